@@ -1,0 +1,1 @@
+"""Private layer: the transforms on NumPy arrays, in dimensionless coordinates."""

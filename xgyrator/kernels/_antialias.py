@@ -1,0 +1,92 @@
+"""The band-limited transform on any output points, with no wrap-around and no ghost copies.
+
+A sampled integral repeats along u and v. Upsampling (plain route) or zero-padding (turned route) moves
+the copies until none reaches the output points, and whatever lies beyond the field's span is set to zero.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from xgyrator.kernels._chain import Chain
+from xgyrator.kernels._dft import quarter_grid
+from xgyrator.kernels._direct import Direct, by_matrix
+from xgyrator.kernels._lcc import by_chirp_z
+from xgyrator.kernels._method import Kernel, Method, backwards
+from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels._steps import Chirp, Sum, by_fft, fourier_integral, gyrator_integral
+
+
+class Antialias(Method):
+    """Serves antialias=True, and `auto` with an out_grid. Its inverse is the transform at −α."""
+
+    def route(self, spec: Spec) -> str:
+        (v, u), (y, x) = _periods_needed(spec), spec.grid
+        sin, cos = math.sin(spec.angle), math.cos(spec.angle)
+        # The factors by which the routes enlarge the frame, each multiplied by sin²α·cos²α.
+        plain = max(u / (2 * y.band), abs(sin)) * max(v / (2 * x.band), abs(sin)) * cos**2
+        turned = max(v / y.length, abs(cos)) * max(u / x.length, abs(cos)) * sin**2
+        return "plain" if plain < turned else "turned"
+
+    def periods(self, spec: Spec) -> None:
+        return None
+
+    def build(self, spec: Spec, inverse: bool) -> Kernel:
+        if inverse and not self.out_grid(spec).is_even:
+            return Direct().build(spec, inverse)
+        spec = backwards(spec) if inverse else spec
+        grid, out, alpha = spec.grid, self.out_grid(spec), spec.angle
+        v, u = _periods_needed(spec)
+
+        if self.route(spec) == "plain":
+            sin = abs(math.sin(alpha))
+            source = Grid(_finer(grid.y, u / (2 * grid.y.band * sin)), _finer(grid.x, v / (2 * grid.x.band * sin)))
+            spectrum = Grid(grid.y.frequencies(), grid.x.frequencies())
+            steps = [*fourier_integral(1, grid, spectrum, by_fft), *fourier_integral(-1, spectrum, source, by_fft)]
+        else:
+            cos = abs(math.cos(alpha))
+            shape = _enlarged(grid.y, v / (grid.y.length * cos)), _enlarged(grid.x, u / (grid.x.length * cos))
+            source = quarter_grid(grid, shape)
+            steps = gyrator_integral(math.pi / 2, grid, source, by_fft)
+            alpha -= math.pi / 2
+
+        inside_v, inside_u = (
+            (np.abs(axis.points - middle) <= half).astype(float)
+            for axis, (middle, half) in zip(out, _spans(spec), strict=True)
+        )
+        steps += [*gyrator_integral(alpha, source, out, _by_fastest), Chirp(factors=(inside_v, inside_u))]
+        return Chain(steps, grid.shape, spec.dtype)
+
+
+def _spans(spec: Spec) -> list[tuple[float, float]]:
+    """Middle and half-width of where the result can be non-zero: v = y·cos α + ωx·sin α, and likewise u."""
+    sin, cos = math.sin(spec.angle), math.cos(spec.angle)
+    return [
+        (cos * axis.middle, abs(cos) * axis.length / 2 + abs(sin) * other.band)
+        for axis, other in zip(spec.grid, spec.grid.swapped(), strict=True)
+    ]
+
+
+def _periods_needed(spec: Spec) -> list[float]:
+    """Along v and u, how far apart the copies must be to miss every output point within the span."""
+    return [
+        half + min(half, abs(axis.middle - middle) + axis.length / 2)
+        for axis, (middle, half) in zip(spec.out_grid or spec.grid, _spans(spec), strict=True)
+    ]
+
+
+def _enlarged(axis: Axis, factor: float) -> int:
+    size = math.ceil(axis.size * factor - 1e-6)
+    return axis.size if size <= axis.size else int(scipy.fft.next_fast_len(size))
+
+
+def _finer(axis: Axis, factor: float) -> Axis:
+    """The same window with at least `factor` times the samples."""
+    size = _enlarged(axis, factor)
+    step = axis.length / size
+    return Axis(size, step, axis.middle - (size - 1) / 2 * step)
+
+
+def _by_fastest(axis: int, rate: float, source: Axis, target: Axis) -> Sum:
+    return (by_chirp_z if target.uneven is None else by_matrix)(axis, rate, source, target)

@@ -1,0 +1,42 @@
+"""The default method: CCC steps, each small enough that the sheared field stays within the band."""
+
+import math
+
+from xgyrator.kernels._ccc import ShearMethod, reflection, shears
+from xgyrator.kernels._method import TIE
+from xgyrator.kernels._spec import Spec
+from xgyrator.kernels._steps import Reflect, Step, by_fft, gyrator_integral
+
+
+class Auto(ShearMethod):
+    """Reflects to |α| ≤ π/2. Beyond π/4 it takes an exact quarter turn if it can, or two half steps."""
+
+    has_routes = False
+    takes_out_grid = True
+    takes_antialias = True
+    takes_uneven_output = True
+
+    def route(self, spec: Spec) -> str:
+        rest = min(abs(spec.angle), math.pi - abs(spec.angle))
+        if rest <= TIE * math.pi / 4:
+            return "single"
+        y, x = spec.grid
+        if y.size == x.size and abs(spec.grid.coarseness - 1) < 1e-12:
+            return "quarter"
+        # A step widens the spectrum by 1/cos(α/2). A fine grid has band to spare for more than π/4.
+        window_per_band = max(y.length / x.band, x.length / y.band) / 2
+        return "single" if window_per_band * math.cos(math.pi / 8) <= math.cos(rest / 2) else "halves"
+
+    def steps(self, spec: Spec, alpha: float) -> list[Step]:
+        grid, route = spec.grid, self.route(spec)
+        if route == "quarter":
+            turn = gyrator_integral(math.pi / 2, grid, grid, by_fft)
+            return turn if alpha == math.pi / 2 else [*turn, *shears(alpha - math.pi / 2, grid, grid)]
+
+        steps: list[Step] = []
+        source = grid
+        if alpha > math.pi / 2:
+            steps, source, alpha = [Reflect()], reflection(grid), alpha - math.pi
+        if route == "single":
+            return [*steps, *shears(alpha, source, grid)]
+        return [*steps, *shears(alpha / 2, source, source), *shears(alpha / 2, source, grid)]

@@ -1,0 +1,37 @@
+"""The process's one cache of kernels and bases, bounded in bytes."""
+
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from cachetools import LRUCache
+
+LIMIT = 384 * 2**20
+#: Charged to every entry, so that tiny ones cannot pile up without end.
+_OVERHEAD = 2**16
+
+_T = TypeVar("_T")
+_entries: Any = LRUCache(LIMIT, getsizeof=lambda entry: entry.nbytes + _OVERHEAD)
+_lock = threading.Lock()
+_building: dict[Hashable, threading.Lock] = {}
+
+
+def cached(key: Hashable, build: Callable[[], _T]) -> _T:
+    """The entry for `key`. Threads that miss at the same time wait for one build."""
+    with _lock:
+        if key in _entries:
+            return _entries[key]
+        turn = _building.setdefault(key, threading.Lock())
+    try:
+        with turn:
+            with _lock:
+                if key in _entries:
+                    return _entries[key]
+            entry: Any = build()
+            with _lock:
+                if entry.nbytes + _OVERHEAD <= LIMIT:
+                    _entries[key] = entry
+            return entry
+    finally:
+        with _lock:
+            _building.pop(key, None)

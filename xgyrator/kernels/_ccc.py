@@ -1,0 +1,69 @@
+"""DGT-CCC: the transform as a circular chirp convolution, on the input's grid."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from xgyrator.kernels._chain import Chain
+from xgyrator.kernels._method import TIE, Kernel, Method, refuse_singular
+from xgyrator.kernels._spec import Grid, Spec
+from xgyrator.kernels._steps import Chirp, Fft, Reflect, Step, chirp, inverted
+
+
+def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:
+    """G = C·F⁻¹·exp(−j·ωx·ωy·sin α)·F·C·g, with the chirp C = exp(−j·xy·tan(α/2)).
+
+    The grids differ by a shift at most, which is a linear phase between the two FFTs.
+    """
+    wy, wx = (np.fft.ifftshift(axis.frequencies().points) for axis in source)
+    shift_y, shift_x = (
+        None if new.start == old.start else np.exp(1j * w * (new.start - old.start))
+        for w, old, new in zip((wy, wx), source, target, strict=True)
+    )
+    rate = -math.tan(alpha / 2)
+    return [
+        chirp(rate, source),
+        Fft(1, -1),
+        Fft(0, -1),
+        Chirp(-math.sin(alpha), (wy, wx), (shift_y, shift_x)),
+        Fft(0, 1),
+        Fft(1, 1),
+        chirp(rate, target),
+    ]
+
+
+def reflection(grid: Grid) -> Grid:
+    """Where g(−x, −y) is sampled."""
+    return Grid(grid.y.reflected(), grid.x.reflected())
+
+
+class ShearMethod(Method):
+    """A unitary method. Negative angles run the steps backwards, so −α is the exact inverse of α."""
+
+    @abstractmethod
+    def steps(self, spec: Spec, alpha: float) -> list[Step]:
+        """The steps for alpha = |α|, within [0, π]."""
+
+    def build(self, spec: Spec, inverse: bool) -> Kernel:
+        steps = self.steps(spec, abs(spec.angle))
+        return Chain(inverted(steps) if (spec.angle < 0) != inverse else steps, spec.grid.shape, spec.dtype)
+
+
+class Ccc(ShearMethod):
+    """Singular at odd multiples of π. The turned route reflects the field and uses α − π."""
+
+    def route(self, spec: Spec) -> str:
+        if spec.route != "auto":
+            return spec.route
+        return "plain" if abs(spec.angle) <= TIE * math.pi / 2 else "turned"
+
+    def check(self, spec: Spec) -> None:
+        if spec.route != "auto":
+            divisor = math.cos if spec.route == "plain" else math.sin
+            refuse_singular(spec, divisor(spec.angle / 2))
+
+    def steps(self, spec: Spec, alpha: float) -> list[Step]:
+        if self.route(spec) == "plain":
+            return shears(alpha, spec.grid, spec.grid)
+        return [Reflect(), *shears(alpha - math.pi, reflection(spec.grid), spec.grid)]

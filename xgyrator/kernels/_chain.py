@@ -1,0 +1,210 @@
+"""Runs a list of steps: precomputed tables, in place, a frame (or a few small ones) at a time."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from xgyrator._system import require_memory
+from xgyrator.kernels._chirp import fill_chirp
+from xgyrator.kernels._method import SMALLER_FRAMES, Kernel
+from xgyrator.kernels._steps import Chirp, Fft, Gain, Matrix, Reflect, Resize, Step, Transpose, mirrored
+from xgyrator.kernels._threads import ALONE, Team, one_blas_thread
+
+#: Small frames go through the steps together, as many as stay in the processor's cache.
+_BATCH_BYTES = 2**19
+_CACHE_LINE = 64
+
+Shape = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class _Times:
+    """A chirp as a table. A factor along one axis is a broadcast view."""
+
+    table: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Product:
+    axis: int
+    matrix: np.ndarray
+
+
+_Operation = _Times | _Product | Fft | Resize
+
+
+class Chain(Kernel):
+    """A kernel made from steps that start and end with a `Chirp`, apart from a reflection."""
+
+    def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None = None) -> None:
+        self.dtype = np.dtype(dtype)
+        self.caution = caution
+        self._reflect_in, self._reflect_out = (isinstance(steps[end], Reflect) for end in (0, -1))
+        body, gain, self._transposed = _simplify(steps)
+        shapes = _shapes(body, shape)
+        self._room = max(rows for rows, _ in shapes), max(columns for _, columns in shapes)
+        # The FFTs run unnormalised, and one table carries their factors and every other gain.
+        gain /= math.sqrt(math.prod(at[s.axis] for s, at in zip(body, shapes, strict=False) if isinstance(s, Fft)))
+        samples = math.prod(self._room) + sum(map(_samples, body, shapes))
+        require_memory(samples * self.dtype.itemsize, f"A plan for {shape[0]}×{shape[1]} frames", SMALLER_FRAMES)
+        tables: dict[object, np.ndarray] = {}
+        self._operations = self._prepare(body, shapes, gain, tables)
+        self.nbytes = sum(table.nbytes for table in tables.values())
+        self._uses_blas = any(isinstance(step, Matrix) for step in body)
+
+    def _prepare(
+        self, body: list[Step], shapes: list[Shape], gain: float, tables: dict[object, np.ndarray]
+    ) -> list[_Operation]:
+        # The second table takes the gain, which leaves the first and last of ccc equal, and shared.
+        carrier = [i for i, step in enumerate(body) if isinstance(step, Chirp)][1]
+        operations: list[_Operation] = []
+        for i, (step, shape) in enumerate(zip(body, shapes, strict=False)):
+            if isinstance(step, Chirp):
+                if self._transposed and i == len(body) - 1:
+                    step, shape = mirrored(step), shape[::-1]  # type: ignore[assignment]
+                    assert isinstance(step, Chirp)
+                scale = gain if i == carrier else 1.0
+                vectors = (*(step.points or ()), *step.factors)
+                key = (step.rate, scale, *(None if v is None else v.tobytes() for v in vectors))
+                if key not in tables:
+                    tables[key] = _table(step, scale, shape, self.dtype)
+                operations.append(_Times(np.broadcast_to(tables[key], shape)))
+            elif isinstance(step, Matrix):
+                with one_blas_thread():
+                    tables[i] = step.make().astype(self.dtype, copy=False)
+                operations.append(_Product(step.axis, tables[i]))
+            elif isinstance(step, Fft | Resize):
+                operations.append(step)
+        return operations
+
+    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+        if self._reflect_in:
+            frames = frames[:, ::-1, ::-1]
+        if self._reflect_out:
+            out = out[:, ::-1, ::-1]
+        count = len(frames)
+        blas = one_blas_thread() if self._uses_blas else contextlib.nullcontext()
+        with blas, Team(workers, count * math.prod(self._room)) as team:
+            # Threads take whole frames while there are enough, and then share each remaining frame.
+            whole = count if count >= 8 * team.size else count - count % team.size
+            if whole:
+                team.share(whole, lambda part: self._run_frames(frames[part], out[part], ALONE))
+            if whole < count:
+                self._run_frames(frames[whole:], out[whole:], team)
+
+    def _run_frames(self, frames: np.ndarray, out: np.ndarray, team: Team) -> None:
+        rows, columns = self._room
+        # An odd number of cache lines in a row keeps the samples of a column from evicting each other.
+        line = _CACHE_LINE // self.dtype.itemsize
+        if columns >= 8 * line:
+            columns = (-(-columns // line) | 1) * line
+        batch = min(len(frames), max(1, _BATCH_BYTES // (rows * columns * self.dtype.itemsize)))
+        scratch = np.empty((batch, rows, columns), self.dtype)
+        first, *middle, last = self._operations
+        assert isinstance(first, _Times)
+        assert isinstance(last, _Times)
+        for start in range(0, len(frames), batch):
+            source = frames[start : start + batch]
+            room = scratch[: len(source)]
+            work = room[:, : source.shape[1], : source.shape[2]]
+            _multiply(source, first.table, work, team)
+            for operation in middle:
+                work = _apply(operation, work, room, team)
+            if self._transposed:
+                work = work.swapaxes(1, 2)
+            _multiply(work, last.table, out[start : start + batch], team)
+
+
+def _simplify(steps: Sequence[Step]) -> tuple[list[Step], float, bool]:
+    """Merge neighbouring chirps, collect the gains, and leave one transpose at most, at the very end."""
+    body: list[Step] = []
+    gain, transposed = 1.0, False
+    for step in steps:
+        step = mirrored(step) if transposed else step
+        if isinstance(step, Gain):
+            gain *= step.value
+        elif isinstance(step, Transpose):
+            transposed = not transposed
+        elif isinstance(step, Chirp) and body and isinstance(body[-1], Chirp):
+            body[-1] = body[-1].then(step)
+        elif not isinstance(step, Reflect):
+            body.append(step)
+    return body, gain, transposed
+
+
+def _shapes(body: list[Step], shape: Shape) -> list[Shape]:
+    """The frame's shape before each step, and after the last."""
+    shapes = [shape]
+    for step in body:
+        if isinstance(step, Resize | Matrix):
+            shape = (shape[0], step.new) if step.axis else (step.new, shape[1])
+        shapes.append(shape)
+    return shapes
+
+
+def _samples(step: Step, shape: Shape) -> int:
+    """The size of a step's table. Making a matrix takes a few copies of it."""
+    if isinstance(step, Chirp) and (step.rate or all(factor is not None for factor in step.factors)):
+        return math.prod(shape)
+    return 4 * step.old * step.new if isinstance(step, Matrix) else 0
+
+
+def _table(step: Chirp, gain: float, shape: Shape, dtype: np.dtype) -> np.ndarray:
+    fy, fx = step.factors
+    if step.rate and step.points:
+        table = np.empty(shape, dtype)
+        fill_chirp(table, step.rate, *step.points, np.full(shape[1], gain) if fx is None else gain * fx)
+        if fy is not None:
+            table *= fy[:, None]
+        return table
+    column = np.full((1, 1), gain) if fy is None else gain * fy[:, None]
+    row = np.ones(1) if fx is None else fx
+    return np.multiply(column, row, out=np.empty((column.size, row.size), dtype), casting="same_kind")
+
+
+def _multiply(source: np.ndarray, table: np.ndarray, out: np.ndarray, team: Team) -> None:
+    def work(rows: slice) -> None:
+        np.multiply(source[:, rows], table[rows], out=out[:, rows], dtype=out.dtype, casting="same_kind")
+
+    team.share(len(table), work)
+
+
+def _apply(operation: _Operation, work: np.ndarray, room: np.ndarray, team: Team) -> np.ndarray:
+    """Apply one operation to `work`, a corner of `room`, and return the corner that holds the result."""
+    if isinstance(operation, _Times):
+        _multiply(work, operation.table, work, team)
+        return work
+
+    # Seen this way round, the operation runs along the last axis, and threads share the lines.
+    lines, space = (work, room) if operation.axis else (work.swapaxes(1, 2), room.swapaxes(1, 2))
+    count = lines.shape[1]
+    if isinstance(operation, Fft):
+        team.share(count, lambda part: _fft_in_place(lines[:, part], operation.sign))
+        return work
+    if isinstance(operation, Resize):
+        result = space[:, :count, : operation.new]
+        result[..., operation.old :] = 0
+    else:
+        result = space[:, :count, : len(operation.matrix)]
+
+        def product(part: slice) -> None:
+            source = lines[:, part]
+            flat = source.reshape(-1, source.shape[2]) @ operation.matrix.T
+            result[:, part] = flat.reshape(*source.shape[:2], -1)
+
+        team.share(count, product)
+    return result if operation.axis else result.swapaxes(1, 2)
+
+
+def _fft_in_place(lines: np.ndarray, sign: int) -> None:
+    if sign < 0:
+        result = scipy.fft.fft(lines, overwrite_x=True, workers=1)
+    else:
+        result = scipy.fft.ifft(lines, norm="forward", overwrite_x=True, workers=1)
+    # SciPy's own backend works in place. Another may not.
+    if result.strides != lines.strides or not np.may_share_memory(result, lines):
+        lines[...] = result

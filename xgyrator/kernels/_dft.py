@@ -1,0 +1,56 @@
+"""DGT-DFT: the sampled integral as one FFT, on the output grid that this forces."""
+
+import math
+
+from xgyrator.kernels._chain import Chain
+from xgyrator.kernels._method import IntegralMethod, Kernel
+from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels._steps import Step, by_fft, gyrator_integral, inverted
+
+
+def quarter_grid(grid: Grid, shape: tuple[int, int] | None = None) -> Grid:
+    """Where an FFT of frames zero-padded to `shape` samples the transform at π/2."""
+    ny, nx = shape or grid.shape
+    return Grid(grid.x.frequencies(nx), grid.y.frequencies(ny))
+
+
+class Dft(IntegralMethod):
+    """Plain: Δu = 2π|sin α|/(ny·Δy), and the frame's sides swap. Turned: Δu = |cos α|·Δx."""
+
+    keeps_grid = False
+
+    def coarseness(self, grid: Grid) -> float:
+        """The window is one period, so the better route is the one whose window has the larger area."""
+        return grid.coarseness
+
+    def out_grid(self, spec: Spec) -> Grid:
+        y, x = spec.grid
+        ny, nx = self._padded(spec)
+        sin, cos = math.sin(spec.angle), math.cos(spec.angle)
+        if self.route(spec) == "plain":
+            v = nx, 2 * x.band * abs(sin) / nx
+            u = ny, 2 * y.band * abs(sin) / ny
+        else:
+            v = ny, y.step * abs(cos)
+            u = nx, x.step * abs(cos)
+        return Grid(Axis.centered(*v, cos * y.center), Axis.centered(*u, cos * x.center))
+
+    def build(self, spec: Spec, inverse: bool) -> Kernel:
+        out = self.out_grid(spec)
+        steps: list[Step]
+        if self.route(spec) == "plain":
+            steps = gyrator_integral(spec.angle, spec.grid, out, by_fft)
+        else:
+            quarter = quarter_grid(spec.grid, self._padded(spec))
+            steps = [
+                *gyrator_integral(math.pi / 2, spec.grid, quarter, by_fft),
+                *gyrator_integral(spec.angle - math.pi / 2, quarter, out, by_fft),
+            ]
+        if inverse:
+            return Chain(inverted(steps), out.shape, spec.dtype)
+        return Chain(steps, spec.grid.shape, spec.dtype)
+
+    @staticmethod
+    def _padded(spec: Spec) -> tuple[int, int]:
+        side = max(spec.grid.shape)
+        return (side, side) if spec.square else spec.grid.shape

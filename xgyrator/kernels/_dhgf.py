@@ -1,0 +1,132 @@
+"""DGT-DHGF: expand in discrete Hermite-Gaussians, rotate each total order, and sum up again."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from xgyrator._system import require_memory
+from xgyrator.errors import GyratorError
+from xgyrator.kernels import _hermite, _wigner
+from xgyrator.kernels._method import SMALLER_FRAMES, Kernel, Method
+from xgyrator.kernels._spec import Grid, Spec
+from xgyrator.kernels._threads import ALONE, Team, one_blas_thread
+
+#: Frames pass through the Wigner blocks together, up to this many bytes of coefficients.
+_BATCH_BYTES = 64 * 2**20
+
+
+class HermiteKernel(Kernel):
+    """G = H·D·(Hᵀ·g·H)·Hᵀ, where D acts on each anti-diagonal k + l = L of the coefficients.
+
+    A block has the length of its anti-diagonal. Beyond L = n − 1 that is the paper's mirroring.
+    """
+
+    def __init__(self, grid: Grid, alpha: float, dtype: str) -> None:
+        self.dtype = np.dtype(dtype)
+        self._alpha = alpha
+        self._real = np.finfo(self.dtype).dtype
+        ny, nx = grid.shape
+        require_memory(
+            48 * max(ny, nx) ** 2 + 4 * ny * nx * self.dtype.itemsize, f"dhgf on {ny}×{nx} frames", SMALLER_FRAMES
+        )
+        # Only Δx·Δy matters to the transform, so each axis takes the step that suits its size. Rounding
+        # q lets grids that differ in the last bits share a basis.
+        q = float(f"{grid.coarseness:.15g}")
+        self._hy, self._hx = (
+            np.ascontiguousarray(_hermite.basis(axis, math.sqrt(q * math.tau / axis.size)), self._real)
+            for axis in grid
+        )
+        self._orders = [_hermite.orders(axis) for axis in grid]
+        # A last vector of order n stays out of the blocks.
+        self._rows, self._columns = (int(np.sum(order < order.size)) for order in self._orders)
+        self.nbytes = self._hy.nbytes + self._hx.nbytes
+
+    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+        self.sweep([self._alpha], frames, out[None], workers)
+
+    def sweep(self, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+        """Fill out[i] with the frames at angles[i], from one analysis of each frame."""
+        with one_blas_thread(), Team(workers, out.size) as team:
+            if len(frames) >= team.size:
+                team.share(len(frames), lambda part: self._sweep(angles, frames[part], out[:, part], ALONE))
+            else:
+                self._sweep(angles, frames, out, team)
+
+    def _sweep(self, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, team: Team) -> None:
+        batch = max(1, _BATCH_BYTES // (frames[0].size * self.dtype.itemsize))
+        for start in range(0, len(frames), batch):
+            part = slice(start, start + batch)
+            analysed = self._analyse(frames[part], team)
+            together = max(1, batch // analysed.shape[2])
+            for first in range(0, len(angles), together):
+                some = np.array([math.remainder(angle, math.tau) for angle in angles[first : first + together]])
+                rotated = analysed if len(angles) == 1 else np.tile(analysed, len(some))
+                self._rotate(rotated, np.repeat(some, analysed.shape[2]))
+                for i, coefficients in enumerate(np.split(rotated, len(some), axis=2)):
+                    self._synthesise(coefficients, out[first + i, part], team)
+
+    def _analyse(self, frames: np.ndarray, team: Team) -> np.ndarray:
+        """Coefficients as (l, k, frame): with frames last, a block meets all of them in one product."""
+        samples = np.array(frames.transpose(2, 1, 0), self.dtype, order="C")
+        along_x = self._product(self._hx.T, samples, team)
+        return self._product(self._hy.T, along_x.swapaxes(0, 1), team)
+
+    def _synthesise(self, coefficients: np.ndarray, out: np.ndarray, team: Team) -> None:
+        along_y = self._product(self._hy, coefficients, team)
+        out[...] = self._product(self._hx, along_y.swapaxes(0, 1), team).transpose(2, 1, 0)
+
+    def _product(self, matrix: np.ndarray, array: np.ndarray, team: Team) -> np.ndarray:
+        """A real matrix times the first axis of a complex array, as one real product."""
+        columns = np.ascontiguousarray(array).reshape(len(array), -1).view(self._real)
+        result = np.empty_like(columns)
+        team.share(len(matrix), lambda rows: np.matmul(matrix[rows], columns, out=result[rows]))
+        return result.view(self.dtype).reshape(array.shape)
+
+    def _rotate(self, coefficients: np.ndarray, angles: np.ndarray) -> None:
+        """Apply D in place, with angles[i] for coefficients[..., i]."""
+        rows, columns = self._rows, self._columns
+        longest, width = min(rows, columns), coefficients.shape[1]
+        flat = coefficients.reshape(-1, len(angles))
+        # Row `longest + λ` holds exp(−jαλ).
+        phases = np.exp(-1j * np.outer(np.arange(-longest, longest + 1), angles)).astype(self.dtype)
+
+        for size, quarter in enumerate(_wigner.quarters(longest), start=1):
+            vectors = _wigner.eigenvectors(quarter, size, self._real)
+            first, last = size - 1, rows + columns - 1 - size
+            for level in range(first, last + 1) if size == longest else (first, last):
+                row = max(0, level - columns + 1)
+                block = flat[row * width + level - row :: max(width - 1, 1)][:size]
+                # Adding 1 to the eigenvalues gives them the parity of the level, so that π is the flip.
+                eigenvalues = _wigner.eigenvalues(size) + (level - size + 1) % 2
+                block[...] = _wigner.rotate(vectors, block, phases[longest + eigenvalues])
+
+        parity = np.add.outer(*self._orders) % 2
+        coefficients[rows:] *= phases[longest + parity[rows:]]
+        coefficients[:rows, columns:] *= phases[longest + parity[:rows, columns:]]
+
+
+def require_central_axis(spec: Spec) -> None:
+    if any(axis.size > 1 and _hermite.zero_index(axis) is None for axis in spec.grid):
+        raise GyratorError(
+            f'"{spec.method}" needs the optical axis at sample n//2 or in the exact middle of the window. '
+            'Pass center="middle", or crop or pad the field round its axis.'
+        )
+
+
+class Dhgf(Method):
+    """Unitary and exactly additive, with no singular angle. O(n³) for each frame."""
+
+    has_routes = False
+
+    def route(self, spec: Spec) -> str:
+        return "plain"
+
+    def check(self, spec: Spec) -> None:
+        require_central_axis(spec)
+
+    def build(self, spec: Spec, inverse: bool) -> Kernel:
+        return HermiteKernel(spec.grid, -spec.alpha if inverse else spec.alpha, spec.dtype)
+
+    def sweep(self, spec: Spec, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+        HermiteKernel(spec.grid, 0.0, spec.dtype).sweep(angles, frames, out, workers)

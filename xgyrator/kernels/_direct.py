@@ -1,0 +1,53 @@
+"""The sampled integral as two matrix products between two chirps, on any input and output points."""
+
+import math
+
+import numpy as np
+
+from xgyrator.kernels._chain import Chain
+from xgyrator.kernels._chirp import fill_chirp
+from xgyrator.kernels._dft import quarter_grid
+from xgyrator.kernels._method import IntegralMethod, Kernel, backwards
+from xgyrator.kernels._spec import Axis, Spec
+from xgyrator.kernels._steps import Chirp, Matrix, Step, Sum, Summation, by_fft, gyrator_integral
+
+
+def by_matrix(axis: int, rate: float, source: Axis, target: Axis) -> Sum:
+    """The sum as a matrix product. Uneven samples are weighted by the length that each stands for."""
+
+    def make() -> np.ndarray:
+        matrix = np.empty((target.size, source.size), complex)
+        fill_chirp(matrix, -rate, target.points, source.points, source.weights / source.step)
+        return matrix
+
+    return Sum(None, [Matrix(axis, source.size, target.size, make)], None)
+
+
+def routed_integral(spec: Spec, route: str, summation: Summation) -> list[Step]:
+    """The integral onto the output grid, at once or after a quarter turn."""
+    out = spec.out_grid or spec.grid
+    if route == "plain":
+        return gyrator_integral(spec.angle, spec.grid, out, summation)
+    quarter = quarter_grid(spec.grid)
+    return [
+        *gyrator_integral(math.pi / 2, spec.grid, quarter, by_fft if spec.grid.is_even else by_matrix),
+        *gyrator_integral(spec.angle - math.pi / 2, quarter, out, summation),
+    ]
+
+
+class Direct(IntegralMethod):
+    """O(n³) for each frame. Its inverse is the transform at −α."""
+
+    takes_out_grid = True
+    takes_antialias = True
+    takes_uneven_input = True
+    takes_uneven_output = True
+
+    def build(self, spec: Spec, inverse: bool) -> Kernel:
+        spec = backwards(spec) if inverse else spec
+        if spec.angle == 0 and not spec.grid.is_even and self.out_grid(spec) == spec.grid:
+            # The identity, which a sum over uneven samples would only approximate.
+            ny, nx = spec.grid.shape
+            steps: list[Step] = [Matrix(0, ny, ny, lambda: np.eye(ny)), Matrix(1, nx, nx, lambda: np.eye(nx))]
+            return Chain([Chirp(), *steps, Chirp()], spec.grid.shape, spec.dtype)
+        return Chain(routed_integral(spec, self.route(spec), by_matrix), spec.grid.shape, spec.dtype)

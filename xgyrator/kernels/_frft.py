@@ -1,0 +1,40 @@
+"""The separable fractional Fourier transform: H·diag(exp(−jαk))·Hᵀ along each axis."""
+
+import functools
+import math
+
+import numpy as np
+
+from xgyrator.kernels import _hermite
+from xgyrator.kernels._chain import Chain
+from xgyrator.kernels._dhgf import require_central_axis
+from xgyrator.kernels._method import Kernel, Method
+from xgyrator.kernels._spec import Axis, Spec
+from xgyrator.kernels._steps import Chirp, Matrix
+
+
+def _matrix(axis: Axis, alpha: float) -> np.ndarray:
+    basis = _hermite.basis(axis, float(f"{axis.step:.15g}"))
+    phase = math.remainder(alpha, math.tau) * _hermite.orders(axis)
+    return (basis * np.cos(phase)) @ basis.T - 1j * ((basis * np.sin(phase)) @ basis.T)
+
+
+class Frft(Method):
+    """A transform along one dim has frames of a single row."""
+
+    has_routes = False
+
+    def route(self, spec: Spec) -> str:
+        return "plain"
+
+    def check(self, spec: Spec) -> None:
+        require_central_axis(spec)
+
+    def build(self, spec: Spec, inverse: bool) -> Kernel:
+        angles = spec.alpha if spec.alpha_y is None else spec.alpha_y, spec.alpha
+        products = [
+            Matrix(i, axis.size, axis.size, functools.partial(_matrix, axis, -angle if inverse else angle))
+            for i, (axis, angle) in enumerate(zip(spec.grid, angles, strict=True))
+            if axis.size > 1
+        ]
+        return Chain([Chirp(), *products, Chirp()], spec.grid.shape, spec.dtype)

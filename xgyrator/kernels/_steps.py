@@ -1,0 +1,167 @@
+"""The operators that the FFT and matrix methods are written in.
+
+A method describes itself as a list of steps. Steps hold vectors at most, so lists of them are cheap to
+build, join and invert. `Chain` turns a list into tables and runs it. Axis 0 is a frame's rows.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xgyrator.kernels._spec import Axis, Grid
+
+Factor = np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Chirp:
+    """Multiply by exp(j·rate·y·x)·factors[0][row]·factors[1][column], with (y, x) = points."""
+
+    rate: float = 0.0
+    points: tuple[np.ndarray, np.ndarray] | None = None
+    factors: tuple[Factor, Factor] = (None, None)
+
+    def then(self, other: "Chirp") -> "Chirp":
+        """This step and the next as one table. Neighbouring steps lie on the same points."""
+        fy, fx = (
+            b if a is None else a if b is None else a * b
+            for a, b in zip(self.factors, other.factors, strict=True)
+        )
+        return Chirp(self.rate + other.rate, self.points or other.points, (fy, fx))
+
+
+@dataclass(frozen=True)
+class Fft:
+    """The unitary FFT along one axis, with kernel exp(sign·2πj·pn/N)."""
+
+    axis: int
+    sign: int
+
+
+@dataclass(frozen=True)
+class Resize:
+    """Zero-pad or crop the end of one axis."""
+
+    axis: int
+    old: int
+    new: int
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Apply the (new, old) matrix that `make` returns along one axis."""
+
+    axis: int
+    old: int
+    new: int
+    make: Callable[[], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Gain:
+    """Multiply by a number."""
+
+    value: float
+
+
+@dataclass(frozen=True)
+class Reflect:
+    """Reverse both axes. Only as the first or the last step."""
+
+
+@dataclass(frozen=True)
+class Transpose:
+    """Exchange the axes."""
+
+
+Step = Chirp | Fft | Resize | Matrix | Gain | Reflect | Transpose
+
+
+def chirp(rate: float, grid: Grid) -> Chirp:
+    """exp(j·rate·x·y) at the true coordinates of a grid."""
+    return Chirp(rate, (grid.y.points, grid.x.points))
+
+
+def along(axis: int, factor: np.ndarray) -> Chirp:
+    """A factor that varies along one axis."""
+    return Chirp(factors=(None, factor) if axis else (factor, None))
+
+
+def inverted(steps: Sequence[Step]) -> list[Step]:
+    """The steps that undo `steps`."""
+    return [_inverse(step) for step in reversed(steps)]
+
+
+def _inverse(step: Step) -> Step:
+    match step:
+        case Chirp(rate, points, factors):
+            fy, fx = (None if factor is None else 1 / factor for factor in factors)
+            return Chirp(-rate, points, (fy, fx))
+        case Fft(axis, sign):
+            return Fft(axis, -sign)
+        case Resize(axis, old, new):
+            return Resize(axis, new, old)
+        case Gain(value):
+            return Gain(1 / value)
+        case Matrix():
+            raise TypeError("A matrix step has no exact inverse.")
+    return step
+
+
+def mirrored(step: Step) -> Step:
+    """The same step, for a frame whose axes are exchanged."""
+    if isinstance(step, Chirp):
+        return Chirp(step.rate, step.points and step.points[::-1], step.factors[::-1])
+    if isinstance(step, Fft | Resize | Matrix):
+        return replace(step, axis=1 - step.axis)
+    return step
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """One way to compute Σₙ exp(−j·rate·uₚ·yₙ)·gₙ along an axis: a factor, some steps, a factor."""
+
+    before: Factor
+    steps: list[Step]
+    after: Factor
+
+
+#: Makes a Sum from the array axis, the rate, the source axis y and the target axis u.
+Summation = Callable[[int, float, Axis, Axis], Sum]
+
+
+def by_fft(axis: int, rate: float, source: Axis, target: Axis) -> Sum:
+    """The sum as one FFT. It needs |rate|·Δu·Δy = 2π/N, for N target points and no more source points."""
+    # With y = y₀ + n·Δy and u = u₀ + p·Δu, only the product p·n does not separate.
+    before = np.exp(-1j * rate * target.start * source.points)
+    after = np.exp(-1j * rate * source.start * target.step * np.arange(target.size))
+    fft = Fft(axis, -1 if rate > 0 else 1)
+    return Sum(before, [Resize(axis, source.size, target.size), fft, Gain(math.sqrt(target.size))], after)
+
+
+def fourier_integral(rate: float, source: Grid, target: Grid, summation: Summation) -> list[Step]:
+    """|rate|/2π ∬ exp(−j·rate·(y·y′ + x·x′))·g dx dy, with rows going to rows and columns to columns."""
+    y, x = (summation(axis, rate, source[axis], target[axis]) for axis in (0, 1))
+    return [
+        Chirp(factors=(y.before, x.before)),
+        *x.steps,
+        *y.steps,
+        Chirp(factors=(y.after, x.after)),
+        Gain(abs(rate) * source.y.step * source.x.step / math.tau),
+    ]
+
+
+def gyrator_integral(alpha: float, source: Grid, target: Grid, summation: Summation) -> list[Step]:
+    """The defining integral, sampled: a chirp, a scaled Fourier transform, a transpose and a chirp.
+
+    G(u, v) = exp(j·uv·cot α)·|csc α|/2π ∬ exp(−j·(uy + vx)·csc α)·exp(j·xy·cot α)·g(x, y) dx dy
+    """
+    sin, cos = math.sin(alpha), math.cos(alpha)
+    return [
+        chirp(cos / sin, source),
+        *fourier_integral(1 / sin, source, target.swapped(), summation),
+        Transpose(),
+        chirp(cos / sin, target),
+    ]

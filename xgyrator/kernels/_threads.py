@@ -1,0 +1,83 @@
+"""Threads for the kernels. They split the work themselves, so BLAS is held to one thread meanwhile."""
+
+import contextlib
+import functools
+import itertools
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from scipy._lib import uarray
+from threadpoolctl import ThreadpoolController
+
+#: Below this many samples for each thread, starting it costs more than it saves.
+_GRAIN = 2**16
+
+
+class Team:
+    """Threads that share the parts of a range, for the length of a `with` block."""
+
+    def __init__(self, workers: int, samples: int) -> None:
+        self.size = max(1, min(workers, samples // _GRAIN))
+        self._pool = ThreadPoolExecutor(self.size - 1) if self.size > 1 else None
+
+    def __enter__(self) -> "Team":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
+
+    def share(self, count: int, work: Callable[[slice], object]) -> None:
+        """Call `work` on consecutive parts of range(count), one for each thread, and wait for all."""
+        if self._pool is None:
+            work(slice(0, count))
+            return
+        # scipy.fft.set_backend and np.errstate hold for the calling thread alone.
+        backends, errors = uarray.get_state(), np.geterr()
+
+        def helper(part: slice) -> None:
+            with uarray.set_state(backends), np.errstate(**errors):
+                work(part)
+
+        edges = sorted({count * i // self.size for i in range(self.size + 1)})
+        first, *rest = itertools.starmap(slice, itertools.pairwise(edges))
+        futures = [self._pool.submit(helper, part) for part in rest]
+        work(first)
+        for future in futures:
+            future.result()
+
+
+ALONE = Team(1, 0)
+
+
+class _BlasLimit:
+    """The limit is process-wide, so the first thread to enter sets it and the last to leave restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    @functools.cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    @contextlib.contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._users == 0:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._limit.restore_original_limits()
+
+
+one_blas_thread = _BlasLimit()

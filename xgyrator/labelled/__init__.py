@@ -1,0 +1,1 @@
+"""Private layer: xarray and dask. Coordinates and units go in, the record and coordinates come out."""

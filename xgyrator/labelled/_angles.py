@@ -1,0 +1,88 @@
+"""One angle, a sweep, or one angle for each frame."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xgyrator.errors import GyratorError
+from xgyrator.labelled import _units
+
+_DEGREES = ("deg", "degree", "degrees", "°", "arc_degree")
+_RADIANS = ("rad", "radian", "radians")
+
+
+@dataclass(frozen=True, eq=False)
+class Angles:
+    """Radians along `dims`. Several angles live in the result's coordinate `name`, so they follow selections."""
+
+    values: np.ndarray
+    dims: tuple[Hashable, ...] = ()
+    name: str | None = None
+    #: What the result gains: that coordinate, and those of a DataArray of angles.
+    coords: dict[Hashable, xr.Variable] = field(default_factory=dict)
+
+    def along(self, stack: Sequence[Hashable]) -> np.ndarray:
+        """The values with one axis for each dim of `stack`."""
+        order = [self.dims.index(dim) for dim in stack if dim in self.dims]
+        shape = [self.values.shape[self.dims.index(dim)] if dim in self.dims else 1 for dim in stack]
+        return self.values.transpose(order).reshape(shape)
+
+
+def resolve(alpha: Any, frames: xr.DataArray, image_dims: Sequence[str]) -> Angles:
+    values = radians(alpha)
+    if values.ndim == 0:
+        return Angles(values)
+    if not isinstance(alpha, xr.DataArray):
+        if values.ndim > 1:
+            raise GyratorError(f"alpha has shape {values.shape}. Pass a flat sequence, or a DataArray with named dims.")
+        name = _free_name([*frames.coords, *frames.dims])
+        return Angles(values, (name,), name, {name: xr.Variable(name, values, {"units": "rad"})})
+
+    _require_alignment(alpha, frames, image_dims)
+    coords = {key: coord.variable for key, coord in alpha.coords.items() if key not in frames.coords}
+    own = coords.get("alpha")
+    if own is not None and own.dims == alpha.dims and np.array_equal(own.values, values):
+        name = "alpha"
+    else:
+        # A dim of angles that has no coordinate yet takes the angles as its coordinate.
+        name = _free_name([*frames.coords, *frames.dims, *coords, *(alpha.dims if alpha.ndim > 1 else ())])
+    return Angles(values, alpha.dims, name, coords | {name: xr.Variable(alpha.dims, values, {"units": "rad"})})
+
+
+def radians(alpha: Any) -> np.ndarray:
+    values = np.asarray(alpha)
+    if values.dtype.kind not in "iuf" or values.size == 0:
+        raise GyratorError(f"alpha={alpha!r} is no angle. Pass radians as a number, a sequence or a DataArray.")
+    values = values.astype(float)
+    if not np.isfinite(values).all():
+        where = f" at index {np.flatnonzero(~np.isfinite(values))[0]}" if values.ndim else ""
+        raise GyratorError(f"alpha is NaN or infinite{where}. Pass finite angles, in radians.")
+    unit = _units.clean(alpha.attrs.get("units")) if isinstance(alpha, xr.DataArray) else None
+    if unit is None or unit.lower() in _RADIANS:
+        return values
+    if unit.lower() in _DEGREES:
+        return np.asarray(np.deg2rad(values))
+    raise GyratorError(f'alpha has the unit {unit!r}. Set its attrs["units"] to "rad" or "degrees".')
+
+
+def _free_name(taken: Sequence[Hashable]) -> str:
+    names = ("alpha", *(f"alpha_{i}" for i in range(2, len(taken) + 2)))
+    return next(name for name in names if name not in taken)
+
+
+def _require_alignment(alpha: xr.DataArray, frames: xr.DataArray, image_dims: Sequence[str]) -> None:
+    for dim in alpha.dims:
+        if dim in image_dims:
+            raise GyratorError(f"alpha varies along {dim}, which is transformed. Give one angle for each frame.")
+        if dim in frames.coords and dim not in frames.dims:
+            raise GyratorError(f"alpha has the dim {dim}, which is a coordinate of the field. Rename one of them.")
+    try:
+        xr.align(alpha, frames, join="exact", copy=False)
+    except ValueError as error:
+        raise GyratorError(
+            f"The angles, of sizes {dict(alpha.sizes)}, do not match the field's frames, of sizes "
+            f"{dict(frames.sizes)}, in number or in their labels. Give one angle for each frame, with the same labels."
+        ) from error

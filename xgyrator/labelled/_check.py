@@ -1,0 +1,143 @@
+"""`xg.check_sampling`: how wrong a call will be on these data, and what would do better."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xgyrator._system import count_workers
+from xgyrator.errors import GyratorError
+from xgyrator.kernels import _accuracy
+from xgyrator.kernels._spec import Spec
+from xgyrator.labelled import _fields
+from xgyrator.labelled._forward import prepare_gyrator
+from xgyrator.labelled._operation import Operation
+
+_FRAMES = 3
+_ANGLES = 5
+#: Errors below this need no advice.
+_GOOD = 1e-6
+
+
+@dataclass(frozen=True)
+class SamplingReport:
+    """What `xg.check_sampling` found, for the worst of the frames and angles that it tried."""
+
+    #: The estimated NRMSE of the call, against the continuous transform.
+    error: float
+    #: What to do about it, in words.
+    advice: str
+    #: Arguments for `xg.gyrator` that lower the error, to be laid over those of the call. May be empty.
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return f"Estimated error (NRMSE): {self.error:.1e}\n{self.advice}"
+
+    __repr__ = __str__
+
+
+def check_sampling(field: xr.Dataset | ArrayLike, alpha: ArrayLike, **options: Any) -> SamplingReport:
+    """Estimate the error of `xg.gyrator(field, alpha, **options)`, and say what would lower it.
+
+    It runs the call on up to three frames, at up to five angles of a sweep, and compares with the
+    antialiased transform. To that it adds what a beam loses where the window or the band cuts its
+    tails. A picture that fills its window is taken to be zero outside.
+
+    >>> import xgyrator as xg
+    >>> mode = xg.modes.rotated_hermite_gauss(25, 40, xg.grid((128, 128)))
+    >>> report = xg.check_sampling(mode, 1.5, method="ccc")
+    >>> report.error > 0.1, report.options
+    (True, {'method': 'auto'})
+    """
+    workers = count_workers(options.pop("workers", None))
+    fields: list[Any] = [field]
+    if isinstance(field, xr.Dataset):
+        y, x = _fields.dataset_dims(field, options.get("dims"))
+        options["dims"] = (x, y)
+        fields = [variable for variable in field.data_vars.values() if {y, x} <= set(variable.dims)] or fields
+    reports = [check_operation(prepare_gyrator(one, alpha, **options), _FRAMES, workers) for one in fields]
+    return max(reports, key=lambda report: report.error)
+
+
+def check_operation(operation: Operation, count: int, workers: int, most_angles: int = _ANGLES) -> SamplingReport:
+    """The report for `count` frames of a forward transform."""
+    spec = operation.block.spec
+    if not spec.grid.is_even:
+        raise GyratorError("check_sampling needs evenly spaced input. Interpolate onto an even grid first.")
+    trials = [
+        _accuracy.Trial(frame, replace(spec, alpha=angle), workers)
+        for frame, angles in _samples(operation, count, workers)
+        for angle in _spread(angles, most_angles)
+    ]
+    trials = [trial for trial in trials if trial.is_informative]
+    if not trials:
+        return SamplingReport(0.0, "The frames that were read are all zero or NaN, so they tell nothing.")
+
+    worst = max(trials, key=lambda trial: trial.error)
+    if worst.error < max(_GOOD, 30 * np.finfo(spec.dtype).eps):
+        return SamplingReport(worst.error, "The sampling is good: no change is needed.")
+
+    advice, options = [], dict[str, Any]()
+    if worst.aliasing > worst.floor:
+        options = _best_remedy(spec, trials, worst.error)
+        shown = ", ".join(f'{k}="{v}"' if isinstance(v, str) else f"{k}={v}" for k, v in options.items())
+        advice.append(f"The method aliases on this grid. Pass {shown}.")
+        if options.get("antialias"):
+            advice.append(
+                "What leaves the window is then lost. To keep it, and an exact inverse, enlarge the field "
+                "first with xg.resample(field, upsample=2, pad=2) and keep the scale."
+            )
+    if worst.cut_by_window > worst.error / 3:
+        advice.append("The window cuts off the field's tails. Only a wider recording can restore them.")
+    if worst.cut_by_band > worst.error / 3:
+        advice.append("The samples are too far apart for the field's finest detail. Only finer sampling restores it.")
+    if not 0.25 < spec.grid.coarseness < 4 and worst.error > 0.05:
+        advice.append('The grid is far from natural at this scale. If the scale is not physical, pass scale="natural".')
+    return SamplingReport(worst.error, "\n".join(advice), options)
+
+
+def _best_remedy(spec: Spec, trials: list[_accuracy.Trial], error: float) -> dict[str, Any]:
+    """A change that keeps the transform unitary if one is good enough, and otherwise antialiasing."""
+    plain: dict[str, Any] = {"method": "auto", "route": "auto", "full": False}
+    changes = {key: value for key, value in plain.items() if getattr(spec, key) != value}
+    if changes:
+        best = max(_accuracy.Trial(t.frame, replace(t.spec, **changes), t.workers).error for t in trials)
+        if best <= max(min(1e-3, error / 10), 1.5 * max(trial.floor for trial in trials)):
+            return changes
+    return changes | {"antialias": True}
+
+
+def _samples(operation: Operation, count: int, workers: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A few ascending frames from the first to the last, each with its angles."""
+    block = operation.block
+    stack = block.stack[block.swept :]
+    shape = [operation.field.sizes[dim] for dim in stack]
+    total = math.prod(shape)
+    attempt = replace(block, watch_aliasing=False)
+    for flat in np.unique(np.linspace(0, total - 1, min(count, total)).astype(int)):
+        index = [int(i) for i in np.unravel_index(flat, shape)] if shape else []
+        part = operation.field.variable.isel({dim: slice(i, i + 1) for dim, i in zip(stack, index, strict=True)})
+        frames = operation.to_frames(part.values)
+        sizes = operation.angles.shape[block.swept :]
+        angles = operation.angles[(..., *(min(i, size - 1) for i, size in zip(index, sizes, strict=True)))]
+        finite = np.isfinite(frames)
+        if not finite.all():
+            # Under nan_policy="raise" this raises the error that the call itself would.
+            attempt(frames, np.full((1,) * len(block.stack), angles.flat[0]), [0] * block.swept + index, workers)
+            frames = np.where(finite, frames, 0) * (block.nan_policy == "zero")
+        frame = frames.reshape(frames.shape[-2:])
+        yield frame[:: -1 if block.descending[0] else 1, :: -1 if block.descending[1] else 1], angles
+
+
+def _spread(angles: np.ndarray, most: int) -> list[float]:
+    """Some of the angles: those nearest to where the methods alias most."""
+    distinct = np.unique(angles)
+    if distinct.size <= most:
+        return distinct.tolist()
+    worst = np.pi * np.array([0.25, 0.5, 0.75, 0.0, 0.375])[:most]
+    nearest = np.abs(np.sin(distinct[:, None] - worst)).argmin(axis=0)
+    return distinct[np.unique(nearest)].tolist()

@@ -1,0 +1,145 @@
+"""From what users pass to a DataArray, its two image dims and their rulers."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xgyrator.errors import GyratorError
+from xgyrator.labelled import _record, _units
+from xgyrator.labelled._ruler import Ruler, measure
+
+#: The 2-D coordinates of a dft sweep, along y and along x.
+SWEEP_COORDS = ("v", "u")
+
+
+def as_field(field: Any) -> xr.DataArray:
+    """A DataArray of numbers. A plain array's last two axes are y and x."""
+    if isinstance(field, xr.Dataset):
+        raise GyratorError(f"Pass one variable of this Dataset, not all of it. It has: {list(field.data_vars)}.")
+    if not isinstance(field, xr.DataArray):
+        if isinstance(field, str) or hasattr(field, "__fspath__"):
+            raise GyratorError(f"{str(field)!r} is a path, not a field. Open it first, with xg.open_field.")
+        array: Any = field if hasattr(field, "dask") else np.asanyarray(field)
+        if array.ndim < 2:
+            raise GyratorError(f"A field needs two axes (y, x), and this array has shape {array.shape}.")
+        field = xr.DataArray(array, dims=[*stack_names(array.ndim - 2), "y", "x"])
+        field.name = None
+    if field.dtype.kind not in "biufc":
+        raise GyratorError(f"The field holds {field.dtype}, not numbers. Convert it with astype, or pick another.")
+    return field
+
+
+def stack_names(count: int) -> list[str]:
+    """Names for unnamed stack axes."""
+    return ["frame"] if count == 1 else [f"frame_{i}" for i in range(count)]
+
+
+def named_dims(available: Sequence[Hashable]) -> tuple[str, str] | None:
+    """The dims called y and x in any letter case, if there are such."""
+    found = [[str(d) for d in available if d == name or (name not in available and d == name.upper())] for name in "yx"]
+    return (found[0][0], found[1][0]) if all(found) else None
+
+
+def image_dims(available: Sequence[Hashable], dims: Any = None, record: Mapping | None = None) -> tuple[str, str]:
+    """The names of (y, x). `dims` is (x, y), unless the names themselves say otherwise."""
+    if dims is not None:
+        if isinstance(dims, str) or not isinstance(dims, Sequence) or len(dims) != 2 or dims[0] == dims[1]:
+            raise GyratorError(f'dims={dims!r} does not name two different dims. Pass a pair such as ("x", "y").')
+        require_dims(available, dims)
+        x, y = dims
+    elif found := named_dims(available):
+        return found
+    elif record and len(record.get("dims", ())) == 2 and set(record["dims"]) <= set(available):
+        x, y = record["dims"]
+    elif len(available) == 2:
+        y, x = available
+    else:
+        raise GyratorError(
+            f"The field has the dims {tuple(available)}, and no pair called x and y. "
+            "Name the two to transform with dims= (on the command line, --dims X Y)."
+        )
+    return (x, y) if str(x).lower() == "y" or str(y).lower() == "x" else (y, x)
+
+
+def require_dims(available: Sequence[Hashable], dims: Sequence[Hashable]) -> None:
+    for dim in dims:
+        if dim not in available:
+            raise GyratorError(f"The field has no dim {dim!r}. Choose dims from {tuple(available)}.")
+
+
+def with_positions(field: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
+    """The field with each dim's positions as its coordinate, where they were kept under another name."""
+    for dim, names in zip(dims[::-1], ("ux", "vy"), strict=False):
+        if dim in field.coords:
+            continue
+        for name in names:
+            if name in field.coords and dim in field[name].dims:
+                if field[name].ndim > 1:
+                    others = [other for other in field[name].dims if other != dim]
+                    raise GyratorError(
+                        f"The positions {name} along {dim} differ along {others}, so the frames share no grid. "
+                        f"Select one frame first, as in field.isel({others[0]}=0)."
+                    )
+                field = field.assign_coords({dim: field[name].variable})
+                field = field.drop_vars(name) if name in SWEEP_COORDS else field
+                break
+    return field
+
+
+def rulers_of(field: xr.DataArray, dims: Sequence[str]) -> tuple[Ruler, ...]:
+    variables = field.coords.variables
+    rulers = []
+    for dim in dims:
+        if dim in variables:
+            rulers.append(measure(dim, variables[dim].values, _units.clean(variables[dim].attrs.get("units"))))
+        elif field.sizes[dim] < 2:
+            rulers.append(measure(dim, np.zeros(field.sizes[dim]), None))
+        else:
+            rulers.append(Ruler.natural(dim, field.sizes[dim]))
+    return tuple(rulers)
+
+
+def locate(field: Any, dims: Any = None) -> tuple[xr.DataArray, tuple[Ruler, ...], _record.Record]:
+    """A field, the rulers of its (y, x) and its record."""
+    field = as_field(field)
+    record = _record.read(field.attrs)
+    pair = image_dims(field.dims, dims, record)
+    field = with_positions(field, pair)
+    return field, rulers_of(field, pair), record
+
+
+def map_variables(
+    dataset: xr.Dataset, dims: Sequence[str], transform: Callable[[xr.DataArray], xr.DataArray]
+) -> xr.Dataset:
+    """Transform the variables that have all of `dims`, and pass through those that have none."""
+    chosen = [name for name, variable in dataset.data_vars.items() if set(dims) & set(variable.dims)]
+    for name in chosen:
+        if not set(dims) <= set(dataset[name].dims):
+            raise GyratorError(
+                f"The variable {name!r} has only one of the dims {tuple(dims)}, so it can be neither transformed "
+                f"nor kept. Drop it first, with drop_vars({name!r})."
+            )
+    if not chosen:
+        raise GyratorError(f"No variable of this Dataset has the dims {tuple(dims)}. Name others with dims=.")
+    results = {name: transform(dataset[name]) for name in chosen}
+    stale = {name for key, result in results.items() for name in dataset[key].coords if name not in result.coords}
+    kept = dataset.drop_dims(dims).drop_vars(stale, errors="ignore")
+    try:
+        merged = xr.merge([kept, *results.values()], join="exact", compat="equals", combine_attrs="override")
+    except ValueError as error:
+        raise GyratorError(
+            "The variables of this Dataset end up on different grids, because their records differ. "
+            "Pass scale= and center=, or transform them one by one."
+        ) from error
+    merged.encoding = {}
+    return merged[[*dataset.data_vars, *merged.coords]]
+
+
+def dataset_dims(dataset: xr.Dataset, dims: Any) -> tuple[str, str]:
+    """The names of (y, x) in a Dataset. Where neither name nor `dims` tells, its largest variable does."""
+    if dims is not None or named_dims(list(dataset.dims)) or not dataset.data_vars:
+        return image_dims(list(dataset.dims), dims)
+    largest = max(dataset.data_vars.values(), key=lambda variable: variable.ndim)
+    return image_dims(largest.dims, None, _record.read(largest.attrs))

@@ -1,0 +1,74 @@
+"""`xg.frft`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from xgyrator.errors import GyratorError
+from xgyrator.kernels._spec import Spec
+from xgyrator.labelled import _angles, _fields, _geometry, _record
+from xgyrator.labelled._forward import forward_operation, precision
+
+
+def frft(
+    field: xr.Dataset | ArrayLike,
+    alpha: ArrayLike | Mapping[str, float],
+    *,
+    dims: str | Sequence[str] | None = None,
+    scale: float | str | None = None,
+    center: Any = None,
+    dtype: DTypeLike | None = None,
+    nan_policy: str = "raise",
+    workers: int | None = None,
+) -> Any:
+    """The separable discrete fractional Fourier transform, along one dim or two.
+
+    It multiplies the discrete Hermite-Gaussian of order k by exp(−jαk), so it is unitary and exactly
+    additive, and π/2 is the Fourier transform. `alpha` is one angle for every dim in `dims`, or
+    {dim: angle}. The optical axis must be at sample n//2 or the exact middle. The other arguments are
+    those of `xg.gyrator`, and `xg.igyrator` undoes it.
+
+    >>> import numpy as np, xgyrator as xg
+    >>> mode = xg.modes.hermite_gauss(3, 1, xg.grid((64, 64)))
+    >>> np.allclose(xg.frft(mode, {"x": 0.2}), np.exp(-0.6j) * mode)
+    True
+    """
+    if isinstance(alpha, Mapping):
+        if dims is not None and set([dims] if isinstance(dims, str) else dims) != set(alpha):
+            raise GyratorError(f"alpha names the dims {list(alpha)}, and dims={dims!r}. Leave dims out.")
+        if not 1 <= len(alpha) <= 2 or any(np.ndim(angle) for angle in alpha.values()):
+            raise GyratorError(f"alpha={alpha!r} must give one angle each for one dim or two.")
+        dims = list(alpha)
+    dims = [dims] if isinstance(dims, str) else dims
+
+    whole = field if isinstance(field, xr.Dataset | xr.DataArray) else _fields.as_field(field)
+    core: tuple[str, ...]
+    if dims is not None and len(dims) == 1:
+        _fields.require_dims(list(whole.dims), dims)
+        core = (dims[0],)
+    elif isinstance(whole, xr.Dataset):
+        core = _fields.dataset_dims(whole, dims)
+    elif whole.ndim == 1 and dims is None:
+        core = (str(whole.dims[0]),)
+    else:
+        core = _fields.image_dims(whole.dims, dims, _record.read(whole.attrs))
+
+    def transform(one: xr.DataArray) -> xr.DataArray:
+        one = _fields.as_field(one)
+        record = _record.read(one.attrs)
+        # A lone dim may be y, so its positions are looked for under the names of both.
+        for order in {core, (core[0], "") if len(core) == 1 else core}:
+            one = _fields.with_positions(one, order)
+        rulers = _fields.rulers_of(one, core)
+        for ruler in rulers:
+            ruler.require_even("")
+        geometry = _geometry.resolve(rulers, scale, center, record, central=True)
+        angles = _angles.resolve(alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core)
+        alpha_y = float(_angles.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
+        spec = Spec("frft", float(angles.values.flat[0]), geometry.grid(), precision(one, dtype), alpha_y=alpha_y)
+        return forward_operation(one, geometry, spec, angles, rulers, nan_policy, record).apply(workers)
+
+    return _fields.map_variables(whole, core, transform) if isinstance(whole, xr.Dataset) else transform(whole)

@@ -1,0 +1,185 @@
+"""Scale and centre: what makes physical coordinates dimensionless."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xgyrator.errors import GyratorError
+from xgyrator.kernels._methods import holds_axis
+from xgyrator.kernels._spec import Axis, Grid
+from xgyrator.labelled import _units
+from xgyrator.labelled._record import Record
+from xgyrator.labelled._ruler import Ruler
+
+#: The keys of a record that describe where a field is, rather than how it was made.
+ENTRY_KEYS = ("dims", "scale", "center")
+#: Stands for y in a transform along one dim.
+_SINGLE_ROW = Axis(1, 1.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """Rulers for (y, x), or for x alone. The scale is in the unit of x, and each centre in its ruler's."""
+
+    rulers: tuple[Ruler, ...]
+    scale: float
+    centers: tuple[float, ...]
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(ruler.dim for ruler in self.rulers)
+
+    @property
+    def scales(self) -> list[float]:
+        """The scale in each ruler's own unit."""
+        return [self.scale * _per_x_unit(ruler, self.rulers) for ruler in self.rulers]
+
+    def grid(self, rulers: Sequence[Ruler] | None = None) -> Grid:
+        """The dimensionless grid of its own rulers, or of others in the same units."""
+        axes = map(Ruler.axis, rulers or self.rulers, self.centers, self.scales)
+        return Grid(*[_SINGLE_ROW, *axes][-2:])
+
+    def entry(self) -> Record:
+        """Its part of a record."""
+        return {
+            "dims": list(self.dims[::-1]),
+            "scale": {"value": self.scale, "unit": self.rulers[-1].unit},
+            "center": {r.dim: {"value": c, "unit": r.unit} for r, c in zip(self.rulers, self.centers, strict=True)},
+        }
+
+
+def _per_x_unit(ruler: Ruler, rulers: Sequence[Ruler]) -> float:
+    return _units.factor(rulers[-1].unit, ruler.unit) or 1.0
+
+
+def natural_scale(rulers: Sequence[Ruler]) -> float:
+    """The s, in the unit of x, that makes Δx·Δy/s² = 2π/√(nx·ny)."""
+    lengths = [abs(r.step) / _per_x_unit(r, rulers) * math.sqrt(r.size / math.tau) for r in rulers]
+    return float(math.prod(lengths) ** (1 / len(lengths)))
+
+
+def resolve(
+    rulers: tuple[Ruler, ...], scale: Any, center: Any, record: Record, *, central: bool, offer: str = ""
+) -> Geometry:
+    """Settle the scale and the centre. One error lists everything that is missing.
+
+    `central` demands the optical axis within the middle half of the window. `offer` is another way out.
+    """
+    problems = []
+    value, centers = 1.0, (0.0,) * len(rulers)
+    try:
+        value = _scale(rulers, scale, record)
+    except GyratorError as error:
+        problems.append(str(error))
+    try:
+        centers = _centers(rulers, center, record)
+        if central:
+            _require_central(rulers, centers, offer)
+    except GyratorError as error:
+        problems.append(str(error))
+    if problems:
+        raise GyratorError("\n".join(problems))
+    return Geometry(rulers, value, centers)
+
+
+def _scale(rulers: Sequence[Ruler], scale: Any, record: Record) -> float:
+    unit = rulers[-1].unit
+    for ruler in rulers:
+        if not ruler.given and any(other.unit for other in rulers):
+            raise GyratorError(f"{ruler.dim} has no coordinates, but the other dim has units. Assign it some too.")
+    if isinstance(scale, str) and scale.strip().lower() == "natural":
+        return natural_scale(rulers)
+
+    if scale is None:
+        recorded = record.get("scale")
+        if recorded and (ratio := _units.factor(recorded["unit"], unit)):
+            return recorded["value"] * ratio
+        if not any(ruler.unit for ruler in rulers) and not (recorded and recorded["unit"]):
+            return 1.0
+        natural = natural_scale(rulers)
+        example = f'"{natural:.3g}{unit}"' if _units.is_length(unit) else f"{natural:.3g}"
+        raise GyratorError(
+            f"The coordinates have {_describe_units(rulers)}, so the transform needs a scale: the length that it "
+            f"treats as 1. Pass your own, as in scale={example} (w0/√2 for a beam of waist w0), or "
+            f'scale="natural", which is {_units.describe(natural, unit)} for this field.'
+        )
+    return length_in_x_unit(rulers, scale, "scale")
+
+
+def length_in_x_unit(rulers: Sequence[Ruler], length: Any, what: str) -> float:
+    """A positive number or text with a unit, that stands for one length along every ruler."""
+    value, unit = _units.parse(length, what)
+    if not 0 < value < math.inf:
+        raise GyratorError(f"{what}={length!r} is no length. Pass a finite value above zero.")
+    if unit is None:
+        if any(_per_x_unit(ruler, rulers) != 1 for ruler in rulers):
+            raise GyratorError(
+                f"{what}={length!r} is ambiguous, because the coordinates have {_describe_units(rulers)}. "
+                f'Give its unit, as in {what}="{value:g}{rulers[-1].unit}".'
+            )
+        return value
+    ratios = [_units.factor(unit, ruler.unit) for ruler in rulers]
+    if None in ratios:
+        raise GyratorError(
+            f"{what}={length!r} does not fit the coordinates, which have {_describe_units(rulers)}. Pass a plain "
+            'number, or give the coordinates a length in attrs["units"] (for a file, pass its pixel size).'
+        )
+    return value * (ratios[-1] or 1)
+
+
+def _describe_units(rulers: Sequence[Ruler]) -> str:
+    units = {ruler.unit for ruler in rulers}
+    if len(units) == 1:
+        return f"the unit {rulers[0].unit}" if rulers[0].unit else "no unit"
+    return " and ".join(f"{ruler.unit or 'no unit'} along {ruler.dim}" for ruler in rulers[::-1])
+
+
+def _centers(rulers: Sequence[Ruler], center: Any, record: Record) -> tuple[float, ...]:
+    if center is None:
+        return tuple(_recorded_center(ruler, record) for ruler in rulers)
+    if isinstance(center, str) and center.strip().lower() == "middle":
+        return tuple(ruler.position(ruler.size // 2) for ruler in rulers)
+    if isinstance(center, Mapping) and set(center) == {ruler.dim for ruler in rulers}:
+        values = [center[ruler.dim] for ruler in rulers]
+    else:
+        values = list(center)[::-1] if isinstance(center, tuple | list | np.ndarray) else [center]
+    if len(values) != len(rulers):
+        raise GyratorError(f'center={center!r} is not understood. Pass (x0, y0), or "middle" for sample n//2.')
+    centers = []
+    for ruler, given in zip(rulers, values, strict=True):
+        value, unit = _units.parse(given, "center")
+        ratio = 1.0 if unit is None else _units.factor(unit, ruler.unit)
+        if ratio is None or not math.isfinite(value):
+            raise GyratorError(
+                f"center={center!r} is no position along {ruler.dim}, which has {_describe_units([ruler])}. "
+                "Pass finite numbers in the coordinates' unit."
+            )
+        centers.append(value * ratio)
+    return tuple(centers)
+
+
+def _recorded_center(ruler: Ruler, record: Record) -> float:
+    recorded = record.get("center", {}).get(ruler.dim)
+    if not recorded or recorded["value"] == 0:
+        return 0.0
+    ratio = _units.factor(recorded["unit"], ruler.unit)
+    if ratio is None:
+        raise GyratorError(f"The recorded centre does not fit the unit that {ruler.dim} has now. Pass center=.")
+    return recorded["value"] * ratio
+
+
+def _require_central(rulers: Sequence[Ruler], centers: Sequence[float], offer: str) -> None:
+    outside = [
+        f"{ruler.dim} runs from {ruler.values[0]:.6g} to {_units.describe(ruler.values[-1], ruler.unit)} "
+        f"with the axis at {center:.6g}"
+        for ruler, center in zip(rulers, centers, strict=True)
+        if not holds_axis(ruler.axis(center, 1.0))
+    ]
+    if outside:
+        raise GyratorError(
+            f"The optical axis is not within the middle half of the window ({'; '.join(outside[::-1])}), so the "
+            f'result would leave the window. Pass center="middle" or center=(x0, y0){offer}.'
+        )

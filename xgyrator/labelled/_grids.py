@@ -1,0 +1,112 @@
+"""`xg.grid` and `xg.resample`."""
+
+import math
+import numbers
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xgyrator._system import require_memory
+from xgyrator.errors import GyratorError
+from xgyrator.kernels._plan import centered_grid
+from xgyrator.labelled import _fields, _geometry, _record, _units
+from xgyrator.labelled._lazy import whole_frames
+from xgyrator.labelled._operation import replaced_coords, true_attrs
+
+
+def grid(
+    shape: tuple[int, int], spacing: float | str | tuple | None = None, units: str | None = None
+) -> xr.Coordinates:
+    """Coordinates y and x for frames of `shape` (ny, nx), with zero at sample n//2.
+
+    `spacing` is one number or (Δy, Δx), in `units`, or text such as "5um". By default each axis has
+    the natural spacing √(2π/n).
+
+    >>> import xgyrator as xg
+    >>> xg.grid((2, 4), spacing=0.5, units="mm")["x"].values
+    array([-1. , -0.5,  0. ,  0.5])
+    """
+    if spacing is not None:
+        given = spacing if isinstance(spacing, tuple | list | np.ndarray) else (spacing, spacing)
+        steps = [_units.parse(step, "spacing") for step in given]
+        units = units or next((unit for _, unit in steps if unit), None)
+        ratios = [_units.factor(unit or units, units) for _, unit in steps]
+        if None in ratios:
+            raise GyratorError(f"spacing={spacing!r} does not fit the unit {units}. Use one kind of unit.")
+        spacing = tuple(value * (ratio or 1) for (value, _), ratio in zip(steps, ratios, strict=True))
+    attrs = {} if units is None else {"units": units}
+    y, x = centered_grid(shape, spacing)
+    return xr.Coordinates({"y": ("y", y.points, attrs), "x": ("x", x.points, attrs)})
+
+
+def resample(
+    field: xr.Dataset | ArrayLike, upsample: float = 1, pad: float = 1, *, dims: Sequence[str] | None = None
+) -> Any:
+    """The same field with `upsample` times the samples per length, in a window `pad` times as wide.
+
+    Upsampling is band-limited and treats the frame as periodic. Padding adds zeros all round. Sample
+    n//2 stays sample n//2. The result keeps the recorded scale and centre, but it is no longer a
+    transform that `xg.igyrator` can undo. A dask-backed field gives a lazy result.
+
+    >>> import numpy as np, xgyrator as xg
+    >>> xg.resample(np.ones((16, 20)), upsample=2, pad=1.5).shape
+    (48, 60)
+    """
+    for name, value in (("upsample", upsample), ("pad", pad)):
+        if not isinstance(value, numbers.Real) or not 1 <= float(value) < math.inf:
+            raise GyratorError(f"{name}={value!r} is no factor to enlarge by. Pass a number of 1 or more.")
+    if isinstance(field, xr.Dataset):
+        pair = _fields.dataset_dims(field, dims)
+        return _fields.map_variables(field, pair, lambda one: resample(one, upsample, pad, dims=pair[::-1]))
+
+    field, rulers, record = _fields.locate(field, dims)
+    core = [ruler.dim for ruler in rulers]
+    fine = [round(ruler.size * upsample) for ruler in rulers]
+    wide = [round(size * pad) for size in fine]
+    coords: dict[Hashable, xr.Variable] = {}
+    for ruler, samples, size in zip(rulers, fine, wide, strict=True):
+        ruler.require_even("")
+        step = ruler.step * ruler.size / samples
+        attrs = true_attrs(field[ruler.dim].attrs, grid_changed=True)
+        positions = ruler.position(ruler.size // 2) + (np.arange(size) - size // 2) * step
+        coords[ruler.dim] = xr.Variable(ruler.dim, positions, attrs)
+
+    variable = field.variable.transpose(..., *core)
+    dtype = variable.dtype if variable.dtype.char in "fFD" else np.dtype(float)
+    frames = 1 if field.chunks else math.prod(variable.shape[:-2])
+    require_memory(
+        (frames + 4) * math.prod(wide) * dtype.itemsize,
+        f"Resampling to {wide[0]}×{wide[1]}",
+        "Use smaller factors, or chunk the field with dask.",
+    )
+    if field.chunks:
+        data = whole_frames(variable.data, math.prod(wide), dtype)
+        chunks = (*data.chunks[:-2], *((size,) for size in wide))
+        data = data.map_blocks(_enlarge, fine, wide, dtype, chunks=chunks, meta=np.empty((0,) * data.ndim, dtype))
+    else:
+        data = _enlarge(variable.values, fine, wide, dtype)
+
+    attrs = true_attrs(field.attrs, grid_changed=True)
+    if "scale" in record:
+        attrs[_record.KEY] = _record.write({key: record[key] for key in _geometry.ENTRY_KEYS if key in record})
+    result = xr.DataArray(data, replaced_coords(field, core, coords), variable.dims, attrs=attrs)
+    result.name = field.name
+    return result.transpose(*field.dims).drop_encoding()
+
+
+def _enlarge(block: np.ndarray, fine: Sequence[int], wide: Sequence[int], dtype: np.dtype) -> np.ndarray:
+    from scipy.signal import resample as fourier_resample
+
+    out = np.zeros((*block.shape[:-2], *wide), dtype)
+    window = tuple(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for m, n in zip(fine, wide, strict=True))
+    for index in np.ndindex(block.shape[:-2]):
+        frame = block[index].astype(dtype)
+        for axis, size in enumerate(fine):
+            if size != frame.shape[axis]:
+                frame = scipy.fft.fftshift(fourier_resample(scipy.fft.ifftshift(frame, axis), size, axis=axis), axis)
+        out[index][window] = frame
+    return out

@@ -1,0 +1,133 @@
+"""`xg.gyrator` and `xg.igyrator`."""
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from xgyrator.labelled import _fields, _record
+from xgyrator.labelled._forward import prepare_gyrator
+from xgyrator.labelled._inverse import prepare_inverse, transform_record
+
+
+@overload
+def gyrator(field: xr.Dataset, alpha: ArrayLike, **options: Any) -> xr.Dataset: ...  # type: ignore[overload-overlap]
+@overload
+def gyrator(field: ArrayLike, alpha: ArrayLike, **options: Any) -> xr.DataArray: ...
+def gyrator(  # type: ignore[misc]
+    field: xr.Dataset | ArrayLike,
+    alpha: ArrayLike,
+    *,
+    method: str = "auto",
+    dims: Sequence[str] | None = None,
+    scale: float | str | None = None,
+    center: Any = None,
+    out_grid: Any = None,
+    antialias: bool = False,
+    route: str = "auto",
+    full: bool = False,
+    dtype: DTypeLike | None = None,
+    nan_policy: str = "raise",
+    workers: int | None = None,
+) -> xr.DataArray | xr.Dataset:
+    """The gyrator transform of a field, at the coordinates that the result carries.
+
+    G(u, v) = |csc α|/2π ∬ exp(j·(uv + xy)·cot α − j·(uy + vx)·csc α)·g(x, y) dx dy
+
+    Parameters
+    ----------
+    field
+        A DataArray, a Dataset, or an array whose last two axes are (y, x). Other dims are a stack.
+        A dask-backed field gives a lazy result.
+    alpha
+        Radians. A sequence adds a leading dim `alpha`. A DataArray broadcasts by its dims, and its
+        `units` attribute may say degrees.
+    method
+        "auto", "ccc", "dft", "lcc", "dhgf" or "direct".
+    dims
+        The two dims to transform, as (x, y). By default those called x and y, or else the only two.
+    scale
+        The length that the transform treats as 1: a number in the coordinates' unit, text such as
+        "40um", or "natural". By default the scale in the field's record, or 1 if there are no units.
+    center
+        The optical axis: (x0, y0), or "middle" for sample n//2. By default the recorded one, or zero.
+    out_grid
+        Where to evaluate: {dim: positions}, or anything with such coordinates.
+    antialias
+        No wrap-around and no ghost copies. What leaves the window is lost.
+    route
+        For ccc, dft, lcc and direct: "plain", "turned", or "auto" for the one that aliases less.
+    full
+        For lcc: keep the whole convolution, which makes the inverse lossless. Only the part within
+        the output grid is the transform.
+    dtype
+        "complex64" or "complex128". By default single precision for float32 and complex64 fields.
+    nan_policy
+        For a frame with NaN or inf: "raise", "zero" or "propagate".
+    workers
+        Threads. By default all cores, and one within a dask task.
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> grid = xg.grid((128, 128), spacing=5.0, units="um")
+    >>> beam = xg.modes.hermite_gauss(0, 1, grid, waist="40um")
+    >>> vortex = xg.gyrator(beam, np.pi / 4)
+    >>> np.allclose(vortex, -1j * xg.modes.laguerre_gauss(0, 1, grid, waist="40um"))
+    True
+    """
+
+    def transform(one: Any) -> xr.DataArray:
+        return prepare_gyrator(
+            one,
+            alpha,
+            method=method,
+            dims=dims,
+            scale=scale,
+            center=center,
+            out_grid=out_grid,
+            antialias=antialias,
+            route=route,
+            full=full,
+            dtype=dtype,
+            nan_policy=nan_policy,
+        ).apply(workers)
+
+    if not isinstance(field, xr.Dataset):
+        return transform(field)
+    pair = _fields.dataset_dims(field, dims)
+    dims = pair[::-1]
+    return _fields.map_variables(field, pair, transform)
+
+
+@overload
+def igyrator(field: xr.Dataset, **options: Any) -> xr.Dataset: ...
+@overload
+def igyrator(field: xr.DataArray, **options: Any) -> xr.DataArray: ...
+def igyrator(  # type: ignore[misc]
+    field: xr.DataArray | xr.Dataset,
+    *,
+    dtype: DTypeLike | None = None,
+    nan_policy: str | None = None,
+    workers: int | None = None,
+) -> xr.DataArray | xr.Dataset:
+    """Undo the last transform in a field's record, and restore its coordinates bit for bit.
+
+    The values may have been changed, as by a mask. The grid may not. The inverse is exact for auto,
+    ccc, dft, dhgf, frft and full lcc. Otherwise it is the transform at −α onto the original grid.
+    NaN frames raise an error, unless the forward transform let them through.
+
+    >>> import numpy as np, xgyrator as xg
+    >>> image = np.random.default_rng(0).random((48, 64))
+    >>> np.allclose(xg.igyrator(xg.gyrator(image, 1.0, method="dft")), image)
+    True
+    """
+
+    def transform(one: xr.DataArray) -> xr.DataArray:
+        return prepare_inverse(one, dtype=dtype, nan_policy=nan_policy).apply(workers)
+
+    if not isinstance(field, xr.Dataset):
+        return transform(field)
+    recorded = (variable for variable in field.data_vars.values() if "method" in _record.read(variable.attrs))
+    return _fields.map_variables(field, transform_record(next(recorded, None))["dims"], transform)
