@@ -1,0 +1,57 @@
+"""The table of single-file formats."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import xarray as xr
+
+from xgyrator.errors import GyratorError
+from xgyrator.io import _hdf5, _matlab, _netcdf, _numpy, _picture, _text, _tiff
+from xgyrator.io._place import Place
+from xgyrator.io._raw import Raw, reading
+
+Reader = Callable[[Place, str | None], Raw]
+
+READERS: dict[str, Reader] = {
+    suffix: reader
+    for reader, suffixes in (
+        (_netcdf.read, ".nc .nc3 .nc4 .cdf .netcdf"),
+        (_hdf5.read, ".h5 .hdf5 .hdf .he5 .nxs"),
+        (_matlab.read, ".mat"),
+        (_numpy.read_npy, ".npy"),
+        (_numpy.read_npz, ".npz"),
+        (_tiff.read, ".tif .tiff .btf .tf8"),
+        (_picture.read, ".png .pgm .ppm .pnm .bmp .jpg .jpeg"),
+        (_text.read, ".txt .csv .tsv .dat .asc .prn"),
+    )
+    for suffix in suffixes.split()
+}
+WRITERS: dict[str, Callable[[xr.DataArray, Path], None]] = {
+    ".nc": _netcdf.write,
+    ".nc4": _netcdf.write,
+    ".mat": _matlab.write,
+}
+
+
+def read_file(place: Place, variable: str | None) -> Raw:
+    if place.suffix not in READERS:
+        raise GyratorError(
+            f"The format of {place} is not known from its name. xgyrator reads zarr stores, folders of frames "
+            f"and files that end in {' '.join(READERS)}."
+        )
+    with reading(place):
+        if place.path.stat().st_size == 0:
+            raise GyratorError(f"{place} is empty. Copy or export it again.")
+        return READERS[place.suffix](place, variable)
+
+
+def is_single_file(target: Place) -> bool:
+    """Whether a target's name asks for a single file. Any name of no other known format means zarr."""
+    if target.suffix in READERS.keys() - WRITERS.keys() or target.suffix in (".zip", ".gif", ".pdf"):
+        raise GyratorError(
+            f"Cannot write {target}: that format does not hold a complex field with its record. "
+            "End the name in .zarr, .nc or .mat."
+        )
+    if target.suffix in WRITERS and target.is_url:
+        raise GyratorError(f"Only zarr stores can be written to a URL. End the name of {target} in .zarr.")
+    return target.suffix in WRITERS

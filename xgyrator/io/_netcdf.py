@@ -1,0 +1,66 @@
+"""netCDF 3 through SciPy, and netCDF 4 through h5netcdf."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import dask
+import xarray as xr
+
+from xgyrator._system import optional
+from xgyrator.io import _store
+from xgyrator.io._place import Place
+from xgyrator.io._raw import Raw, choose, from_xarray, is_numeric, plain
+
+
+def read(place: Place, variable: str | None) -> Raw:
+    with place.path.open("rb") as file:
+        magic = file.read(4)
+    groups: dict[str, xr.Dataset]
+    if magic in (b"CDF\x01", b"CDF\x02"):
+        groups = {"/": xr.open_dataset(place.path, engine="scipy", cache=False)}
+    elif magic == b"CDF\x05":
+        optional("netCDF4", "Reading netCDF with 64-bit data (CDF-5)")
+        groups = {"/": xr.open_dataset(place.path, engine="netcdf4", cache=False)}
+    else:
+        _require_h5netcdf("Reading netCDF 4")
+        groups = xr.open_groups(place.path, engine="h5netcdf", cache=False, phony_dims="access")
+
+    fields = {}
+    for path, dataset in groups.items():
+        bounds = {coord.attrs.get("bounds") for coord in dataset.coords.values()}
+        for name, field in dataset.data_vars.items():
+            if is_numeric(field.dtype) and name not in bounds:
+                fields[f"{path}/{name}".strip("/")] = field
+    name, candidates = choose(place, {name: field.shape for name, field in fields.items()}, variable)
+    raw = from_xarray(fields[name], variables=candidates)
+    if any(dim.startswith("phony_dim") for dim in raw.dims or ()):
+        raw.dims = None
+    return raw
+
+
+def write(field: xr.DataArray, path: Path) -> None:
+    require_writer()
+    dataset = _store.storable(field).to_dataset().copy()
+    for variable in dataset.variables.values():
+        variable.attrs = {str(key): _attribute(value) for key, value in variable.attrs.items()}
+    # One process holds the file open, even if a cluster is active.
+    with dask.config.set(scheduler="threads"):
+        dataset.to_netcdf(path, engine="h5netcdf")
+
+
+def require_writer() -> None:
+    _require_h5netcdf("Writing netCDF")
+
+
+def _require_h5netcdf(purpose: str) -> None:
+    for package in ("h5py", "h5netcdf"):
+        optional(package, purpose)
+
+
+def _attribute(value: Any) -> Any:
+    """netCDF holds text, numbers and lists of numbers. Anything else becomes JSON text."""
+    value = plain(value)
+    items = value if isinstance(value, list) and value else [value]
+    is_numbers = all(isinstance(item, int | float) and not isinstance(item, bool) for item in items)
+    return value if is_numbers or isinstance(value, str) else json.dumps(value)

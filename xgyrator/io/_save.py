@@ -1,0 +1,29 @@
+"""`xg.save_field`."""
+
+from numpy.typing import ArrayLike
+
+from xgyrator.io import _zarr
+from xgyrator.io._formats import WRITERS, is_single_file
+from xgyrator.io._place import PathLike, Place, require_new_file, whole_file, writing
+from xgyrator.labelled._fields import as_field
+
+
+def save_field(field: ArrayLike, path: PathLike, *, overwrite: bool = False) -> None:
+    """Save a field with its coordinates and record, as netCDF (.nc), MATLAB 5 (.mat) or else zarr.
+
+    The file or store appears whole or not at all. `overwrite` replaces a file or a zarr store, and
+    never any other folder.
+
+    >>> import numpy as np, xgyrator as xg
+    >>> xg.save_field(xg.gyrator(np.eye(8), 0.5), "turned.zarr")
+    >>> np.allclose(xg.igyrator(xg.open_field("turned.zarr")), np.eye(8))
+    True
+    """
+    labelled, target = as_field(field), Place.of(path)
+    with writing(target):
+        if is_single_file(target):
+            require_new_file(target.path, overwrite)
+            with whole_file(target.path) as partial:
+                WRITERS[target.suffix](labelled, partial)
+        else:
+            _zarr.write(labelled, target, overwrite)

@@ -1,0 +1,161 @@
+"""Text matrices, as instruments and spreadsheets save them."""
+
+import collections
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from xgyrator.errors import GyratorError
+from xgyrator.io._cells import Dialect, dialect_of, lines_of
+from xgyrator.io._place import Place
+from xgyrator.io._raw import Raw, length_spacings, refuse_variable, require_room
+from xgyrator.labelled import _units
+
+_UNIT = r"[^\W\d_]+"
+#: As in "pixel size=3.7e-007 m", "Pixel pitch X (µm): 5,5" or "Pixel size: 4.4 x 4.4 um".
+_PIXEL_SIZE = re.compile(
+    rf"(?:\b(?P<before>[xy])[ _-]?)?pixel[ _-]?(?P<kind>size|pitch|spacing|width|height)[ _]*(?P<after>[xy]\b)?\s*"
+    rf"(?:[(\[](?P<early>{_UNIT})[)\]])?[\s=:;,\"]*(?P<value>{_units.NUMBER})"
+    rf"(?:\s*(?P<middle>{_UNIT})?\s*[x×]\s*(?P<second>{_units.NUMBER}))?[\s;,\"(\[]*(?P<late>{_UNIT})?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    cells: list[str]
+    values: list[float | complex | None]
+
+    @property
+    def is_numbers(self) -> bool:
+        return None not in self.values
+
+    @property
+    def is_labelled_numbers(self) -> bool:
+        return len(self.values) > 2 and None not in self.values[1:] and not self.cells[0].startswith(("#", "%"))
+
+
+def read(place: Place, variable: str | None) -> Raw:
+    refuse_variable(place, variable)
+    require_room(place, (place.path.stat().st_size,), 30)
+    lines = lines_of(place.path.read_bytes())
+    dialect = dialect_of(lines)
+    rows = [_Row(n, cells, [dialect.number(cell) for cell in cells]) for n, line in lines if (cells := dialect.split(line))]
+    body = _body(place, rows)
+    _refuse_thousands(place, body, dialect)
+    values, coords = _without_labels(body)
+    if min(values.shape) < 2:
+        raise GyratorError(f"{place} holds {values.shape[0]}×{values.shape[1]} numbers, which is no image.")
+    _refuse_point_list(place, values)
+    header = [line for number, line in lines if not body[0].line <= number <= body[-1].line]
+    if coords:
+        return Raw(values, dims=("y", "x"), coords=coords, spacing_source="its first row and column")
+    return Raw(values, dims=("y", "x"), spacings=_spacings(header), spacing_source="its header")
+
+
+def _body(place: Place, rows: list[_Row]) -> list[_Row]:
+    """The rows of the matrix. Whatever is not clearly a header or a footer must fit them."""
+    numeric = [row for row in rows if row.is_numbers and len(row.cells) > 1]
+    labelled = [row for row in rows if row.is_labelled_numbers and not row.is_numbers]
+    has_labels = sum(len(row.cells) for row in labelled) > sum(len(row.cells) for row in numeric)
+    numeric = [row for row in rows if row.is_labelled_numbers] if has_labels else numeric
+    if not numeric:
+        raise GyratorError(f"{place} holds no matrix of numbers. Export the field as rows of numbers.")
+    width = collections.Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
+    fitting = [row for row in numeric if len(row.cells) == width]
+    first, last = rows.index(fitting[0]), rows.index(fitting[-1])
+
+    def belongs(row: _Row) -> bool:
+        """A line next to the matrix that looks like one of its rows, whole or damaged."""
+        if row.is_numbers:
+            return len(row.cells) > 1 and sorted(row.cells) != sorted(map(str, (width, len(fitting))))
+        is_comment = row.cells[0].startswith(("#", "%", "//"))
+        return not is_comment and len(row.cells) == width > 2 and row.values.count(None) <= max(1, width // 4)
+
+    while first > 0 and belongs(rows[first - 1]):
+        first -= 1
+    while last + 1 < len(rows) and (rows[last + 1].values[0] is not None or belongs(rows[last + 1])):
+        last += 1
+    body = [row for row in rows[first : last + 1] if not row.cells[0].startswith(("#", "%", "//")) or row in fitting]
+    for row in body:
+        # Only a row's label, or the corner above the labels, may be text.
+        skip = int(has_labels or (row is body[0] and _is_monotonic(row.values[1:])))
+        if None in row.values[skip:]:
+            text = row.cells[row.values.index(None, skip)]
+            raise GyratorError(
+                f"Line {row.line} of {place} holds {text[:40]!r}, which is no number. Mend that line, and keep "
+                "one matrix in each file."
+            )
+        if len(row.cells) != width:
+            raise GyratorError(
+                f"The rows of {place} are ragged: line {row.line} has {len(row.cells)} values, and most have "
+                f"{width}. If the file is truncated, copy it again. If the line is a header, start it with #."
+            )
+    return body
+
+
+def _is_monotonic(values: list | np.ndarray) -> bool:
+    if any(value is None or isinstance(value, complex) and value.imag for value in values):
+        return False
+    steps = np.diff(np.real(np.array(values)))
+    return len(values) > 2 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def _is_index(line: np.ndarray, neighbour: np.ndarray) -> bool:
+    """Whether a line only counts 0, 1, 2, … or 1, 2, 3, …, unlike its neighbour in a ramp image."""
+    counts = line.size > 3 and line[0] in (0, 1) and bool((np.diff(line) == 1).all())
+    return counts and not np.allclose(np.diff(neighbour, 2), 0)
+
+
+def _without_labels(body: list[_Row]) -> tuple[np.ndarray, dict]:
+    """The matrix without empty columns and without row and column labels, and the positions that these give."""
+    keep = [i for i in range(len(body[0].cells)) if any(row.cells[i] and row.values[i] is not None for row in body)]
+    values = np.array([[np.nan if row.values[i] is None else row.values[i] for i in keep] for row in body])
+    if min(values.shape) < 3:
+        return values, {}
+    corner = body[0].cells[keep[0]]
+    if (not corner or body[0].values[keep[0]] is None) and _is_monotonic(values[0, 1:]):
+        y, x = values[1:, 0].real, values[0, 1:].real
+        if _is_monotonic(y):
+            are_indices = all(line[0] in (0, 1) and (np.diff(line) == 1).all() for line in (y, x))
+            return values[1:, 1:], {} if are_indices else {"y": y, "x": x}
+    if _is_index(values[0], values[1]):
+        values = values[1:]
+    return (values[:, 1:] if _is_index(values[:, 0], values[:, 1]) and values.shape[1] > 2 else values), {}
+
+
+def _refuse_thousands(place: Place, body: list[_Row], dialect: Dialect) -> None:
+    if not dialect.decimal_comma:
+        return
+    cells = [(row.line, cell) for row in body for cell in row.cells if cell[-1:].isdigit()]
+    commas = [(line, cell) for line, cell in cells if "," in cell]
+    if 0 < len(commas) < len(cells) and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas):
+        raise GyratorError(
+            f"In line {commas[0][0]} of {place}, the comma of {commas[0][1]!r} may mark decimals or thousands. "
+            "Export the file without thousands separators."
+        )
+
+
+def _refuse_point_list(place: Place, values: np.ndarray) -> None:
+    if values.shape[1] in (3, 4) and len(values) >= 9:
+        a, b = (np.unique(values[:, i]).size for i in (0, 1))
+        if min(a, b) > 2 and a * b == len(values):
+            raise GyratorError(f"{place} lists points as (x, y, value), not a matrix. Export it as a matrix.")
+
+
+def _spacings(header: list[str]) -> dict:
+    found = {}
+    for line in header:
+        if ";" in line or "\t" in line or line.count(",") == 1:
+            line = re.sub(r"(?<=\d),(?=\d)", ".", line)
+        for match in _PIXEL_SIZE.finditer(line):
+            unit = match["early"] or match["late"] or match["middle"]
+            dims = (match["before"] or match["after"] or "").lower()
+            dims = dims or {"width": "x", "height": "y"}.get(match["kind"].lower(), "xy")
+            for dim, value in zip(dims, (match["value"], match["second"] or match["value"]), strict=False):
+                found[dim] = value, unit
+    if len(found) < 2:
+        return {}
+    return length_spacings(found["y"][0], found["x"][0], found["y"][1], found["x"][1])

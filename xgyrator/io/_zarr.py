@@ -1,0 +1,143 @@
+"""zarr formats 2 and 3: xarray's groups, bare arrays and OME-Zarr."""
+
+import posixpath
+import warnings
+from typing import Any
+
+import xarray as xr
+
+from xgyrator.errors import GyratorError
+from xgyrator.io import _ome, _store
+from xgyrator.io._place import Place, partial_ending
+from xgyrator.io._raw import Raw, choose, from_xarray, is_numeric
+from xgyrator.labelled import _fields, _record
+
+#: How far above an array its group's coordinates or OME metadata may be.
+_ANCESTORS = 2
+
+
+def read(place: Place, variable: str | None) -> Raw:
+    import zarr
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*is not recognized as a component.*")
+        # Consolidated metadata may be stale, but over plain HTTP it is the only listing there is.
+        listed = None if place.name.startswith("http") else False
+        if _is_array(place):
+            choose(place, {place.path.stem: zarr.open_array(place.store, mode="r").shape}, None)
+            return _read_array(place, {}, listed, place.path.name if _in_group(place) else variable)
+        _store.require_finished(place)
+        group = zarr.open_group(place.store, mode="r", use_consolidated=listed)
+        nodes = {"": group, **dict(sorted(group.members(max_depth=None), key=lambda member: member[0]))}
+        name, candidates = _choose(place, nodes, variable)
+        return _read_array(place / name, candidates, listed, name)
+
+
+def _is_array(place: Place) -> bool:
+    metadata = (place / "zarr.json").read_json()
+    return (place / ".zarray").read() is not None if metadata is None else metadata.get("node_type") == "array"
+
+
+def _in_group(place: Place) -> bool:
+    return place.parent is not None and _store.is_store(place.parent)
+
+
+def _dims(array: Any) -> list[str] | None:
+    names = array.attrs.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", None)
+    return list(names) if names and all(names) else None
+
+
+def _choose(place: Place, nodes: dict[str, Any], variable: str | None) -> tuple[str, dict]:
+    """A pyramid counts once, as its finest level. Coordinates and OME label images do not count."""
+    arrays = {path: node.shape for path, node in nodes.items() if hasattr(node, "shape") and is_numeric(node.dtype)}
+    helpers, finest = set(), {}
+    for path, node in nodes.items():
+        if hasattr(node, "shape"):
+            named = f"{node.attrs.get('coordinates', '')} {node.attrs.get('bounds', '')}".split()
+            helpers |= {posixpath.join(posixpath.dirname(path), name) for name in named}
+            continue
+        for name, pyramid, level in _ome.levels(node.attrs):
+            if level is pyramid["datasets"][0]:
+                finest.setdefault(path, posixpath.join(path, name))
+            if level is not pyramid["datasets"][0] or "labels" in path.split("/"):
+                helpers.add(posixpath.join(path, name))
+    if variable is not None:
+        variable = finest.get(str(variable).strip("/"), str(variable).strip("/"))
+    return choose(place, {path: shape for path, shape in arrays.items() if path not in helpers - {variable}}, variable)
+
+
+def _read_array(place: Place, candidates: dict, listed: bool | None, name: str | None) -> Raw:
+    import zarr
+
+    array = zarr.open_array(place.store, mode="r")
+    dims, above = _dims(array), place
+    attrs = {key: value for key, value in array.attrs.items() if key != "_ARRAY_DIMENSIONS"}
+    raw = Raw(array, name, dims, attrs=attrs, chunks=array.chunks, variables=candidates)
+    for _ in range(_ANCESTORS):
+        if above.parent is None or not (_in_group(above) or candidates):
+            break
+        above = above.parent
+        _store.require_finished(above)
+        for path, pyramid, level in _ome.levels(_store.group_attrs(above)):
+            if above / path == place:
+                raw.dims, raw.spacings = _ome.axes(pyramid, level, array.ndim)
+                raw.spacing_source = "the OME-Zarr metadata"
+                return raw
+    if dims is None or place.parent is None or not _in_group(place):
+        return raw
+    decoded = from_xarray(_decode(place.parent, listed)[place.path.name], variables=candidates)
+    decoded.name = name
+    return decoded
+
+
+def _decode(place: Place, listed: bool | None) -> xr.Dataset:
+    """A group as xarray decodes it, except that zeros stay zeros."""
+    import zarr
+
+    group = zarr.open_group(place.store, mode="r", use_consolidated=listed)
+    unnamed = [name for name, array in group.arrays() if array.ndim and _dims(array) is None]
+    dataset = xr.open_zarr(place.store, chunks=None, consolidated=listed, decode_cf=False, drop_variables=unnamed)
+    for variable in dataset.variables.values():
+        # Format 2 has one fill value for both unwritten and missing data, and it is 0 unless set.
+        is_packed = "scale_factor" in variable.attrs or "add_offset" in variable.attrs
+        if group.metadata.zarr_format == 2 and variable.attrs.get("_FillValue") == 0 and not is_packed:
+            del variable.attrs["_FillValue"]
+    return xr.decode_cf(dataset, decode_timedelta=True)
+
+
+def write(field: xr.DataArray, place: Place, overwrite: bool) -> None:
+    """Write beside the target and then swap, because the field may be read lazily from that very target."""
+    import dask.array as da
+
+    if not _store.is_vacant(place):
+        _store.require_replaceable(place, overwrite)
+    try:
+        whole: Any = _fields.image_dims(field.dims, None, _record.read(field.attrs))
+    except GyratorError:
+        whole = field.dims[-2:]
+    chunks = _store.chunk_shape(field, whole)
+    name, staged, old = _store.variable_name(field), place.sibling(partial_ending()), place.sibling(partial_ending())
+    try:
+        _store.create(staged, field, chunks, {})
+        if field.chunks is None:
+            _store.open_values(staged, name)[...] = field.values
+        else:
+            da.store(field.data.rechunk(chunks), _store.open_values(staged, name), lock=False)
+        _store.write_marker(staged, {"state": "complete", "variable": name})
+        if place.is_url:
+            _copy(staged, place)
+        else:
+            if place.path.exists():
+                place.path.rename(old.path)
+            staged.path.rename(place.path)
+            old.remove()
+    finally:
+        staged.remove()
+
+
+def _copy(staged: Place, place: Place) -> None:
+    """Object stores cannot rename. The root, which holds the marker, goes last."""
+    _store.clear(place, {})
+    system, _ = place.remote()
+    for name in sorted((name for name, _, _ in staged.files()), key=lambda name: name == "zarr.json"):
+        system.cp_file((staged / name).name, (place / name).name)
