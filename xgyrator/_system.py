@@ -43,8 +43,7 @@ def require_memory(nbytes: float, what: str, fix: str) -> None:
     """Refuse an allocation that cannot succeed, before it is tried."""
     if nbytes > memory_limit():
         raise GyratorError(
-            f"{what} needs {format_bytes(nbytes)} of memory, and this machine has "
-            f"{format_bytes(memory_limit())}. {fix}"
+            f"{what} needs {format_bytes(nbytes)} of memory, and this machine has {format_bytes(memory_limit())}. {fix}"
         )
 
 

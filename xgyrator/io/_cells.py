@@ -31,7 +31,7 @@ def lines_of(content: bytes) -> list[tuple[int, str]]:
         # Numbers are ASCII in every code page, and the Western ones agree on µ.
         text = content.decode("cp1252", errors="replace")
     lines = re.split(r"\r*\n|\r", text.translate(_LOOKALIKES))
-    return [(number, line) for number, line in enumerate(lines, start=1) if line.strip(" \t,;|\"")]
+    return [(number, line) for number, line in enumerate(lines, start=1) if line.strip(' \t,;|"')]
 
 
 @dataclass(frozen=True)

@@ -55,3 +55,11 @@ def is_single_file(target: Place) -> bool:
     if target.suffix in WRITERS and target.is_url:
         raise GyratorError(f"Only zarr stores can be written to a URL. End the name of {target} in .zarr.")
     return target.suffix in WRITERS
+
+
+def require_writable(field: xr.DataArray, target: Place) -> None:
+    """Refuse at once what the single file's writer would refuse at the end of a job."""
+    if target.suffix == ".mat":
+        _matlab.require_fit(field)
+    else:
+        _netcdf.require_writer()

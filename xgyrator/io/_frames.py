@@ -24,7 +24,9 @@ def find(place: Place) -> list[Place]:
     else:
         # Folders that exist are literal, whatever brackets their names hold.
         root = next(parent for parent in place.path.parents if parent.is_dir())
-        names = [str(root / name) for name in glob.glob(str(place.path.relative_to(root)), root_dir=root, recursive=True)]
+        names = [
+            str(root / name) for name in glob.glob(str(place.path.relative_to(root)), root_dir=root, recursive=True)
+        ]
     files = [
         Place(name)
         for name in sorted(names, key=_natural)
@@ -93,6 +95,4 @@ def read(files: list[Place], variable: str | None) -> Raw:
                 stack.require_shape(file, size, raw.data.shape[:2])
             else:
                 stack.open(file)
-    return dataclasses.replace(
-        raw, data=stack, chunks=(1, *raw.data.shape), files=[file.path.name for file in files]
-    )
+    return dataclasses.replace(raw, data=stack, chunks=(1, *raw.data.shape), files=[file.path.name for file in files])

@@ -18,7 +18,10 @@ def axes(pyramid: Mapping, level: Mapping, ndim: int) -> tuple[list[str], dict[s
     """The dims of a level, and the spacing of those that have a unit."""
     # Before version 0.3 the axes were always these five, and in 0.3 they were bare names.
     listed = [axis if isinstance(axis, dict) else {"name": axis} for axis in pyramid.get("axes", "tczyx"[-ndim:])]
-    steps, origins, has_origin = [1.0] * ndim, [0.0] * ndim, False
+    steps, origins = [1.0] * ndim, [0.0] * ndim
+    # If any level is translated, the others start at zero. Centring them would tear the pyramid apart.
+    parts = (*pyramid["datasets"], pyramid)
+    has_origin = any("translation" in change for part in parts for change in part.get("coordinateTransformations", []))
     # Transformations apply in order: the level's own, then those of the whole pyramid.
     for change in (*level.get("coordinateTransformations", []), *pyramid.get("coordinateTransformations", [])):
         if "scale" in change:
@@ -26,7 +29,6 @@ def axes(pyramid: Mapping, level: Mapping, ndim: int) -> tuple[list[str], dict[s
             origins = [origin * factor for origin, factor in zip(origins, change["scale"], strict=True)]
         elif "translation" in change:
             origins = [origin + shift for origin, shift in zip(origins, change["translation"], strict=True)]
-            has_origin = True
         elif change.get("type") != "identity":
             return [axis["name"] for axis in listed], {}
 

@@ -18,7 +18,7 @@ _PNG = b"\x89PNG\r\n\x1a\n"
 def read(place: Place, variable: str | None) -> Raw:
     refuse_variable(place, variable)
     content = place.path.read_bytes()
-    spacings = {}
+    spacings: dict = {}
     if content[:1] == b"P":
         values = _netpbm(place)
     elif content.startswith(_PNG):

@@ -111,6 +111,19 @@ class Place:
             with whole_file(self.path) as partial:
                 partial.write_bytes(content)
 
+    def create(self, content: bytes) -> bool:
+        """Write the file unless it exists, and say whether this call did."""
+        try:
+            if self.is_url:
+                system, path = self.remote()
+                system.pipe_file(path, content, mode="create")
+            else:
+                with self.path.open("xb") as file:
+                    file.write(content)
+        except FileExistsError:
+            return False
+        return True
+
     def files(self) -> Iterator[tuple[str, int, str]]:
         """Each file at or under this place, as its relative path, its size and a mark of its last change."""
         if self.is_url:

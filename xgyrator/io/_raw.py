@@ -125,7 +125,12 @@ def length_spacings(y: Any, x: Any, y_unit: Any, x_unit: Any) -> dict[str, Spaci
 
 def from_xarray(field: xr.DataArray, **rest: Any) -> Raw:
     """A field that xarray has opened lazily."""
-    coords = field.coords.to_dataset().load().drop_encoding().coords
+    labels = field.coords.to_dataset().load().drop_encoding()
+    # zarr reads text as NumPy's variable-width strings, which most other writers cannot store.
+    texts = {
+        name: (c.dims, c.values.astype(object), c.attrs) for name, c in labels.coords.items() if c.dtype.kind == "T"
+    }
+    coords = labels.assign_coords(texts).coords
     chunks = field.encoding.get("chunks") or field.encoding.get("chunksizes")
     dims = [str(dim) for dim in field.dims]
     return Raw(field.variable, str(field.name), dims, coords=coords, attrs=field.attrs, chunks=chunks, **rest)

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from xgyrator.io import _zarr
+from xgyrator.io import _store, _zarr
 from xgyrator.io._formats import WRITERS, is_single_file
 from xgyrator.io._place import PathLike, Place, require_new_file, whole_file, writing
 from xgyrator.labelled._fields import as_field
@@ -21,9 +21,17 @@ def save_field(field: ArrayLike, path: PathLike, *, overwrite: bool = False) -> 
     """
     labelled, target = as_field(field), Place.of(path)
     with writing(target):
+        require_target(target, overwrite)
         if is_single_file(target):
-            require_new_file(target.path, overwrite)
             with whole_file(target.path) as partial:
                 WRITERS[target.suffix](labelled, partial)
         else:
-            _zarr.write(labelled, target, overwrite)
+            _zarr.write(labelled, target)
+
+
+def require_target(target: Place, overwrite: bool) -> None:
+    """Refuse a target of a format that cannot be written, or one that may not be replaced."""
+    if is_single_file(target):
+        require_new_file(target.path, overwrite)
+    elif not _store.is_vacant(target):
+        _store.require_replaceable(target, overwrite)

@@ -1,9 +1,9 @@
 """`xg.open_field`, and the opened source that it shares with jobs."""
 
-import hashlib
 import math
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,13 +85,10 @@ class Source:
 
     def stamp(self) -> str:
         """Changes whenever one of the source's files does. It does not depend on their order."""
-        total = sum(int.from_bytes(hashlib.sha1(repr(entry).encode()).digest()) for entry in self._entries())
-        return f"{total % 2**160:040x}"
-
-    def _entries(self) -> Iterator[tuple]:
-        for i, file in enumerate(self.files):
-            for entry in file.files():
-                yield i, *entry
+        total = sum(
+            zlib.crc32(ascii((i, entry)).encode()) for i, file in enumerate(self.files) for entry in file.files()
+        )
+        return f"{total:x}"
 
 
 def _image_axes(field: xr.DataArray) -> tuple[int, ...]:
@@ -129,7 +126,9 @@ def open_source(path: PathLike, variable: str | None = None, axes: Any = None, p
     return Source(place, files, labels, values, raw.chunks, isinstance(raw.data, np.ndarray), raw.variables, origin)
 
 
-def open_field(path: PathLike, *, variable: str | None = None, axes: Any = None, pixel_size: Any = None) -> xr.DataArray:
+def open_field(
+    path: PathLike, *, variable: str | None = None, axes: Any = None, pixel_size: Any = None
+) -> xr.DataArray:
     """Open a field from a file, a zarr store (local or at a URL), a folder of frames or a glob pattern.
 
     Stacks are read lazily wherever the format allows. Pixels are never rescaled or reordered, and y

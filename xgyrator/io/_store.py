@@ -112,7 +112,7 @@ def create(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Mar
     field = storable(field)
     clear(place, marker)
     coords = {
-        name: (coord.dims, coord.data.astype(object) if coord.dtype.kind == "U" else coord.data, plain(coord.attrs))
+        name: (coord.dims, coord.data.astype(object) if coord.dtype.kind in "UT" else coord.data, plain(coord.attrs))
         for name, coord in field.coords.items()
     }
     attrs = plain(field.attrs)
@@ -158,3 +158,11 @@ def chunks_done(place: Place, name: str) -> np.ndarray:
         if size == expected and len(parts) == done.ndim and all(map(str.isdecimal, parts)):
             done[tuple(map(int, parts))] = True
     return done
+
+
+def count_samples(which: np.ndarray, shape: Sequence[int], chunks: Sequence[int]) -> int:
+    """The number of samples in the chunks that `which` marks."""
+    counts = which.astype(np.int64)
+    for size, chunk in zip(shape, chunks, strict=True):
+        counts = np.tensordot(np.minimum(chunk, size - np.arange(0, size, chunk)), counts, axes=1)
+    return int(counts)

@@ -42,7 +42,9 @@ def read(place: Place, variable: str | None) -> Raw:
     require_room(place, (place.path.stat().st_size,), 30)
     lines = lines_of(place.path.read_bytes())
     dialect = dialect_of(lines)
-    rows = [_Row(n, cells, [dialect.number(cell) for cell in cells]) for n, line in lines if (cells := dialect.split(line))]
+    rows = [
+        _Row(n, cells, [dialect.number(cell) for cell in cells]) for n, line in lines if (cells := dialect.split(line))
+    ]
     body = _body(place, rows)
     _refuse_thousands(place, body, dialect)
     values, coords = _without_labels(body)
@@ -97,7 +99,7 @@ def _body(place: Place, rows: list[_Row]) -> list[_Row]:
 
 
 def _is_monotonic(values: list | np.ndarray) -> bool:
-    if any(value is None or isinstance(value, complex) and value.imag for value in values):
+    if any(value is None or (isinstance(value, complex) and value.imag) for value in values):
         return False
     steps = np.diff(np.real(np.array(values)))
     return len(values) > 2 and bool((steps > 0).all() or (steps < 0).all())

@@ -87,7 +87,7 @@ def read(place: Place, variable: str | None) -> Raw:
         # A writer that appends frame after frame makes a series of each.
         is_stack = not (file.is_ome or is_named) and len({(s.shape, s.dtype) for s in all_series}) == 1
         if (is_stack or len(names) == 1) and variable in (None, "field"):
-            numbers, name, candidates = list(range(len(names))), None, {}
+            numbers, name, candidates = list(range(len(names))), None, dict[str, tuple[int, ...]]()
             choose(place, {"an image": all_series[0].shape}, None)
         else:
             if variable not in names and str(variable).isdecimal() and int(str(variable)) < len(names):

@@ -50,7 +50,7 @@ def _dims(array: Any) -> list[str] | None:
 def _choose(place: Place, nodes: dict[str, Any], variable: str | None) -> tuple[str, dict]:
     """A pyramid counts once, as its finest level. Coordinates and OME label images do not count."""
     arrays = {path: node.shape for path, node in nodes.items() if hasattr(node, "shape") and is_numeric(node.dtype)}
-    helpers, finest = set(), {}
+    helpers, finest = set[str](), dict[str, str]()
     for path, node in nodes.items():
         if hasattr(node, "shape"):
             named = f"{node.attrs.get('coordinates', '')} {node.attrs.get('bounds', '')}".split()
@@ -105,18 +105,16 @@ def _decode(place: Place, listed: bool | None) -> xr.Dataset:
     return xr.decode_cf(dataset, decode_timedelta=True)
 
 
-def write(field: xr.DataArray, place: Place, overwrite: bool) -> None:
+def write(field: xr.DataArray, place: Place) -> None:
     """Write beside the target and then swap, because the field may be read lazily from that very target."""
     import dask.array as da
 
-    if not _store.is_vacant(place):
-        _store.require_replaceable(place, overwrite)
     try:
         whole: Any = _fields.image_dims(field.dims, None, _record.read(field.attrs))
     except GyratorError:
         whole = field.dims[-2:]
     chunks = _store.chunk_shape(field, whole)
-    name, staged, old = _store.variable_name(field), place.sibling(partial_ending()), place.sibling(partial_ending())
+    name, staged, old = (_store.variable_name(field), place.sibling(partial_ending()), place.sibling(partial_ending()))
     try:
         _store.create(staged, field, chunks, {})
         if field.chunks is None:

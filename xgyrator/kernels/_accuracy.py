@@ -31,14 +31,13 @@ class Trial:
         method.build(spec, False).run(frame[None], result, workers)
         reference = Spec("auto", spec.alpha, spec.grid, out_grid=out)
         Antialias().build(reference, False).run(frame[None], truth, workers)
-        self.aliasing = float(np.linalg.norm(result - truth) / max(np.linalg.norm(truth), 1e-100))
+        self.aliasing = float(np.linalg.norm(result - truth) / (np.linalg.norm(truth) + 1e-100))
 
         # The share of the power that the result's window holds turns a lost power into an error.
         held = np.linalg.norm(truth) ** 2 * out.y.step * out.x.step / (spec.grid.y.step * spec.grid.x.step)
         held = max(float(held / np.linalg.norm(frame) ** 2), 1e-30)
         window, band = np.add(
-            _cut_tails(frame, spec.grid, out.x, spec.angle),
-            _cut_tails(frame.T, spec.grid.swapped(), out.y, spec.angle),
+            _cut_tails(frame, spec.grid, out.x, spec.angle), _cut_tails(frame.T, spec.grid.swapped(), out.y, spec.angle)
         )
         self.cut_by_window, self.cut_by_band = math.sqrt(window / held), math.sqrt(band / held)
 

@@ -34,8 +34,7 @@ class HermiteKernel(Kernel):
         # q lets grids that differ in the last bits share a basis.
         q = float(f"{grid.coarseness:.15g}")
         self._hy, self._hx = (
-            np.ascontiguousarray(_hermite.basis(axis, math.sqrt(q * math.tau / axis.size)), self._real)
-            for axis in grid
+            np.ascontiguousarray(_hermite.basis(axis, math.sqrt(q * math.tau / axis.size)), self._real) for axis in grid
         )
         self._orders = [_hermite.orders(axis) for axis in grid]
         # A last vector of order n stays out of the blocks.

@@ -32,9 +32,7 @@ def basis(axis: Axis, step: float) -> np.ndarray:
     """Orthonormal columns that follow h₀, h₁, … on this axis, taken to have the spacing `step`."""
     size, zero = axis.size, zero_index(axis)
     assert zero is not None
-    require_memory(
-        6 * 8 * size**2, f"A Hermite-Gaussian basis on {size} samples", 'Crop or bin, or use method="auto".'
-    )
+    require_memory(6 * 8 * size**2, f"A Hermite-Gaussian basis on {size} samples", 'Crop or bin, or use method="auto".')
     if zero < (size - 1) / 2:
         mirror = cached(("hermite", size, step, zero + 1), lambda: _solve(size, step, zero + 1))
         return mirror[::-1] * (-1.0) ** orders(axis)

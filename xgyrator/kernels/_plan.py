@@ -1,5 +1,6 @@
 """`xg.plan`: a transform prepared once, for plain arrays."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterator, Sequence
@@ -107,7 +108,7 @@ def plan(
 
 def centered_grid(shape: Any, spacing: Any) -> Grid:
     """The grid for a user's shape and spacing, with zero at sample n//2."""
-    if np.shape(shape) != (2,) or not all(isinstance(n, numbers.Integral) and n >= 2 for n in shape):
+    if np.shape(shape) != (2,) or not all(isinstance(n, numbers.Integral) and int(n) >= 2 for n in shape):
         raise GyratorError(f"{shape!r} is no shape of a frame. Pass (ny, nx), each at least 2.")
     if spacing is None:
         spacing = [natural_step(size) for size in shape]
@@ -168,4 +169,4 @@ def as_stacks(array: np.ndarray, out: np.ndarray) -> Iterator[tuple[np.ndarray, 
 def _merges(array: np.ndarray) -> bool:
     """Whether the stack axes can be viewed as one."""
     axes = [(n, stride) for n, stride in zip(array.shape[:-2], array.strides, strict=False) if n > 1]
-    return all(outer == n * inner for (_, outer), (n, inner) in zip(axes, axes[1:], strict=False))
+    return all(outer == n * inner for (_, outer), (n, inner) in itertools.pairwise(axes))

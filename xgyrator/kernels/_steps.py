@@ -26,8 +26,7 @@ class Chirp:
     def then(self, other: "Chirp") -> "Chirp":
         """This step and the next as one table. Neighbouring steps lie on the same points."""
         fy, fx = (
-            b if a is None else a if b is None else a * b
-            for a, b in zip(self.factors, other.factors, strict=True)
+            b if a is None else a if b is None else a * b for a, b in zip(self.factors, other.factors, strict=True)
         )
         return Chirp(self.rate + other.rate, self.points or other.points, (fy, fx))
 

@@ -47,7 +47,7 @@ class BlockTransform:
         out = allocate(np.broadcast_shapes(block.shape[:-2], angles.shape) + self.out_shape, self.spec.dtype)
         if out.size == 0:
             return out, []
-        frames, results = _ascending(block, self.descending), _ascending(out, self.out_descending)
+        frames, results = ascending(block, self.descending), ascending(out, self.out_descending)
         with np.errstate(invalid="ignore", over="ignore"):
             cautions = self._transform(frames, angles, results, workers)
             frames = np.broadcast_to(frames, out.shape[:-2] + frames.shape[-2:])
@@ -130,5 +130,5 @@ def aliasing_warning(spec: Spec, name: str) -> AliasingWarning:
     )
 
 
-def _ascending(array: np.ndarray, descending: tuple[bool, bool]) -> np.ndarray:
+def ascending(array: np.ndarray, descending: tuple[bool, bool]) -> np.ndarray:
     return array[..., :: -1 if descending[0] else 1, :: -1 if descending[1] else 1]

@@ -14,11 +14,12 @@ from xgyrator.errors import GyratorError
 from xgyrator.kernels import _accuracy
 from xgyrator.kernels._spec import Spec
 from xgyrator.labelled import _fields
+from xgyrator.labelled._blocks import ascending
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._operation import Operation
 
 _FRAMES = 3
-_ANGLES = 5
+_HARDEST = np.pi * np.array([0.0, 0.25, 0.375, 0.5, 0.75])
 #: Errors below this need no advice.
 _GOOD = 1e-6
 
@@ -59,19 +60,20 @@ def check_sampling(field: xr.Dataset | ArrayLike, alpha: ArrayLike, **options: A
         y, x = _fields.dataset_dims(field, options.get("dims"))
         options["dims"] = (x, y)
         fields = [variable for variable in field.data_vars.values() if {y, x} <= set(variable.dims)] or fields
-    reports = [check_operation(prepare_gyrator(one, alpha, **options), _FRAMES, workers) for one in fields]
+    operations = (prepare_gyrator(one, alpha, **options) for one in fields)
+    reports = (check_operation(operation, operation.field.variable, workers) for operation in operations)
     return max(reports, key=lambda report: report.error)
 
 
-def check_operation(operation: Operation, count: int, workers: int, most_angles: int = _ANGLES) -> SamplingReport:
-    """The report for `count` frames of a forward transform."""
+def check_operation(operation: Operation, values: Any, workers: int, count: int = _FRAMES) -> SamplingReport:
+    """The report for `count` frames of a forward transform, read from `values`."""
     spec = operation.block.spec
     if not spec.grid.is_even:
         raise GyratorError("check_sampling needs evenly spaced input. Interpolate onto an even grid first.")
     trials = [
         _accuracy.Trial(frame, replace(spec, alpha=angle), workers)
-        for frame, angles in _samples(operation, count, workers)
-        for angle in _spread(angles, most_angles)
+        for frame, angles in _samples(operation, values, count, workers)
+        for angle in _spread(angles)
     ]
     trials = [trial for trial in trials if trial.is_informative]
     if not trials:
@@ -111,33 +113,31 @@ def _best_remedy(spec: Spec, trials: list[_accuracy.Trial], error: float) -> dic
     return changes | {"antialias": True}
 
 
-def _samples(operation: Operation, count: int, workers: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _samples(operation: Operation, values: Any, count: int, workers: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """A few ascending frames from the first to the last, each with its angles."""
-    block = operation.block
-    stack = block.stack[block.swept :]
+    layout, block = operation.layout, replace(operation.block, watch_aliasing=False)
+    stack = layout.stack[block.swept :]
     shape = [operation.field.sizes[dim] for dim in stack]
     total = math.prod(shape)
-    attempt = replace(block, watch_aliasing=False)
     for flat in np.unique(np.linspace(0, total - 1, min(count, total)).astype(int)):
         index = [int(i) for i in np.unravel_index(flat, shape)] if shape else []
-        part = operation.field.variable.isel({dim: slice(i, i + 1) for dim, i in zip(stack, index, strict=True)})
-        frames = operation.to_frames(part.values)
-        sizes = operation.angles.shape[block.swept :]
-        angles = operation.angles[(..., *(min(i, size - 1) for i, size in zip(index, sizes, strict=True)))]
+        region = dict.fromkeys(layout.swept, slice(None)) | {
+            dim: slice(i, i + 1) for dim, i in zip(stack, index, strict=True)
+        }
+        key, angles = layout.part(region, operation.angles)
+        frames = layout.to_frames(np.asarray(values[key]))
         finite = np.isfinite(frames)
         if not finite.all():
             # Under nan_policy="raise" this raises the error that the call itself would.
-            attempt(frames, np.full((1,) * len(block.stack), angles.flat[0]), [0] * block.swept + index, workers)
+            block(frames, np.full((1,) * angles.ndim, angles.flat[0]), [0] * block.swept + index, workers)
             frames = np.where(finite, frames, 0) * (block.nan_policy == "zero")
-        frame = frames.reshape(frames.shape[-2:])
-        yield frame[:: -1 if block.descending[0] else 1, :: -1 if block.descending[1] else 1], angles
+        yield ascending(frames, block.descending).reshape(frames.shape[-2:]), angles
 
 
-def _spread(angles: np.ndarray, most: int) -> list[float]:
+def _spread(angles: np.ndarray) -> list[float]:
     """Some of the angles: those nearest to where the methods alias most."""
     distinct = np.unique(angles)
-    if distinct.size <= most:
+    if distinct.size <= _HARDEST.size:
         return distinct.tolist()
-    worst = np.pi * np.array([0.25, 0.5, 0.75, 0.0, 0.375])[:most]
-    nearest = np.abs(np.sin(distinct[:, None] - worst)).argmin(axis=0)
+    nearest = np.abs(np.sin(distinct[:, None] - _HARDEST)).argmin(axis=0)
     return distinct[np.unique(nearest)].tolist()

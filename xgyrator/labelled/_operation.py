@@ -26,57 +26,82 @@ _VALUE_ATTRS |= {"valid_min", "valid_max", "valid_range", "actual_range"}
 _GRID_ATTRS = {"spacing", "step", "dx", "dy", "pixel_size", "pixel_size_source", "resolution", "bounds"}
 
 
+@dataclass(frozen=True)
+class Layout:
+    """How a field's dims map onto the (*stack, y, x) of a block."""
+
+    field_dims: tuple[Hashable, ...]
+    #: The transformed dims: (y, x), or x alone.
+    core: tuple[str, ...]
+    #: The dims that only the angles have.
+    swept: tuple[Hashable, ...]
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        """The dims of the result."""
+        return (*self.swept, *self.field_dims)
+
+    @property
+    def stack(self) -> tuple[Hashable, ...]:
+        return tuple(dim for dim in self.dims if dim not in self.core)
+
+    def to_frames(self, data: Any) -> Any:
+        """The field's data, or a part with the same dims, arranged as a block."""
+        order = (*self.stack[len(self.swept) :], *self.core)
+        data = data.transpose([self.field_dims.index(dim) for dim in order])
+        return data[(None,) * len(self.swept) + (..., *(None,) * (2 - len(self.core)), slice(None))]
+
+    def from_frames(self, out: Any) -> Any:
+        """A block's result, arranged as `dims`."""
+        order = (*self.stack, *self.core)
+        out = out[..., 0, :] if len(self.core) == 1 else out
+        return out.transpose([order.index(dim) for dim in self.dims])
+
+    def part(self, region: Mapping[Hashable, slice], angles: np.ndarray) -> tuple[tuple[slice, ...], np.ndarray]:
+        """The index into the field, and the angles, for a region of the result's stack."""
+        own: Any = [
+            region[dim] if size > 1 else slice(None) for dim, size in zip(self.stack, angles.shape, strict=True)
+        ]
+        return tuple(region.get(dim, slice(None)) for dim in self.field_dims), np.asarray(angles[tuple(own)])
+
+
 @dataclass(frozen=True, eq=False)
 class Operation:
     field: xr.DataArray
     geometry: Geometry
+    layout: Layout
     block: BlockTransform
-    #: One axis for each dim of `block.stack`.
+    #: One axis for each dim of the stack.
     angles: np.ndarray
-    coords: Any
+    #: None where the field's own coordinates serve.
+    coords: xr.Coordinates | None
     attrs: dict
 
     @property
-    def dims(self) -> tuple[Hashable, ...]:
-        """The dims of the result: those of a sweep, then the field's own in their order."""
-        return (*self.block.stack[: self.block.swept], *self.field.dims)
-
-    @property
     def sizes(self) -> dict[Hashable, int]:
-        sizes: dict[Hashable, int] = dict(zip(self.block.stack, self.angles.shape, strict=True))
+        """The sizes of the result."""
+        sizes: dict[Hashable, int] = dict(zip(self.layout.stack, self.angles.shape, strict=True))
         sizes |= self.field.sizes
-        sizes |= zip(self.geometry.dims[::-1], self.block.out_shape[::-1], strict=False)
-        return {dim: sizes[dim] for dim in self.dims}
-
-    def to_frames(self, data: Any) -> Any:
-        """The field's data, or a part with the same dims, arranged as (*stack, y, x)."""
-        stack, core = self.block.stack[self.block.swept :], self.geometry.dims
-        data = data.transpose([self.field.dims.index(dim) for dim in (*stack, *core)])
-        return data[(None,) * self.block.swept + (..., *(None,) * (2 - len(core)), slice(None))]
-
-    def from_frames(self, out: Any) -> Any:
-        """Results (*stack, y, x), arranged as `dims`."""
-        order: list[Hashable] = [*self.block.stack, *self.geometry.dims]
-        out = out[..., 0, :] if len(self.geometry.dims) == 1 else out
-        return out.transpose([order.index(dim) for dim in self.dims])
+        sizes |= zip(self.layout.core[::-1], self.block.out_shape[::-1], strict=False)
+        return {dim: sizes[dim] for dim in self.layout.dims}
 
     def apply(self, workers: int | None) -> xr.DataArray:
-        data = self.field.data
         if self.field.chunks is not None:
-            out = transform_lazily(self.block, self.to_frames(data), self.angles, count_workers(workers or 1))
+            frames = self.layout.to_frames(self.field.data)
+            out = transform_lazily(self.block, frames, self.angles, count_workers(1 if workers is None else workers))
         else:
-            origin = (0,) * self.angles.ndim
-            out, warnings = self.block(self.to_frames(np.asarray(data)), self.angles, origin, count_workers(workers))
+            frames = self.layout.to_frames(self.field.values)
+            out, warnings = self.block(frames, self.angles, (0,) * self.angles.ndim, count_workers(workers))
             for warning in warnings:
                 _warn(warning)
-        return self.label(self.from_frames(out))
+        return self.label(self.layout.from_frames(out))
 
     def label(self, data: Any) -> xr.DataArray:
         """The result, given its data."""
         if self.coords is None:
             result = self.field.copy(deep=False, data=data)
         else:
-            result = xr.DataArray(data, self.coords, self.dims)
+            result = xr.DataArray(data, self.coords, self.layout.dims)
         result.name, result.attrs = self.field.name, self.attrs
         for variable in (result.variable, *result.coords.variables.values()):
             variable.encoding = {}
@@ -98,20 +123,20 @@ def make_operation(
     record: str | None,
 ) -> Operation:
     """The operation that takes `field` to a result with the coordinates `old_coords` replaced by `new_coords`."""
-    swept = [dim for dim in angles.dims if dim not in field.dims]
-    stack: Any = (*swept, *(dim for dim in field.dims if dim not in geometry.dims))
+    layout = Layout(field.dims, geometry.dims, tuple(dim for dim in angles.dims if dim not in field.dims))
+    stack, swept = tuple(map(str, layout.stack)), len(layout.swept)
     before, after = (
         tuple([False, *(ruler.is_descending for ruler in rulers)][-2:]) for rulers in (geometry.rulers, out_rulers)
     )
     ends: Any = (after, before) if inverse else (before, after)
-    block = BlockTransform(spec, inverse, out_shape, ends[0], ends[1], stack, len(swept), nan_policy, not inverse)
+    block = BlockTransform(spec, inverse, out_shape, ends[0], ends[1], stack, swept, nan_policy, not inverse)
 
     attrs = true_attrs(field.attrs, grid_changed=any(dim in old_coords for dim in geometry.dims))
     attrs.pop(_record.KEY, None)
     if record is not None:
         attrs[_record.KEY] = record
     coords = replaced_coords(field, old_coords, new_coords) if new_coords or old_coords else None
-    return Operation(field, geometry, block, angles.along(stack), coords, attrs)
+    return Operation(field, geometry, layout, block, angles.along(layout.stack), coords, attrs)
 
 
 def replaced_coords(

@@ -1,0 +1,6 @@
+"""`python -m xgyrator`."""
+
+from xgyrator.cli import main
+
+if __name__ == "__main__":
+    main()

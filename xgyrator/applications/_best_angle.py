@@ -1,0 +1,150 @@
+"""`xg.sampling.best_angle`."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xgyrator.applications._frames import map_frames, require_choice, require_finite
+from xgyrator.errors import GyratorError
+from xgyrator.kernels import _aliasing, _hermite
+from xgyrator.kernels._chirp import fill_chirp
+from xgyrator.kernels._methods import METHODS, holds_axis
+from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.labelled import _fields, _geometry
+from xgyrator.labelled._blocks import ascending
+
+#: The coarse scan of chirp rates looks at a window of this many samples a side.
+_WINDOW = 128
+_STEPS = 60
+_CANDIDATES = 4
+
+Score = Callable[[np.ndarray], np.ndarray]
+
+
+def best_angle(
+    field: ArrayLike,
+    *,
+    method: str = "auto",
+    dims: Sequence[str] | None = None,
+    scale: float | str | None = None,
+    center: Any = None,
+) -> Any:
+    """The angle in [0, π) at which the field's transform is most compact: where ∬|G|⁴ du dv is largest.
+
+    method="dhgf" steps through the angles, and needs a field that is well sampled at all of them.
+    method="dft" scans cot α over ±π/(Δx·Δy) with the plain DGT-DFT, and also works on samples below the
+    Fourier rate. "auto" picks by the data. One frame gives a float. A stack gives a DataArray with an
+    angle for each frame, lazily if the stack is lazy.
+
+    >>> import numpy as np, xgyrator as xg
+    >>> spot = xg.modes.hermite_gauss(0, 0, xg.grid((128, 128)), waist=0.7)
+    >>> round(xg.sampling.best_angle(xg.gyrator(spot, -0.6, scale=1)), 3)
+    0.6
+    """
+    require_choice("method", method, ("auto", "dhgf", "dft"))
+    field, rulers, record = _fields.locate(field, dims)
+    for ruler in rulers:
+        ruler.require_even("")
+    geometry = _geometry.resolve(rulers, scale, center, record, central=method == "dhgf")
+    grid, descending = geometry.grid(), (rulers[0].is_descending, rulers[1].is_descending)
+
+    def angles(frames: np.ndarray) -> np.ndarray:
+        frames = ascending(require_finite(frames, "field"), descending)
+        found = [_search(frames[index], grid, method) for index in np.ndindex(frames.shape[:-2])]
+        return np.reshape(found, frames.shape[:-2])
+
+    result = map_frames(angles, field, geometry.dims, {}, float)
+    return float(result) if result.ndim == 0 else xr.DataArray(result, name="alpha").assign_attrs(units="rad")
+
+
+def _search(frame: np.ndarray, grid: Grid, method: str) -> float:
+    if not frame.any():
+        raise GyratorError("A frame is zero everywhere, so no angle is best for it. Leave it out.")
+    frame = frame.astype(complex) / np.abs(frame).max()
+    if method == "auto":
+        turns = (Spec("auto", quarter * math.pi / 4, grid) for quarter in (1, 2, 3))
+        is_held = all(map(holds_axis, grid)) and all(_aliasing.lost_power(frame, spec) < 0.01 for spec in turns)
+        method = "dhgf" if is_held else "dft"
+    angle = (_by_stepping(frame, grid) if method == "dhgf" else _by_dechirping(frame, grid)) % math.pi
+    return 0.0 if math.pi - angle < 1e-6 else angle
+
+
+def _concentration(frames: np.ndarray) -> np.ndarray:
+    power = frames.real**2 + frames.imag**2
+    return (power**2).sum(axis=(-2, -1)) / power.sum(axis=(-2, -1)) ** 2
+
+
+def _by_stepping(frame: np.ndarray, grid: Grid) -> float:
+    # dhgf needs the axis in the middle. Elsewhere, the default method is as good on a well-sampled field.
+    name = "dhgf" if all(_hermite.zero_index(axis) is not None for axis in grid) else "auto"
+
+    def score(angles: np.ndarray) -> np.ndarray:
+        scores = []
+        for some in np.array_split(angles, math.ceil(angles.size / 10)):
+            out = np.empty((some.size, 1, *frame.shape), complex)
+            METHODS[name].sweep(Spec(name, 0.0, grid), some.tolist(), frame[None], out, 1)
+            scores.append(_concentration(out[:, 0]))
+        return np.concatenate(scores)
+
+    step = math.pi / _STEPS
+    angles = np.arange(_STEPS) * step
+    return _zoom(score, float(angles[score(angles).argmax()]), step, 1e-5)
+
+
+def _by_dechirping(frame: np.ndarray, grid: Grid) -> float:
+    """|G| is the modulus of the spectrum of g·exp(j·xy·cot α), which repeats in cot α every 2π/(Δx·Δy)."""
+    period = math.tau / (grid.y.step * grid.x.step)
+    part, part_grid = _brightest(frame, grid)
+    count = 4 * max(part.shape)
+    rates = (np.arange(count) / count - 0.5) * period
+    coarse = _dechirped(part, part_grid)
+    scores = coarse(rates)
+    # Fractions of the period give weaker peaks, and a coarse scan may hit one of those more squarely.
+    peaks = np.flatnonzero((scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)))
+    peaks = peaks[np.argsort(-scores[peaks])[:_CANDIDATES]]
+    finest = period / (4 * part.size)
+    refined = np.array([_zoom(coarse, rates[peak], period / count, finest) for peak in peaks])
+    rate = (refined[coarse(refined).argmax()] + period / 2) % period - period / 2
+
+    # The bins are |sin α| wide along each axis, and the factor 1 + cot²α turns bins into area.
+    whole = _dechirped(frame, grid)
+    rate = _zoom(lambda rates: whole(rates) * (1 + rates**2), rate, 4 * period / count, period / (400 * frame.size))
+    return math.atan2(1, rate)
+
+
+def _dechirped(frame: np.ndarray, grid: Grid) -> Score:
+    y, x, chirp = grid.y.points, grid.x.points, np.empty(frame.shape, complex)
+
+    def score(rates: np.ndarray) -> np.ndarray:
+        scores = []
+        for rate in rates:
+            fill_chirp(chirp, rate, y, x, np.ones(x.size))
+            scores.append(_concentration(scipy.fft.fft2(chirp * frame)))
+        return np.array(scores)
+
+    return score
+
+
+def _brightest(frame: np.ndarray, grid: Grid) -> tuple[np.ndarray, Grid]:
+    """The window of the frame that holds the most power, and its grid."""
+    power, parts, axes = np.abs(frame) ** 2, [], list[Axis]()
+    for i, axis in enumerate(grid):
+        size = min(axis.size, _WINDOW)
+        first = int(np.convolve(power.sum(axis=1 - i), np.ones(size), "valid").argmax())
+        parts.append(slice(first, first + size))
+        axes.append(replace(axis, size=size, start=axis.start + first * axis.step))
+    return frame[tuple(parts)], Grid(*axes)
+
+
+def _zoom(score: Score, best: float, width: float, finest: float) -> float:
+    """The maximum within `width` of `best`, by ever finer scans."""
+    while width > finest:
+        trials = best + np.linspace(-width, width, 9)
+        best, width = float(trials[score(trials).argmax()]), width / 4
+    return best

@@ -1,0 +1,76 @@
+"""`xg.modes.decompose`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xgyrator.applications import _modes
+from xgyrator.applications._frames import map_frames, require_finite
+from xgyrator.errors import GyratorError
+from xgyrator.kernels import _wigner
+from xgyrator.labelled import _fields
+
+
+def decompose(
+    field: ArrayLike,
+    basis: str = "hg",
+    *,
+    order: int,
+    waist: float | str | None = None,
+    scale: float | str | None = None,
+    center: Any = None,
+    dims: Sequence[str] | None = None,
+) -> xr.DataArray:
+    """The overlaps ∬ mode*·field dx dy with the modes of unit power, lazily over a dask-backed stack.
+
+    basis="hg" gives the dims k and l, each from 0 to `order`. basis="lg" gives p and l, for the modes
+    with 2p + |l| ≤ `order`, and zero for the others. The modes' size is `waist`, or `scale` as in
+    `xg.gyrator`. The squared moduli are the modes' powers, and for "lg" their sum over p is the
+    orbital angular momentum spectrum.
+
+    >>> import numpy as np, xgyrator as xg
+    >>> beam = xg.gyrator(xg.modes.hermite_gauss(2, 5, xg.grid((64, 64))), np.pi / 4)
+    >>> spectrum = (abs(xg.modes.decompose(beam, "lg", order=10)) ** 2).sum("p")
+    >>> int(spectrum.idxmax())
+    3
+    """
+    if basis not in ("hg", "lg"):
+        raise GyratorError(f'There is no basis {basis!r}. Choose "hg" or "lg".')
+    _modes.require_orders(order=order)
+    field, rulers, record = _fields.locate(field, dims)
+    geometry = _modes.beam_geometry(rulers, record, waist, scale, center)
+    _modes.warn_unless_held(f"modes of order {order}", (math.sqrt(2 * order + 1),) * 2, geometry, tail=0)
+    hy, hx = (
+        np.array(list(_modes.hermite_functions(order, points))) * np.abs(np.gradient(points)) * math.sqrt(length)
+        for points, length in zip(_modes.positions(geometry), geometry.scales, strict=True)
+    )
+
+    def overlaps(frames: np.ndarray) -> np.ndarray:
+        hermite = (hx @ require_finite(frames, "field").swapaxes(-1, -2) @ hy.T).astype(complex)
+        return hermite if basis == "hg" else _to_laguerre(hermite, order)
+
+    if basis == "hg":
+        indices = {"k": np.arange(order + 1), "l": np.arange(order + 1)}
+    else:
+        indices = {"p": np.arange(order // 2 + 1), "l": np.arange(-order, order + 1)}
+    if clash := set(indices) & {*field.dims, *field.coords}:
+        raise GyratorError(f"The coefficients need the name {clash.pop()!r}, which the field uses. Rename it there.")
+    sizes = {dim: values.size for dim, values in indices.items()}
+    return map_frames(overlaps, field, geometry.dims, sizes, complex).assign_coords(indices)
+
+
+def _to_laguerre(hermite: np.ndarray, order: int) -> np.ndarray:
+    """A turn by π/4 takes HG(k, l) to (−1)ᵖ·(−j)ˡ·LG(p, l − k), with p = min(k, l). This turns back."""
+    stack = hermite.reshape(-1, order + 1, order + 1)
+    laguerre = np.zeros((len(stack), order // 2 + 1, 2 * order + 1), complex)
+    for level, quarter in enumerate(_wigner.quarters(order + 1)):
+        k = np.arange(level + 1)
+        l, p = level - k, np.minimum(k, level - k)
+        vectors = _wigner.eigenvectors(quarter, level + 1, np.dtype(float))
+        turn = np.exp(0.25j * np.pi * _wigner.eigenvalues(level + 1))[:, None]
+        laguerre[:, p, l - k + order] = _wigner.rotate(vectors, stack[:, k, l].T, turn).T * (-1.0) ** p * (-1j) ** l
+    return laguerre.reshape(*hermite.shape[:-2], *laguerre.shape[1:])

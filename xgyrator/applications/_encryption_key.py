@@ -1,0 +1,85 @@
+"""`xg.encryption.Key`."""
+
+import hashlib
+import numbers
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from xgyrator.applications import _keys
+from xgyrator.applications._frames import require_choice
+from xgyrator.errors import GyratorError
+from xgyrator.io._place import PathLike
+from xgyrator.labelled._angles import radians
+
+SCHEMES = ("chaos", "phase")
+DOMAINS = ("gyrator", "frft")
+_MOST_BITS = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Key:
+    """The secret of an encryption: the angle, and the initial conditions of the chaotic maps.
+
+    These are research schemes, and no substitute for real cryptography.
+    """
+
+    #: One angle for the scheme "chaos". One for each stage of the scheme "phase".
+    alpha: float | tuple[float, ...] = field(repr=False)
+    #: One for each bit plane, within (0, 1).
+    initial_conditions: tuple[float, ...] = field(repr=False)
+    scheme: str = "chaos"
+    domain: str = "gyrator"
+
+    def __post_init__(self) -> None:
+        require_choice("scheme", self.scheme, SCHEMES)
+        require_choice("domain", self.domain, DOMAINS)
+        angles, initial = radians(self.alpha), np.asarray(self.initial_conditions, float)
+        if angles.ndim > (self.scheme == "phase"):
+            raise GyratorError('The scheme "chaos" takes one angle. For several, pass scheme="phase".')
+        if initial.ndim != 1 or not 2 <= initial.size <= _MOST_BITS or not ((initial > 0) & (initial < 1)).all():
+            raise GyratorError(f"A key needs 2 to {_MOST_BITS} initial conditions within (0, 1). Use Key.generate.")
+        object.__setattr__(self, "alpha", tuple(angles.tolist()) if angles.ndim else float(angles))
+        object.__setattr__(self, "initial_conditions", tuple(initial.tolist()))
+
+    @property
+    def bits(self) -> int:
+        """The number of bit planes."""
+        return len(self.initial_conditions)
+
+    @classmethod
+    def generate(
+        cls,
+        alpha: float | Sequence[float],
+        *,
+        seed: int | None = None,
+        bits: int = 16,
+        scheme: str | None = None,
+        domain: str = "gyrator",
+    ) -> "Key":
+        """A new key, from the operating system's randomness unless `seed` is given.
+
+        scheme="chaos", the default for one angle, enciphers `bits` bit planes of the coefficients.
+        scheme="phase", the default for several, is random phase encoding with a stage for each angle.
+        `domain` is "gyrator" or "frft". A key from a seed is only as secret as that seed.
+        """
+        if not isinstance(bits, numbers.Integral) or not 2 <= bits <= _MOST_BITS:
+            raise GyratorError(f"bits={bits!r} is no number of bit planes. Pass 2 to {_MOST_BITS}.")
+        entropy = (
+            secrets.token_bytes(8 * bits) if seed is None else hashlib.shake_256(str(seed).encode()).digest(8 * bits)
+        )
+        initial = ((np.frombuffer(entropy, "<u8") >> np.uint64(12)) + 0.5) / 2.0**52
+        scheme = scheme or ("phase" if np.ndim(alpha) else "chaos")
+        return cls(alpha=alpha, initial_conditions=tuple(initial), scheme=scheme, domain=domain)  # type: ignore[arg-type]
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the key as JSON."""
+        _keys.save("encryption", vars(self), path, overwrite)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Key":
+        """Read a key that `save` wrote."""
+        with _keys.loading("encryption", path) as content:
+            return cls(**{name: content[name] for name in ("alpha", "initial_conditions", "scheme", "domain")})

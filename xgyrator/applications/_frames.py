@@ -1,0 +1,92 @@
+"""What the applications share: frames of a stack, and the domains that images are taken into."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xgyrator.errors import GyratorError
+from xgyrator.labelled import _fields, _record
+from xgyrator.labelled._angles import radians
+from xgyrator.labelled._frft import frft
+from xgyrator.labelled._lazy import whole_frames
+from xgyrator.labelled._operation import true_attrs
+from xgyrator.labelled._transforms import gyrator
+
+
+def map_frames(
+    function: Callable,
+    field: xr.DataArray,
+    dims: Sequence[str],
+    sizes: Mapping[str, int],
+    dtype: Any,
+    *more: xr.Variable,
+) -> xr.DataArray:
+    """Apply a function that takes (..., y, x), and `more` for each frame, to (..., *sizes). Lazily if the field is."""
+    field = field.transpose(..., *dims)
+    if field.chunks is not None:
+        field = field.copy(deep=False, data=whole_frames(field.data, math.prod(field.shape[-2:]), complex))
+    return xr.apply_ufunc(
+        function,
+        field,
+        *more,
+        input_core_dims=[dims, *[[]] * len(more)],
+        output_core_dims=[list(sizes)],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": dict(sizes), "meta": np.empty(0, dtype)},
+        keep_attrs="drop_conflicts",
+    ).drop_attrs(deep=False)
+
+
+def require_finite(values: np.ndarray, what: str) -> np.ndarray:
+    if not np.isfinite(values).all():
+        raise GyratorError(f"The {what} holds NaN or inf. Replace them first, for example with fillna(0).")
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """An image or a stack in memory. Watermarks and ciphers work on its pixels, whatever its coordinates."""
+
+    field: xr.DataArray
+    #: The field's dims with y and x last, and its values in that order.
+    dims: tuple
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, image: Any, dims: Any = None) -> "Image":
+        if not isinstance(image, xr.DataArray) and np.ndim(image) == 3 and np.shape(image)[2] <= 4 < np.shape(image)[0]:
+            image = xr.DataArray(image, dims=("y", "x", "channel"))
+        field = _fields.as_field(image)
+        ordered = field.transpose(..., *_fields.image_dims(field.dims, dims, _record.read(field.attrs)))
+        values = require_finite(ordered.values, "image")
+        return cls(field, ordered.dims, values.astype(np.result_type(values.dtype, float)))
+
+    def labelled(self, values: np.ndarray) -> xr.DataArray:
+        """New values under the image's labels, without its record."""
+        data = xr.Variable(self.dims, values).transpose(*self.field.dims).data
+        result = self.field.copy(deep=False, data=data).drop_encoding()
+        result.attrs = {k: v for k, v in true_attrs(result.attrs, grid_changed=False).items() if k != _record.KEY}
+        return result
+
+
+def to_domain(values: np.ndarray, alpha: float, domain: str, method: str) -> np.ndarray:
+    """The unitary transform of frames on their natural grid. Its inverse is the same at −alpha."""
+    if domain == "gyrator":
+        return gyrator(values, alpha, method=method).values
+    return frft(values, alpha, dims={"frft": None, "frft-x": "x", "frft-y": "y"}[domain]).values
+
+
+def require_choice(name: str, value: Any, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise GyratorError(f"There is no {name} {value!r} here. Choose one of: {', '.join(choices)}.")
+
+
+def one_angle(alpha: Any) -> float:
+    angle = radians(alpha)
+    if angle.ndim:
+        raise GyratorError(f"alpha={alpha!r} is more than one angle. Pass a single one, in radians.")
+    return float(angle)

@@ -1,0 +1,91 @@
+"""`xg.sampling.reconstruct`."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xgyrator.applications._frames import map_frames, require_finite
+from xgyrator.errors import GyratorError
+from xgyrator.kernels._methods import kernel
+from xgyrator.kernels._plan import allocate
+from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.labelled import _angles, _fields, _geometry, _record
+from xgyrator.labelled._blocks import ascending
+from xgyrator.labelled._forward import out_rulers_of
+from xgyrator.labelled._operation import true_attrs
+
+
+def reconstruct(
+    samples: ArrayLike,
+    alpha: ArrayLike,
+    out_grid: Any,
+    *,
+    cutoff: float | str | None = None,
+    dims: Sequence[str] | None = None,
+    scale: float | str | None = None,
+    center: Any = None,
+) -> xr.DataArray:
+    """The field on any grid, from samples of a field that is compact in the gyrator domain `alpha`.
+
+    The samples' transform repeats every 2π|sin α|/Δy along u, and likewise along v. This keeps the copy
+    round the axis, or only |u|, |v| ≤ `cutoff` (in the coordinates' unit), and transforms back. It is
+    exact if the field's transform lies within that copy. Outside the sampled window the result is zero.
+    `alpha` is one angle, or a DataArray with one for each frame, as `best_angle` gives.
+
+    >>> import numpy as np, xgyrator as xg
+    >>> def field(grid):
+    ...     x, y = grid["x"], grid["y"]
+    ...     return np.exp(-(y**2 + x**2) / 50 - 3j * y * x)
+    >>> coarse, fine = xg.grid((100, 100), 0.666), xg.grid((200, 200), 0.1)
+    >>> rebuilt = xg.sampling.reconstruct(field(coarse), np.arctan(1 / 3), fine)
+    >>> np.allclose(rebuilt, field(fine))
+    True
+    """
+    field, rulers, record = _fields.locate(samples, dims)
+    for ruler in rulers:
+        ruler.require_even("")
+    geometry = _geometry.resolve(rulers, scale, center, record, central=False)
+    angles = _angles.resolve(alpha, field, geometry.dims)
+    if set(angles.dims) - set(field.dims) or np.abs(np.sin(angles.values)).min() < 1e-6:
+        raise GyratorError(
+            "alpha must be one angle, or one for each frame, and no multiple of π, where the transform is the "
+            "field itself. For ordinary band-limited interpolation pass π/2."
+        )
+    limit = math.inf if cutoff is None else _geometry.length_in_x_unit(rulers, cutoff, "cutoff") / geometry.scale
+    out_rulers = out_rulers_of(out_grid, rulers)
+    grid, out = geometry.grid(), geometry.grid(out_rulers)
+    descending, out_descending = ((y.is_descending, x.is_descending) for y, x in (rulers, out_rulers))
+
+    def rebuild(frames: np.ndarray, angle: np.ndarray) -> np.ndarray:
+        frames = ascending(require_finite(frames, "field"), descending)
+        angle = np.broadcast_to(angle, frames.shape[:-2])
+        result = allocate(frames.shape[:-2] + out.shape, complex)
+        for index in np.ndindex(angle.shape):
+            result[index] = _low_pass(frames[index], float(angle[index]), grid, out, limit)
+        return ascending(result, out_descending)
+
+    temporary = {f"{ruler.dim} out": ruler.size for ruler in out_rulers}
+    result = map_frames(rebuild, field, geometry.dims, temporary, complex, xr.Variable(angles.dims, angles.values))
+    coords: dict[Hashable, Any] = {
+        r.dim: (r.dim, r.values, true_attrs(field[r.dim].attrs, grid_changed=True)) for r in out_rulers
+    }
+    result = result.rename(dict(zip(temporary, geometry.dims, strict=True))).assign_coords(coords)
+    result.attrs = true_attrs(field.attrs, grid_changed=True) | {_record.KEY: _record.write(geometry.entry())}
+    return result.transpose(*field.dims)
+
+
+def _low_pass(frame: np.ndarray, alpha: float, grid: Grid, out: Grid, limit: float) -> np.ndarray:
+    """There and back by the plain route: the turned one would assume sampling at the Fourier rate."""
+    sin = abs(math.sin(alpha))
+    period = Grid(*(Axis.centered(axis.size, 2 * axis.band * sin / axis.size) for axis in grid.swapped()))
+    domain, result = np.empty((1, *period.shape), complex), np.empty((1, *out.shape), complex)
+    kernel(Spec("lcc", alpha, grid, route="plain", out_grid=period)).run(frame[None], domain, 1)
+    domain *= np.outer(*(np.abs(axis.points) <= limit for axis in period))
+    kernel(Spec("direct", -alpha, period, route="plain", out_grid=out)).run(domain, result, 1)
+    # Beyond the sampled window lie only copies of it.
+    inside = (np.abs(new.points - old.middle) <= old.length / 2 for new, old in zip(out, grid, strict=True))
+    return result[0] * np.outer(*inside)

@@ -1,0 +1,220 @@
+"""Embeds marks in the middle-energy coefficients of a host, and finds them again."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xgyrator.applications._frames import Image, one_angle, require_choice, require_finite, to_domain
+from xgyrator.applications._watermark_key import Key
+from xgyrator.errors import GyratorError
+
+DOMAINS = ("gyrator", "frft", "frft-x", "frft-y")
+#: Steps of the iteration that finds a real change with the wanted coefficients.
+_REAL_STEPS = 8
+
+
+def embed(
+    host: ArrayLike,
+    marks: Any,
+    alpha: float,
+    *,
+    strength: float | tuple[float, float] = 0.15,
+    offset: int = 8000,
+    real: bool = False,
+    domain: str = "gyrator",
+    method: str = "ccc",
+    dims: Sequence[str] | None = None,
+) -> tuple[xr.DataArray, Key]:
+    """Hide one or two marks in a host, and return the marked image and the key.
+
+    The host's coefficients at `alpha` are sorted by modulus. After the `offset` weakest, each gets
+    strength·(W₁ + j·W₂) for one pixel of the marks. Every frame and colour channel is marked.
+
+    Parameters
+    ----------
+    marks
+        One image, or two of one shape.
+    strength
+        One factor, or one for each mark.
+    real
+        Give a real image, at about twice the squared error. For a host of integers it holds whole
+        numbers within that type's range, ready to be saved as a picture.
+    domain
+        "gyrator", or for comparison the fractional Fourier domain: "frft", or "frft-x" or "frft-y"
+        along one axis.
+    method
+        In the gyrator domain: "ccc" as in the paper, "auto" or "dhgf".
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> rng = np.random.default_rng(0)
+    >>> host, mark = rng.integers(0, 256, (128, 128)), rng.integers(0, 256, (32, 32))
+    >>> marked, key = xg.watermark.embed(host, mark, 0.7)
+    >>> np.allclose(xg.watermark.extract(marked, key)[0], mark)
+    True
+    """
+    require_choice("domain", domain, DOMAINS)
+    require_choice("method", method, ("ccc", "auto", "dhgf"))
+    image, marks = Image.of(host, dims), _as_marks(marks)
+    factors = np.asarray(strength).ravel()
+    if (
+        factors.size not in (1, 2)
+        or factors.dtype.kind not in "iuf"
+        or not (np.isfinite(factors) & (factors > 0)).all()
+    ):
+        raise GyratorError(f"strength={strength!r} is not valid. Pass a number above zero, or one for each mark.")
+    if not isinstance(offset, numbers.Integral) or offset < 0:
+        raise GyratorError(f"offset={offset!r} is no number of coefficients. Pass a whole number, 0 or more.")
+    length, (ny, nx) = marks[0].size, image.values.shape[-2:]
+    if offset + length > ny * nx:
+        fix = f"Pass an offset of at most {ny * nx - length}, or use" if length <= ny * nx else "Use"
+        raise GyratorError(
+            f"The marks are too large for the host: {length} pixels after an offset of {offset} need "
+            f"{offset + length} coefficients, and a {ny}×{nx} host has {ny * nx}. {fix} smaller marks."
+        )
+
+    alpha = one_angle(alpha)
+    coefficients = _flat(to_domain(image.values, alpha, domain, method))
+    positions = np.argsort(np.abs(coefficients), axis=-1, kind="stable")[..., offset : offset + length].copy()
+    key = Key(
+        alpha=alpha,
+        domain=domain,
+        method=method,
+        shape=image.values.shape,
+        mark_shape=marks.shape,
+        strength=tuple(np.resize(factors, 2).astype(float).tolist()),
+        real=bool(real),
+        positions=positions,
+        coefficients=np.take_along_axis(coefficients, positions, axis=-1),
+    )
+    if real and image.field.dtype.kind == "c":
+        raise GyratorError("real=True needs a real host, and this one is complex. Leave real out.")
+    marked = image.values + _change(key, marks)
+    if real and image.field.dtype.kind in "iu":
+        limits = np.iinfo(image.field.dtype)
+        marked = np.clip(np.rint(marked), limits.min, limits.max)
+    return image.labelled(marked), key
+
+
+def extract(image: ArrayLike, key: Key, *, dims: Sequence[str] | None = None) -> xr.DataArray:
+    """The marks in an image, along the first dim `mark`. A stack gives them for each of its frames."""
+    found = _fitting(image, key, dims)
+    parts = _parts(_added(found, key, key.domain), key)
+    values = np.moveaxis(parts, -2, 0).reshape(key.mark_shape[0], *key.shape[:-2], *key.mark_shape[1:])
+    return xr.DataArray(values, _stack_coords(found), ("mark", *found.dims))
+
+
+def remove(image: ArrayLike, key: Key, marks: Any, *, dims: Sequence[str] | None = None) -> xr.DataArray:
+    """The image with these marks taken out again."""
+    found, marks = _fitting(image, key, dims), _as_marks(marks)
+    if marks.shape != key.mark_shape:
+        raise GyratorError(
+            f"The key is for marks of shape {key.mark_shape}, not {marks.shape}. Pass those that were embedded."
+        )
+    return found.labelled(found.values - _change(key, marks))
+
+
+def detect(
+    image: ArrayLike, key: Key, candidates: Any, *, domain: str | None = None, dims: Sequence[str] | None = None
+) -> xr.DataArray:
+    """A response from −1 to 1 for each candidate set of marks, along the first dim `candidate`.
+
+    It is the correlation coefficient between the candidate and what was added to the host. A wrong set
+    gives about 1/√(pixels), whatever its brightness. `domain` looks in another domain than the key's.
+    """
+    found = _fitting(image, key, dims)
+    require_choice("domain", domain or key.domain, DOMAINS)
+    sets = [_as_marks(marks) for marks in candidates]
+    if not sets or {marks.shape for marks in sets} != {key.mark_shape}:
+        raise GyratorError(
+            f"Each candidate must be a set of marks of shape {key.mark_shape}, and these have "
+            f"{sorted({marks.shape for marks in sets})}. Pass a list of such sets."
+        )
+    added = _added(found, key, domain or key.domain)
+    # In an unmarked host only rounding is left, which must not be scaled up into a response.
+    added *= np.abs(added).max(axis=-1, keepdims=True) > 1e-9 * np.abs(found.values).max()
+    responses = np.tensordot(
+        _standardised(np.reshape(sets, (len(sets), key.mark_shape[0], -1))),
+        _standardised(_parts(added, key)),
+        axes=([-2, -1], [-2, -1]),
+    )
+    return xr.DataArray(responses, _stack_coords(found), ("candidate", *found.dims[:-2]), "response")
+
+
+def _as_marks(marks: Any) -> np.ndarray:
+    """Marks as (count, rows, columns)."""
+    try:
+        array = np.asarray(marks)
+    except ValueError:
+        raise GyratorError("The two marks differ in shape. Crop or pad them to one shape.") from None
+    array = array[None] if array.ndim == 2 else array
+    if array.ndim != 3 or len(array) > 2 or array.size == 0 or array.dtype.kind not in "biuf":
+        raise GyratorError(f"Marks are one or two real grey images, not {array.dtype} of shape {array.shape}.")
+    return require_finite(array.astype(float), "mark")
+
+
+def _fitting(image: Any, key: Key, dims: Any) -> Image:
+    if not isinstance(key, Key):
+        raise GyratorError("This is no watermark key. Pass the one from embed, or from xg.watermark.Key.load.")
+    found = Image.of(image, dims)
+    if found.values.shape != key.shape:
+        raise GyratorError(
+            f"The key is for an image of shape {key.shape}, and this one has {found.values.shape}. "
+            "Use the key that was made with it, on the whole image."
+        )
+    return found
+
+
+def _flat(frames: np.ndarray) -> np.ndarray:
+    return frames.reshape(*frames.shape[:-2], -1)
+
+
+def _at_positions(values: np.ndarray, key: Key, domain: str) -> np.ndarray:
+    return np.take_along_axis(_flat(to_domain(values, key.alpha, domain, key.method)), key.positions, axis=-1)
+
+
+def _added(image: Image, key: Key, domain: str) -> np.ndarray:
+    return _at_positions(image.values, key, domain) - key.coefficients
+
+
+def _parts(added: np.ndarray, key: Key) -> np.ndarray:
+    """The marks that these changes of the coefficients stand for, as (..., count, pixels)."""
+    return np.stack([added.real / key.strength[0], added.imag / key.strength[1]][: key.mark_shape[0]], axis=-2)
+
+
+def _change(key: Key, marks: np.ndarray) -> np.ndarray:
+    """What the marks add to the host."""
+
+    def image_of(values: np.ndarray) -> np.ndarray:
+        coefficients = np.zeros((*key.shape[:-2], math.prod(key.shape[-2:])), complex)
+        np.put_along_axis(coefficients, key.positions, values, axis=-1)
+        return to_domain(coefficients.reshape(key.shape), -key.alpha, key.domain, key.method)
+
+    wanted = sum(unit * k * mark.ravel() for unit, k, mark in zip((1, 1j), key.strength, marks, strict=False))
+    if not key.real:
+        return image_of(np.asarray(wanted))
+    # The real part alone would halve the marks and mix them up. Landweber's iteration corrects that. It is
+    # stopped early, so it stays bounded at angles where no real image has those coefficients.
+    change = np.zeros(key.shape)
+    for _ in range(_REAL_STEPS):
+        missing = wanted - _at_positions(change, key, key.domain)
+        change += 1.5 * image_of(missing if len(marks) == 2 else missing.real).real
+    return change
+
+
+def _standardised(sets: np.ndarray) -> np.ndarray:
+    """Each mark without its mean, and each set with unit norm."""
+    centred = sets - sets.mean(axis=-1, keepdims=True)
+    return centred / np.maximum(np.linalg.norm(centred, axis=(-2, -1), keepdims=True), 1e-300)
+
+
+def _stack_coords(image: Image) -> dict:
+    return {
+        name: coord.variable for name, coord in image.field.coords.items() if set(coord.dims) <= set(image.dims[:-2])
+    }

@@ -1,0 +1,44 @@
+"""`xg.watermark.Key`."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from xgyrator.applications import _keys
+from xgyrator.io._place import PathLike
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Key:
+    """What `embed` hands back: where the marks are, and what the host held there. Keep it secret."""
+
+    alpha: float = field(repr=False)
+    domain: str
+    method: str
+    #: The host's shape with y and x last, and the marks' as (count, rows, columns).
+    shape: tuple[int, ...]
+    mark_shape: tuple[int, ...]
+    #: For the first mark and the second.
+    strength: tuple[float, ...]
+    real: bool
+    #: For each frame, the flat indices of the marked coefficients and their values in the host.
+    positions: np.ndarray = field(repr=False)
+    coefficients: np.ndarray = field(repr=False)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the key as JSON."""
+        arrays = {"positions": _keys.pack(self.positions, "<i8"), "coefficients": _keys.pack(self.coefficients, "<c16")}
+        _keys.save("watermark", vars(self) | arrays, path, overwrite)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Key":
+        """Read a key that `save` wrote."""
+        with _keys.loading("watermark", path) as content:
+            return cls(
+                **{name: content[name] for name in ("alpha", "domain", "method", "real")},
+                shape=tuple(content["shape"]),
+                mark_shape=tuple(content["mark_shape"]),
+                strength=tuple(content["strength"]),
+                positions=_keys.unpack(content["positions"], "<i8"),
+                coefficients=_keys.unpack(content["coefficients"], "<c16"),
+            )

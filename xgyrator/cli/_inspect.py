@@ -1,0 +1,111 @@
+"""The commands that look at a file: info and plot."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xgyrator import plotting
+from xgyrator.cli import _options
+from xgyrator.cli._wording import as_flags
+from xgyrator.errors import GyratorError
+from xgyrator.io._info import info as describe
+from xgyrator.io._place import Place, require_new_file
+from xgyrator.io._source import open_field
+from xgyrator.labelled import _units
+
+
+@click.command()
+@click.argument("source")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+@_options.opening
+def info(source: str, as_json: bool, **options: Any) -> None:
+    """Describe a file, or say how far a job is.
+
+    \b
+    Examples:
+      xgyrator info beam.tif
+      xgyrator info out.zarr --json
+    """
+    found = describe(source, **options)
+    if as_json:
+        click.echo(json.dumps(found, indent=2))
+        return
+    for name, text in _rows(found).items():
+        click.echo(f"{name:<14} {text}".replace("\n", "\n" + " " * 15))
+
+
+def _rows(found: dict[str, Any]) -> dict[str, str]:
+    rows = {"path": found["path"]}
+    if job := found.get("job"):
+        count = f"{job['frames_done']} of {job['frames']} frames" if job["frames"] else "no frames"
+        share = f" ({job['frames_done'] / job['frames']:.0%})" if job["frames"] else ""
+        return rows | {"state": f"unfinished: {count} done{share}", "to finish": job["command"] or "save it again"}
+    rows["variables"] = "\n".join(f"{name} ({'×'.join(map(str, shape))})" for name, shape in found["variables"].items())
+    if "shape" not in found:
+        return rows | {"": "Pick one with --variable to see more."}
+    sizes = ", ".join(f"{dim}: {size}" for dim, size in zip(found["dims"], found["shape"], strict=True))
+    rows["field"] = f"{found['variable'] or 'field'} ({sizes}), {found['dtype']}"
+    if "problem" in found:
+        rows["grid"] = as_flags(found["problem"])
+    elif found["pixel_size"]:
+        steps = ", ".join(f"{dim}: {_units.describe(**step)}" for dim, step in found["pixel_size"].items())
+        rows["pixel size"] = f"{steps}, from {found['pixel_size_source']}"
+        rows["natural scale"] = _units.describe(**found["natural_scale"])
+    else:
+        rows["pixel size"] = "none in the file: it gets the natural grid, unless you pass --pixel-size"
+        rows["natural scale"] = "1"
+    return rows | {"record": _record(found["record"] or {})}
+
+
+def _record(record: dict[str, Any]) -> str:
+    lines = []
+    if "cipher" in record:
+        lines.append(f"a cipher image of the scheme {record['cipher']['scheme']}")
+    if "method" in record:
+        alpha = record["alpha"]
+        angle = f"the angles in {alpha['coordinate']}" if isinstance(alpha, dict) else f"{math.degrees(alpha):.6g}°"
+        lines.append(f"method {record['method']} ({record['route']} route), alpha {angle}")
+    if "scale" in record:
+        center = ", ".join(f"{dim} = {_units.describe(**at)}" for dim, at in record["center"].items())
+        lines.append(f"scale {_units.describe(**record['scale'])}, axis at {center}")
+    return "\n".join(lines) or "none"
+
+
+@click.command()
+@click.argument("source")
+@click.argument("image", type=click.Path(path_type=Path))
+@click.option(
+    "--kind", type=click.Choice(plotting.KINDS), default="magnitude", help="complex shows phase and magnitude."
+)
+@click.option(
+    "--select", metavar="DIM=INDEX", callback=_options.parsed(_options.parse_selection), help="Such as z=3,c=0."
+)
+@click.option("--origin", type=click.Choice(["lower", "upper"]), help="Whether y points up or down.")
+@_options.opening
+@_options.overwrite
+def plot(source: str, image: Path, kind: str, select: dict | None, origin: str | None, **options: Any) -> None:
+    """Draw a field, or the frames of a stack or a sweep.
+
+    IMAGE ends in .png, .pdf, .svg or .jpg for panels, or in .gif for an animation.
+
+    \b
+    Examples:
+      xgyrator plot out.zarr out.png --kind complex --select frame=0
+      xgyrator plot sweep.zarr sweep.gif
+    """
+    if Place.of(source).holds(Place.of(image)):
+        raise GyratorError(f"The picture {image} is the source, or lies within it. Choose another name.")
+    require_new_file(image, options["overwrite"])
+    field = open_field(source, **_options.take_opening(options))
+    try:
+        field = field.isel(select)
+    except (ValueError, IndexError) as error:
+        raise GyratorError(f"--select does not fit the field, whose sizes are {dict(field.sizes)}.") from error
+    plotting.save_plot(field, image, kind, options["dims"], origin)
+    click.echo(f"Wrote {image}")
+
+
+COMMANDS = (info, plot)

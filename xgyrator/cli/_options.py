@@ -1,0 +1,139 @@
+"""Options that several commands share, and the parsers of their values."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+import numpy as np
+
+from xgyrator.kernels._methods import METHODS, ROUTES
+from xgyrator.labelled._blocks import NAN_POLICIES
+from xgyrator.labelled._units import NUMBER
+
+_UNSIGNED = NUMBER.removeprefix("[-+]?")
+_ANGLE = re.compile(rf"([-+]?)({_UNSIGNED})?\*?(pi|π)?(?:/({_UNSIGNED}))?(degrees?|deg|°|rad)?")
+_LONGEST_RANGE = 10**6
+
+
+def parse_angles(text: str) -> float | list[float]:
+    """45deg, pi/4 or radians. A list with commas, or START:STOP:STEP with the stop included, is a sweep."""
+    parts = re.split("[,:]", text.replace(" ", "").lower())
+    matches = [_ANGLE.fullmatch(part) for part in parts]
+    if not all(match and (match[2] or match[3]) and float(match[4] or 1) for match in matches):
+        raise ValueError("it is no angle. Write 45deg, pi/4, 0.785 (radians), or 0:180:15deg for a sweep")
+    # A unit at the end holds for all the parts that name none.
+    units = [match[5] for match in matches if match]
+    angles = []
+    for match, unit in zip(filter(None, matches), units, strict=True):
+        value = float(match[1] + (match[2] or "1")) * (math.pi if match[3] else 1) / float(match[4] or 1)
+        unit = unit or (None if match[3] else next(filter(None, reversed(units)), None))
+        if not unit and not match[3] and abs(value) > math.tau + 1e-3:
+            raise ValueError(
+                f"{value:g} is beyond 2π, so it is probably in degrees. Write {value:g}deg, or {value:g}rad"
+            )
+        angles.append(value if unit in (None, "rad") else math.radians(value))
+    if ":" in text:
+        return _range(angles, text).tolist()
+    return angles if len(angles) > 1 else angles[0]
+
+
+def _range(numbers: list[float], text: str) -> np.ndarray:
+    if (
+        len(numbers) != 3
+        or "," in text
+        or not numbers[2]
+        or not 0 <= (numbers[1] - numbers[0]) / numbers[2] < _LONGEST_RANGE
+    ):
+        raise ValueError("a range is START:STOP:STEP, with a step that leads from the start to the stop")
+    start, stop, step = numbers
+    if abs(step) > abs(stop - start) > 0:
+        raise ValueError("its step is longer than the range. The order is START:STOP:STEP")
+    return start + step * np.arange(math.floor((stop - start) / step + 1e-9) + 1)
+
+
+def _center(text: str) -> Any:
+    return tuple(text.strip("()").split(",")) if "," in text else text
+
+
+def _assignments(text: str) -> dict[str, str]:
+    pairs = [part.partition("=") for part in text.split(",")]
+    if not all(name and value for name, _, value in pairs):
+        raise ValueError("write DIM=VALUE, with commas between several")
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def _pixel_size(text: str) -> Any:
+    if "=" not in text and "," in text:
+        raise ValueError("write one size such as 3.75um, or name the axes as in x=0.5um,y=0.25um")
+    return _assignments(text) if "=" in text else text
+
+
+def _out_grid(text: str) -> dict[str, np.ndarray]:
+    return {dim: _range([float(part) for part in spec.split(":")], spec) for dim, spec in _assignments(text).items()}
+
+
+def parse_selection(text: str) -> dict[str, int]:
+    return {dim: int(index) for dim, index in _assignments(text).items()}
+
+
+def parsed(parse: Callable[[str], Any]) -> Callable:
+    """A click callback that reports a parser's ValueError as a bad parameter."""
+
+    def callback(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
+        try:
+            return None if text is None else parse(text)
+        except ValueError as error:
+            raise click.BadParameter(f"{text}: {error}.") from error
+
+    return callback
+
+
+def together(*options: Callable) -> Callable:
+    def decorate(command: Callable) -> Callable:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def take_opening(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the arguments of `open_field` from a command's options."""
+    return {name: options.pop(name) for name in ("variable", "axes", "pixel_size")}
+
+
+def alpha(text: str, required: bool = True) -> Callable:
+    return click.option("--alpha", required=required, metavar="ANGLE", callback=parsed(parse_angles), help=text)
+
+
+variable = click.option("--variable", metavar="NAME", help="Which array to read, if the file holds several.")
+opening = together(
+    variable,
+    click.option("--axes", metavar="LETTERS", help="The file's axes in order, such as yxt."),
+    click.option(
+        "--pixel-size", metavar="SIZE", callback=parsed(_pixel_size), help="Such as 3.75um, or x=0.5um,y=0.25um."
+    ),
+    click.option("--dims", nargs=2, metavar="X Y", help="The two image dims, if they are not called x and y."),
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing target.")
+dtype = click.option("--dtype", metavar="TYPE", help="complex64 or complex128. By default, as precise as the source.")
+transforming = together(
+    alpha("45deg, pi/4 or radians. 0:180:15deg (ends included) or 15deg,60deg is a sweep."),
+    click.option("--method", default="auto", show_default=True, metavar="NAME", help=f"{', '.join(METHODS)}."),
+    click.option("--scale", metavar="LENGTH", help="The length taken as 1: such as 40um, a number, or natural."),
+    click.option("--center", metavar="X0,Y0", callback=parsed(_center), help="The optical axis, or middle."),
+    click.option("--antialias", is_flag=True, help="No wrap-around. What leaves the window is lost."),
+    click.option("--out-grid", metavar="RANGES", callback=parsed(_out_grid), help="Such as x=-50:50:0.5,y=-20:20:0.5."),
+    click.option("--route", type=click.Choice(ROUTES), default="auto", help="For ccc, dft, lcc and direct."),
+    click.option("--full", is_flag=True, help="For lcc: keep the whole convolution, for a lossless inverse."),
+    dtype,
+    click.option("--nan-policy", type=click.Choice(NAN_POLICIES), default="raise", help="For frames with NaN or inf."),
+)
+running = together(
+    overwrite,
+    click.option("--workers", type=int, metavar="N", help="Threads. By default, all cores."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address."),
+    click.option("--quiet", is_flag=True, help="Print only warnings and errors."),
+)

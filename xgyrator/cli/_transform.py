@@ -1,0 +1,98 @@
+"""The commands that transform: transform, inverse, check and demo."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xgyrator.applications._demo import demo as run_demo
+from xgyrator.cli import _options
+from xgyrator.cli._wording import as_flags
+from xgyrator.io._source import open_field
+from xgyrator.jobs._progress import Progress
+from xgyrator.jobs._stores import run_job
+from xgyrator.labelled._blocks import NAN_POLICIES
+from xgyrator.labelled._check import check_sampling
+
+
+def _run(source: str, target: str, *, quiet: bool, **options: Any) -> None:
+    command = f"cd {shlex.quote(os.getcwd())} && xgyrator {shlex.join(click.get_current_context().obj)}"
+    run_job(source, target, command, Progress(not quiet, as_flags), **options)
+
+
+@click.command()
+@click.argument("source")
+@click.argument("target")
+@_options.transforming
+@_options.opening
+@_options.running
+def transform(source: str, target: str, **options: Any) -> None:
+    """Transform a field or a stack of any size.
+
+    SOURCE is a zarr store, a file, a folder of frames or a glob in quotes. TARGET is a zarr store, or a
+    file that ends in .nc or .mat. If a job to zarr is interrupted, the same command finishes it.
+
+    \b
+    Examples:
+      xgyrator transform stack.zarr out.zarr --alpha 45deg --scale 40um
+      xgyrator transform beam.png out.nc --alpha pi/4 --pixel-size 3.75um --scale natural
+      xgyrator transform beam.mat sweep.zarr --alpha 0:180:15deg --variable E
+    """
+    _run(source, target, inverse=False, **options)
+
+
+@click.command()
+@click.argument("source")
+@click.argument("target")
+@_options.variable
+@_options.dtype
+@click.option("--nan-policy", type=click.Choice(NAN_POLICIES), help="For frames with NaN or inf.")
+@_options.running
+def inverse(source: str, target: str, **options: Any) -> None:
+    """Undo a stored transform, from its record.
+
+    \b
+    Example:
+      xgyrator inverse out.zarr back.zarr
+    """
+    _run(source, target, inverse=True, **options)
+
+
+@click.command()
+@click.argument("source")
+@_options.transforming
+@_options.opening
+def check(source: str, **options: Any) -> None:
+    """Estimate how wrong a transform would be.
+
+    It reads a few frames, writes nothing, and says what to pass instead.
+
+    \b
+    Example:
+      xgyrator check stack.zarr --alpha 80deg --scale 40um --method ccc
+    """
+    field = open_field(source, **_options.take_opening(options))
+    click.echo(as_flags(str(check_sampling(field, **options))))
+
+
+@click.command()
+@click.argument("directory", default="xgyrator-demo", type=click.Path(file_okay=False, path_type=Path))
+def demo(directory: Path) -> None:
+    """Convert a stack of laser modes, and check the result.
+
+    It writes Hermite-Gauss beams to a store in DIRECTORY (by default xgyrator-demo), turns them by 45°
+    with a real job, and compares with the exact Laguerre-Gauss beams.
+
+    \b
+    Example:
+      xgyrator demo
+    """
+    outcome = run_demo(directory)
+    click.echo(f"\nError against the exact Laguerre-Gauss beams, phase included: {outcome.error:.1e}")
+    click.echo(f"Hermite-Gauss beams:  {outcome.source}\nTheir transforms:     {outcome.target}")
+    click.echo(f"Picture:              {outcome.picture or 'none (it needs matplotlib, and a free name)'}")
+
+
+COMMANDS = (transform, inverse, check, demo)

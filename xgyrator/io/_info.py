@@ -1,0 +1,50 @@
+"""What `xgyrator info` reports, as plain data."""
+
+import math
+from typing import Any
+
+from xgyrator.errors import GyratorError
+from xgyrator.io import _store
+from xgyrator.io._place import PathLike, Place
+from xgyrator.io._raw import AmbiguousVariable, reading
+from xgyrator.io._source import open_source
+from xgyrator.labelled import _fields, _geometry, _record
+
+
+def info(path: PathLike, variable: str | None = None, dims: Any = None, **options: Any) -> dict[str, Any]:
+    place = Place.of(path)
+    with reading(place):
+        marker = _store.read_marker(place) if _store.is_store(place) else None
+        if marker is not None and marker["state"] != "complete":
+            return {"path": place.name, "complete": False, "job": _progress(place, marker)}
+    found: dict[str, Any] = {"path": place.name, "complete": True}
+    try:
+        source = open_source(path, variable, **options)
+    except AmbiguousVariable as error:
+        return found | {"variables": error.variables}
+
+    field, record = source.labels, _record.read(source.labels.attrs)
+    found |= {"variables": source.variables or {str(field.name or "field"): field.shape}, "variable": field.name}
+    found |= {"dims": field.dims, "shape": field.shape, "dtype": field.dtype.name}
+    found |= {"pixel_size": None, "pixel_size_source": None, "natural_scale": None, "record": record or None}
+    try:
+        _, rulers, _ = _fields.locate(field, dims)
+        for ruler in rulers:
+            ruler.require_even("")
+    except GyratorError as error:
+        return found | {"problem": str(error)}
+    if all(ruler.given for ruler in rulers):
+        found["pixel_size"] = {ruler.dim: {"value": abs(ruler.step), "unit": ruler.unit} for ruler in rulers[::-1]}
+        found["pixel_size_source"] = source.spacing_source
+    return found | {"natural_scale": {"value": _geometry.natural_scale(rulers), "unit": rulers[-1].unit}}
+
+
+def _progress(place: Place, marker: _store.Marker) -> dict[str, Any]:
+    job = {"source": marker.get("source"), "command": marker.get("command"), "frames_done": 0, "frames": None}
+    if marker["state"] == "creating" or "request" not in marker:
+        return job
+    array = _store.open_values(place, marker["variable"], "r")
+    sizes = dict(zip(array.metadata.dimension_names, array.shape, strict=True))
+    frame = math.prod(sizes[dim] for dim in marker["request"]["dims"])
+    done = _store.count_samples(_store.chunks_done(place, marker["variable"]), array.shape, array.chunks)
+    return job | {"frames_done": done // frame, "frames": math.prod(array.shape) // frame}

@@ -1,0 +1,1 @@
+"""Private layer: store-to-store runs, with blocks, resuming and progress."""

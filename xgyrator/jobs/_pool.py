@@ -1,0 +1,114 @@
+"""Runs tasks on local threads or a dask cluster, with only a few in flight at a time."""
+
+import contextlib
+import itertools
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from typing import Any
+
+from xgyrator._system import optional
+from xgyrator.errors import GyratorError, GyratorWarning
+from xgyrator.io._source import Values
+from xgyrator.jobs._tasks import Task, Worker
+
+_CONNECT_SECONDS = 10
+
+
+class Threads:
+    def __init__(self, threads: int, values: Values) -> None:
+        self.threads, self._values = threads, values
+        self._executor = futures.ThreadPoolExecutor(threads)
+
+    def __str__(self) -> str:
+        return f"{self.threads} local thread{'s' * (self.threads > 1)}"
+
+    def room(self) -> int:
+        return self.threads + 1
+
+    def submit(self, worker: Worker, task: Task) -> futures.Future:
+        return self._executor.submit(worker.perform, self._values, task)
+
+    def close(self) -> None:
+        self._executor.shutdown(cancel_futures=True)
+
+
+class Cluster:
+    """Workers read and write the stores themselves, and send back only their warnings."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._asked, self._threads = -1e9, 0
+
+    def __str__(self) -> str:
+        threads = self._client.nthreads()
+        state = f"{len(threads)} workers, {sum(threads.values())} threads" if threads else "waiting for workers"
+        return f"the dask cluster at {self._client.scheduler.address} ({state})"
+
+    def room(self) -> int:
+        # Workers come and go, as they do on a batch queue.
+        if time.monotonic() - self._asked > 2:
+            self._asked, self._threads = time.monotonic(), sum(self._client.nthreads().values())
+        return 2 * self._threads + 1
+
+    def submit(self, worker: Worker, task: Task) -> futures.Future:
+        return self._executor.submit(worker.on_cluster, task)
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):
+            self._executor.shutdown(wait=False)
+
+
+Pool = Threads | Cluster
+
+
+@contextlib.contextmanager
+def open_pool(scheduler: Any, threads: int, values: Values) -> Iterator[Pool]:
+    """The cluster at `scheduler`, or else the active client's, or else local threads."""
+    with contextlib.ExitStack() as stack:
+        client = scheduler
+        if isinstance(scheduler, str):
+            distributed = optional("distributed", "Running on a cluster")
+            try:
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
+            except (OSError, ValueError) as error:
+                raise GyratorError(
+                    f"Cannot reach a dask scheduler at {scheduler} ({error}). Start one with `dask scheduler`, "
+                    "or leave scheduler= out to use local threads."
+                ) from error
+        elif scheduler is None and "distributed" in sys.modules:
+            with contextlib.suppress(ValueError):
+                client = sys.modules["distributed"].default_client()
+        pool: Pool = Threads(threads, values) if client is None else Cluster(client)
+        stack.callback(pool.close)
+        yield pool
+
+
+def run(pool: Pool, worker: Worker, tasks: Iterable[Task], done: Callable[[int, list[GyratorWarning]], None]) -> None:
+    """Run every task, and call `done` with the frames and warnings of each. The first error ends the run."""
+    waiting = iter(tasks)
+    flying: dict[futures.Future, Task] = {}
+    while True:
+        for task in itertools.islice(waiting, max(0, pool.room() - len(flying))):
+            flying[pool.submit(worker, task)] = task
+        if not flying:
+            return
+        finished, _ = futures.wait(flying, timeout=1, return_when=futures.FIRST_COMPLETED)
+        for future in finished:
+            task = flying.pop(future)
+            try:
+                warnings = future.result()
+            except Exception as error:
+                # Let the others land, so that nothing writes after the run has given up its lock.
+                futures.wait([other for other in flying if not other.cancel()], timeout=60)
+                if isinstance(error, GyratorError | OSError) or isinstance(pool, Threads):
+                    raise
+                first = ", ".join(f"{dim}={part.start}" for dim, part in task.region.items()) or "the only frame"
+                raise GyratorError(
+                    f"The cluster failed on the block that starts at {first} ({type(error).__name__}: {error}). "
+                    "Check that the scheduler is up, and that the workers have xgyrator and enough memory."
+                ) from error
+            done(task.frames, warnings)

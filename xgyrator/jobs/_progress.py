@@ -1,0 +1,46 @@
+"""What a job tells its user, on standard error."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+from tqdm import tqdm
+
+_LINE = "{desc}: {n_fmt}/{total_fmt} frames ({percentage:.0f}%), {rate_noinv_fmt}, {remaining} left"
+_LINE_SECONDS = 10.0
+
+
+class Progress:
+    """A bar on a terminal, and plain lines elsewhere. By default it speaks only on a terminal."""
+
+    def __init__(self, enabled: bool | None, reword: Callable[[str], str] = str) -> None:
+        self._reword = reword
+        self._is_terminal = sys.stderr is not None and sys.stderr.isatty()
+        self.enabled = self._is_terminal if enabled is None else bool(enabled)
+
+    def say(self, message: str) -> None:
+        if self.enabled:
+            print(self._reword(message), file=sys.stderr, flush=True)
+
+    @contextlib.contextmanager
+    def counting(self, label: str, total: int, done: int = 0) -> Iterator[Callable[[int], object]]:
+        """Yields a function to call with each number of frames that has been done."""
+        if self.enabled and self._is_terminal:
+            with tqdm(desc=label, total=total, initial=done, unit=" frames", dynamic_ncols=True) as bar:
+                yield bar.update
+            return
+        start, count, due = time.monotonic(), done, 0.0
+
+        def update(frames: int) -> None:
+            nonlocal count, due
+            count, elapsed = count + frames, time.monotonic() - start
+            if elapsed >= due or count == total:
+                due = elapsed + _LINE_SECONDS
+                self.say(
+                    tqdm.format_meter(
+                        count, total, elapsed, prefix=label, unit=" frames", bar_format=_LINE, initial=done
+                    )
+                )
+
+        yield update
