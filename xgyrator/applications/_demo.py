@@ -36,13 +36,13 @@ def demo(directory: Path) -> Outcome:
     _require_own(target)
 
     coords = grid((256, 256), "2.5um")
-    modes = xr.concat([hermite_gauss(k, l, coords, waist="60um") for k, l in _ORDERS], "mode")
+    modes = xr.concat([hermite_gauss(k, l, coords, waist="50um") for k, l in _ORDERS], "mode")
     modes = modes.assign_coords(mode=[f"HG({k},{l})" for k, l in _ORDERS]).assign_attrs(title=_TITLE)
     save_field(modes.rename("field"), source, overwrite=True)
     result = transform_store(source, target, math.pi / 4, overwrite=True, progress=True).compute()
 
     exact = [
-        (-1) ** min(k, l) * (-1j) ** l * laguerre_gauss(min(k, l), l - k, coords, waist="60um") for k, l in _ORDERS
+        (-1) ** min(k, l) * (-1j) ** l * laguerre_gauss(min(k, l), l - k, coords, waist="50um") for k, l in _ORDERS
     ]
     error = float(np.linalg.norm(result.values - np.array(exact)) / np.linalg.norm(exact))
     if importlib.util.find_spec("matplotlib") is None or (picture.exists() and not is_rerun):

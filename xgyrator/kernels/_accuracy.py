@@ -7,79 +7,90 @@ import numpy as np
 import scipy.fft
 
 from xgyrator.kernels._antialias import Antialias
+from xgyrator.kernels._method import Method
 from xgyrator.kernels._methods import method_of
 from xgyrator.kernels._spec import Axis, Grid, Spec
 
 
 class Trial:
-    """The parts of the error, each relative to the norm of the true result."""
+    """The error on one frame and its parts, each relative to the norm of the true result.
+
+    The yardstick is the antialiased transform of the frame, continued by the tails that its window cut.
+    """
 
     def __init__(self, frame: np.ndarray, spec: Spec, workers: int) -> None:
         self.frame, self.spec, self.workers = frame, spec, workers
         peak = float(np.abs(frame).max())
         self.is_informative = peak > 0
-        #: What the method adds, and what the samples themselves have already lost.
-        self.aliasing = self.cut_by_window = self.cut_by_band = 0.0
+        #: The whole error, and what the samples themselves have already lost.
+        self.error = self.cut_by_window = self.cut_by_band = 0.0
         if not self.is_informative:
             return
-        frame = frame / peak
+        frame = frame.astype(complex) / peak
         # Beyond its output grid, full lcc is not meant to be the transform.
         spec = replace(spec, full=False)
         method = method_of(spec)
         out = method.out_grid(spec)
-        result, truth = np.empty((1, *out.shape), spec.dtype), np.empty((1, *out.shape), complex)
-        method.build(spec, False).run(frame[None], result, workers)
-        reference = Spec("auto", spec.alpha, spec.grid, out_grid=out)
-        Antialias().build(reference, False).run(frame[None], truth, workers)
-        self.aliasing = float(np.linalg.norm(result - truth) / (np.linalg.norm(truth) + 1e-100))
 
-        # The share of the power that the result's window holds turns a lost power into an error.
-        held = np.linalg.norm(truth) ** 2 * out.y.step * out.x.step / (spec.grid.y.step * spec.grid.x.step)
-        held = max(float(held / np.linalg.norm(frame) ** 2), 1e-30)
-        window, band = np.add(
-            _cut_tails(frame, spec.grid, out.x, spec.angle), _cut_tails(frame.T, spec.grid.swapped(), out.y, spec.angle)
-        )
-        self.cut_by_window, self.cut_by_band = math.sqrt(window / held), math.sqrt(band / held)
+        def transform(method: Method, spec: Spec, values: np.ndarray) -> np.ndarray:
+            result = np.empty((1, *out.shape), spec.dtype)
+            method.build(spec, False).run(values[None], result, workers)
+            return result
+
+        exact = Spec("auto", spec.alpha, spec.grid, out_grid=out)
+        truth = best = transform(Antialias(), exact, frame)
+        wider, x = _continued(frame, spec.grid.x)
+        wider, y = _continued(wider.T, spec.grid.y)
+        if wider.size > frame.size:
+            truth = transform(Antialias(), replace(exact, grid=Grid(y, x)), wider.T)
+        norm = float(np.linalg.norm(truth)) + 1e-100
+
+        folded = _folded(frame, spec.grid, out.x, spec.angle) + _folded(frame.T, spec.grid.swapped(), out.y, spec.angle)
+        cells = spec.grid.y.step * spec.grid.x.step / (out.y.step * out.x.step)
+        self.cut_by_band = math.sqrt(folded * cells) * float(np.linalg.norm(frame)) / norm
+        self.cut_by_window = float(np.linalg.norm(best - truth)) / norm
+        self.error = math.hypot(float(np.linalg.norm(transform(method, spec, frame) - truth)) / norm, self.cut_by_band)
 
     @property
     def floor(self) -> float:
-        """The error that no method can remove."""
+        """The error that remains with antialiasing."""
         return math.hypot(self.cut_by_window, self.cut_by_band)
 
-    @property
-    def error(self) -> float:
-        return math.hypot(self.aliasing, self.floor)
+
+def _continued(frame: np.ndarray, axis: Axis) -> tuple[np.ndarray, Axis]:
+    """The frame with its rows continued at both ends where they decay like a beam, and their new axis."""
+    profile, ends = (np.abs(frame) ** 2).sum(axis=0), []
+    for outwards in (-1, 1):
+        rows, power = frame[:, ::outwards], profile[::outwards]
+        tail = _tail(power, folded=False)
+        tail = tail[tail > 1e-8 * power[-1]] if power[-1] > 1e-24 * power.max() else tail[:0]
+        slope = np.angle(rows[:, -1:] * rows[:, -2:-1].conj())
+        added = rows[:, -1:] * np.sqrt(tail / (power[-1] or 1)) * np.exp(1j * slope * np.arange(1, tail.size + 1))
+        ends.append(added[:, ::outwards])
+    wider = np.hstack([ends[0], frame, ends[1]])
+    return wider, Axis(wider.shape[1], axis.step, axis.start - ends[0].shape[1] * axis.step)
 
 
-def _cut_tails(frame: np.ndarray, grid: Grid, out: Axis, angle: float) -> tuple[float, float]:
-    """The power that tails beyond the window along x, and beyond the band along ωy, would bring into `out`.
+def _folded(frame: np.ndarray, grid: Grid, out: Axis, angle: float) -> float:
+    """The share of the power that tails beyond the band of ωy put in the wrong place within `out`.
 
-    The transform rotates the (x, ωy) plane, so a tail lands at u = x·cos α + ωy·sin α.
+    The transform rotates the (x, ωy) plane, so they land at u = x·cos α + ωy·sin α.
     """
     sin, cos = math.sin(angle), math.cos(angle)
-    power = np.abs(scipy.fft.fftshift(scipy.fft.fft(frame.astype(complex), axis=0), axes=0)) ** 2
+    power = np.abs(scipy.fft.fftshift(scipy.fft.fft(frame, axis=0), axes=0)) ** 2
     power /= power.sum()
     x, w = grid.x, grid.y.frequencies()
-
-    def landed(tail: np.ndarray, along: np.ndarray, edge: np.ndarray, across: np.ndarray) -> float:
-        inside = np.abs(np.add.outer(along, across) - out.middle) <= out.length / 2
-        return float(tail @ inside @ edge / max(edge.sum(), 1e-300))
-
-    window = band = 0.0
-    for end, outwards in ((-1, 1), (0, -1)):
-        tail = _tail(power.sum(axis=0)[::outwards], folded=False)
-        beyond = x.points[end] + outwards * x.step * np.arange(1, tail.size + 1)
-        window += landed(tail, cos * beyond, power[:, end], sin * w.points)
-
-        # A tail beyond the band counts twice: it is missing there, and it is folded back inside.
-        tail = _tail(power.sum(axis=1)[::outwards], folded=True)
-        beyond = w.points[end] + outwards * w.step * np.arange(1, tail.size + 1)
+    wrong = 0.0
+    for outwards in (-1, 1):
+        tail, edge = _tail(power.sum(axis=1)[::outwards], folded=True), power[::outwards][-2]
+        beyond = w.points[::outwards][-1] + outwards * w.step * np.arange(1, tail.size + 1)
+        # A tail counts twice: it is missing where it belongs, and it is folded back into the band.
         for place in (beyond, beyond - outwards * w.length):
-            band += landed(tail, sin * place, power[::outwards][-2], cos * x.points)
-
+            inside = np.abs(np.add.outer(sin * place, cos * x.points) - out.middle) <= out.length / 2
+            wrong += float(tail @ inside @ edge / (edge.sum() + 1e-300))
     # The two cancel at the samples until the turn has moved them apart by the width of a detail.
     slope = np.linalg.norm(np.diff(frame, axis=1)) / (np.linalg.norm(frame) * x.step)
-    return window, band * min(1.0, float(w.length * sin * slope) ** 2 / 2)
+    return wrong * min(1.0, float(w.length * sin * slope) ** 2 / 2)
 
 
 def _tail(profile: np.ndarray, folded: bool) -> np.ndarray:

@@ -76,7 +76,8 @@ def _lost_in_plane(lines: np.ndarray, x: np.ndarray, y: Axis, out: Grid, period:
             return 0.0
 
     # Power at u comes back at u ± period. That is harmless while it falls outside the window.
-    low, high = _solve(sin, cos * x - out.x.middle, max(period - out.x.length / 2, 0))
+    reach = max(period - out.x.length / 2, 0)
+    low, high = _solve(sin, cos * x - out.x.middle, reach if spec.out_grid else min(reach, out.x.length / 2))
     if spec.out_grid is None:
         band_low, band_high = _solve(cos, -sin * x, out.y.band)
         low, high = np.maximum(low, band_low), np.minimum(high, band_high)

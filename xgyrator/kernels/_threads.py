@@ -6,7 +6,6 @@ import itertools
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 from scipy._lib import uarray
@@ -54,30 +53,38 @@ ALONE = Team(1, 0)
 
 
 class _BlasLimit:
-    """The limit is process-wide, so the first thread to enter sets it and the last to leave restores it."""
+    """Holds BLAS to one thread while any caller is inside.
+
+    OpenBLAS has one limit for the whole process, and the thread that sets it must be the one to restore
+    it. Callers come and go in any order, so a keeper thread does both.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limit: Any = None
+        self._keeper = contextlib.ExitStack()
 
     @functools.cached_property
     def _controller(self) -> ThreadpoolController:
-        return ThreadpoolController()
+        return ThreadpoolController().select(user_api="blas")
 
     @contextlib.contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if self._users == 0:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                keeper = self._keeper.enter_context(ThreadPoolExecutor(1))
+                limit = keeper.submit(self._controller.limit, limits=1).result()
+                self._keeper.callback(lambda: keeper.submit(limit.restore_original_limits).result())
             self._users += 1
         try:
-            yield
+            # Other BLAS libraries have a limit for each thread.
+            with self._controller.limit(limits=1):
+                yield
         finally:
             with self._lock:
                 self._users -= 1
                 if self._users == 0:
-                    self._limit.restore_original_limits()
+                    self._keeper.close()
 
 
 one_blas_thread = _BlasLimit()

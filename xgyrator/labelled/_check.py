@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError
 from xgyrator.kernels import _accuracy
+from xgyrator.kernels._methods import method_of
 from xgyrator.kernels._spec import Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._blocks import ascending
@@ -84,7 +85,7 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
         return SamplingReport(worst.error, "The sampling is good: no change is needed.")
 
     advice, options = [], dict[str, Any]()
-    if worst.aliasing > worst.floor:
+    if worst.error > 1.5 * worst.floor and method_of(spec).periods(spec) is not None:
         options = _best_remedy(spec, trials, worst.error)
         shown = ", ".join(f'{k}="{v}"' if isinstance(v, str) else f"{k}={v}" for k, v in options.items())
         advice.append(f"The method aliases on this grid. Pass {shown}.")
@@ -97,6 +98,8 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
         advice.append("The window cuts off the field's tails. Only a wider recording can restore them.")
     if worst.cut_by_band > worst.error / 3:
         advice.append("The samples are too far apart for the field's finest detail. Only finer sampling restores it.")
+    if not advice:
+        advice.append('What remains is rounding. For less, pass dtype="complex128".')
     if not 0.25 < spec.grid.coarseness < 4 and worst.error > 0.05:
         advice.append('The grid is far from natural at this scale. If the scale is not physical, pass scale="natural".')
     return SamplingReport(worst.error, "\n".join(advice), options)

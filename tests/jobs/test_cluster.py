@@ -1,0 +1,87 @@
+"""Jobs on a real dask cluster, with worker processes on the loopback interface."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import tifffile
+from distributed import Client, LocalCluster
+from exact import nrmse
+from stores import beams, beams_error, chunk_files, write
+
+import xgyrator as xg
+from xgyrator.io._source import Values
+from xgyrator.jobs import _pool
+
+pytestmark = [pytest.mark.usefixtures("small_chunks", "here"), pytest.mark.xdist_group("cluster")]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def client(cluster):
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        yield client
+
+
+def test_the_active_client_is_used_and_reads_no_stack_itself(client, monkeypatch):
+    write(beams(20), "in.zarr")
+    frames, read = [], Values.__getitem__
+    monkeypatch.setattr(Values, "__getitem__", lambda *args: frames.append(len(out := read(*args))) or out)
+    result = xg.transform_store("in.zarr", "out.zarr", 1.0, scale=10)
+    assert frames == [1]
+    assert beams_error(result, 1.0) < 1e-9
+
+
+def test_a_tiff_through_the_command_line_with_relative_paths(cluster, cli):
+    stack = np.random.default_rng(0).integers(0, 999, (9, 64, 64), "uint16")
+    tifffile.imwrite("in.tif", stack, compression="lzw")
+    assert "dask cluster" in cli(f"transform in.tif out.zarr --alpha 1 --scheduler {cluster.scheduler_address}")
+    cli(f"inverse out.zarr back.zarr --scheduler {cluster.scheduler_address}")
+    assert nrmse(xg.open_field("back.zarr"), stack) < 1e-12
+
+
+def test_lazy_calls_and_saving_work_on_the_cluster(client):
+    write(beams(4), "in.zarr")
+    for name in ("out.zarr", "out.nc"):
+        xg.save_field(xg.gyrator(xg.open_field("in.zarr"), 1.0, scale=10), name)
+        assert beams_error(xg.open_field(name), 1.0) < 1e-9
+
+
+def test_warnings_and_errors_reach_the_user_once_and_name_the_frame(client):
+    write(beams(12).where(beams(12).t != 4.5), "in.zarr")
+    with pytest.warns(xg.AliasingWarning, match=r"t=\d") as caught, pytest.raises(xg.GyratorError, match="t=9"):
+        xg.transform_store("in.zarr", "out.zarr", 1.0, scale=0.5)
+    assert sum(warning.category is xg.AliasingWarning for warning in caught) == 1
+
+
+def test_a_workers_death_costs_only_its_blocks(client):
+    write(beams(300), "in.zarr")
+    victim = next(iter(client.run(os.getpid).values()))
+    with ThreadPoolExecutor(1) as thread:
+        job = thread.submit(xg.transform_store, "in.zarr", "out.zarr", 1.0, scale=10)
+        while len(early := chunk_files("out.zarr")) < 20:
+            assert not job.done()
+            time.sleep(0.005)
+        os.kill(victim, signal.SIGKILL)
+        assert len(chunk_files("out.zarr")) < 150
+        result = job.result(timeout=120)
+    np.testing.assert_array_equal(result, xg.gyrator(beams(300), 1.0, scale=10))
+    assert len(early.items() - chunk_files("out.zarr").items()) <= 2
+
+
+def test_a_scheduler_that_is_not_there(cli, here, monkeypatch):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as gone:
+        address = gone.scheduler_address
+    monkeypatch.setattr(_pool, "_CONNECT_SECONDS", 0.3)
+    write(beams(2), "in.zarr")
+    assert "Cannot reach" in cli(f"transform in.zarr out.zarr --alpha 1 --scale 10 --scheduler {address}", code=1)
+    assert not (here / "out.zarr").exists()

@@ -1,0 +1,72 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from exact import labelled, natural, noise
+from PIL import Image
+
+import xgyrator as xg
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def colour_at(figure, x, y):
+    figure.canvas.draw()
+    column, row = figure.axes[0].transData.transform((x, y))
+    return np.asarray(figure.canvas.buffer_rgba())[-int(row), int(column), :3].astype(int)
+
+
+@pytest.mark.parametrize("kind", ["magnitude", "log", "complex"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_spot_is_drawn_at_its_coordinates_with_true_aspect(kind, order):
+    y, x = np.linspace(-0.01, 0.01, 21)[::order], np.linspace(-20, 20, 81)
+    field = xr.DataArray(
+        np.outer(abs(y - 0.005) < 0.002, abs(x + 10) < 2), [("y", y, {"units": "mm"}), ("x", x, {"units": "um"})]
+    )
+    figure = field.T.xg.plot(kind)
+    assert colour_at(figure, -10, 0.005).sum() > 300
+    assert colour_at(figure, -10, -0.005).sum() < 30
+    box = figure.axes[0].get_window_extent()
+    assert box.width / box.height == pytest.approx(40.5 / 21, rel=0.01)
+    assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == ("x (µm)", "y (mm)")
+
+
+@pytest.mark.parametrize("kind", ["phase", "complex"])
+def test_phase_is_cyclic(kind):
+    figure = labelled(np.exp(1j * np.array([[3.13, 0], [-3.13, 0]])), [0, 1], [0, 1]).xg.plot(kind)
+    assert abs(colour_at(figure, 0, 0) - colour_at(figure, 0, 1)).max() < 30
+    assert abs(colour_at(figure, 0, 0) - colour_at(figure, 1, 0)).max() > 100
+
+
+def test_a_dft_sweep_is_a_row_of_panels_each_on_its_own_grid():
+    sweep = xg.gyrator(noise((16, 16)), np.deg2rad([0, 30, 90]), method="dft")
+    panels = sweep.xg.plot().axes[:3]
+    assert [ax.get_title() for ax in panels] == ["α = 0°", "α = 30°", "α = 90°"]
+    assert panels[1].get_xlim()[0] / panels[0].get_xlim()[0] == pytest.approx(np.cos(np.pi / 6))
+
+
+def test_a_long_stack_says_that_it_shows_a_part():
+    assert xr.DataArray(np.zeros((100, 2, 2)), dims=("t", "y", "x")).xg.plot("log").get_suptitle() == "24 of 100 frames"
+
+
+def test_names_and_units_are_shown_as_typed():
+    name = r"$\notmath{ $ cost"
+    figure = labelled(np.eye(4), natural(4), natural(4), units=name).rename(name).assign_attrs(units=name).xg.plot()
+    figure.canvas.draw()
+    assert figure.axes[0].get_title() == name
+
+
+def test_a_sweep_as_a_gif_and_as_panels(cli):
+    xg.save_field(xg.gyrator(noise((2, 16, 16)), [0, 0.5, 1]), "sweep.zarr")
+    cli("plot sweep.zarr a.gif --select frame=1")
+    cli("plot sweep.zarr a.png --kind complex")
+    with Image.open("a.gif") as gif, Image.open("a.png") as png:
+        assert gif.n_frames == 3
+        assert png.width > 4 * png.height
+    assert "--overwrite" in cli("plot sweep.zarr a.png", code=1)
+    assert "sizes" in cli("plot sweep.zarr b.png --select frame=5", code=1)
+    assert ".png" in cli("plot sweep.zarr b.doc", code=1)
