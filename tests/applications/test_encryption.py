@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from exact import PI, noise, nrmse
+from exact import PI, noise
 from hypothesis import given
 from hypothesis import strategies as st
 from skimage import data
@@ -30,7 +30,7 @@ def test_the_right_key_restores_the_image_through_files(here, key, region, name)
     key.save("key")
     assert Key.load("key") == key
     np.testing.assert_array_equal(np.rint(decrypt(xg.open_field(name), Key.load("key"))), IMAGE)
-    assert nrmse(xg.open_field(name), IMAGE) > 0.3
+    assert np.mean(abs(xg.open_field(name).values - IMAGE) > 1) > 0.5
 
 
 @given(

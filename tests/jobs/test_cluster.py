@@ -21,7 +21,7 @@ pytestmark = [pytest.mark.usefixtures("small_chunks", "here"), pytest.mark.xdist
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         yield cluster
 
 
@@ -79,7 +79,7 @@ def test_a_workers_death_costs_only_its_blocks(client):
 
 
 def test_a_scheduler_that_is_not_there(cli, here, monkeypatch):
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as gone:
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as gone:
         address = gone.scheduler_address
     monkeypatch.setattr(_pool, "_CONNECT_SECONDS", 0.3)
     write(beams(2), "in.zarr")

@@ -38,7 +38,8 @@ class Cluster:
     """Workers read and write the stores themselves, and send back only their warnings."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._executor = client, client.get_executor(pure=False)
+        self._client = client
+        self._remote: dict[futures.Future, Any] = {}
         self._asked, self._threads = -1e9, 0
 
     def __str__(self) -> str:
@@ -53,11 +54,24 @@ class Cluster:
         return 2 * self._threads + 1
 
     def submit(self, worker: Worker, task: Task) -> futures.Future:
-        return self._executor.submit(worker.on_cluster, task)
+        local: futures.Future = futures.Future()
+        local.set_running_or_notify_cancel()
+
+        def land(remote: Any) -> None:
+            try:
+                local.set_result(remote.result())
+            except BaseException as error:  # Cancellation is one, and must not leave the run waiting.
+                local.set_exception(error if isinstance(error, Exception) else RuntimeError(repr(error)))
+            # The scheduler would redo a task that is still held if its worker died.
+            self._remote.pop(local).release()
+
+        self._remote[local] = remote = self._client.submit(worker.on_cluster, task, pure=False)
+        remote.add_done_callback(land)
+        return local
 
     def close(self) -> None:
         with contextlib.suppress(Exception):
-            self._executor.shutdown(wait=False)
+            self._client.cancel(list(self._remote.values()))
 
 
 Pool = Threads | Cluster

@@ -1,0 +1,61 @@
+"""Timing side by side, measuring a whole process, and the rows of a table."""
+
+import json
+import math
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+import numpy as np
+import scipy.fft
+
+HEADER = "| case | measured | target | |\n|---|---|---|---|"
+
+
+def best_times(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
+    """The shortest time of each call. They take turns, so that a busy machine slows all of them alike."""
+    best = [math.inf] * len(calls)
+    for _ in range(rounds):
+        for i, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[i] = min(best[i], time.perf_counter() - start)
+    return best
+
+
+def ratio(call: Callable[[], object], baseline: Callable[[], object], rounds: int = 7) -> float:
+    first, second = best_times(call, baseline, rounds=rounds)
+    return first / second
+
+
+def fft_floor(frames: np.ndarray) -> None:
+    for frame in frames:
+        scipy.fft.ifft2(scipy.fft.fft2(frame, workers=1), workers=1)
+
+
+def noise(shape: tuple[int, ...], dtype: str = "complex128") -> np.ndarray:
+    values = np.random.default_rng(0).random((*shape, 2), np.finfo(dtype).dtype)
+    return values.view(dtype)[..., 0]
+
+
+def row(case: str, value: float, unit: str, at_most: float | None = None, at_least: float | None = None) -> str:
+    target = f"≤ {at_most:g}" if at_most else f"≥ {at_least:g}" if at_least else ""
+    verdict = "" if not target else "met" if (at_least or 0) <= value <= (at_most or math.inf) else "missed"
+    return f"| {case} | {value:.3g} {unit} | {target} | {verdict} |"
+
+
+def in_new_process(code: str, setup: str = "") -> dict[str, float]:
+    """Run code in a new interpreter, which gives its seconds, and its peak memory in bytes before and after.
+
+    The peak is Linux's VmHWM. Unlike getrusage, it does not start from the parent's.
+    """
+    program = f"""
+import json, re, time, numpy as np, xgyrator as xg
+def peak(): return 1024 * int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])
+{setup}
+before, start = peak(), time.perf_counter()
+{code}
+print(json.dumps(dict(seconds=time.perf_counter() - start, before=before, peak=peak())))
+"""
+    return json.loads(subprocess.run([sys.executable, "-c", program], check=True, stdout=subprocess.PIPE).stdout)

@@ -1,0 +1,44 @@
+"""Prints xgyrator's speed and memory as ratios, each measured side by side in this run.
+
+python benchmarks/run.py                  every section: about half an hour, and 12 GB of temporary files
+python benchmarks/run.py speed jobs       some sections
+python benchmarks/run.py --toy            tiny sizes, only to see that the benchmarks work
+"""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+
+import jobs
+import scaling
+import speed
+
+SECTIONS = {
+    "speed": speed.targets,
+    "more": speed.more,
+    "scaling": scaling.methods,
+    "memory": scaling.memory,
+    "jobs": jobs.local,
+    "cluster": jobs.cluster,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
+    parser.add_argument("--toy", action="store_true")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}")
+
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "xarray", "zarr", "dask"))
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
+    for name in arguments.sections or SECTIONS:
+        print(f"\n## {name}\n", flush=True)
+        for line in SECTIONS[name](arguments.toy):
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""In-memory calls through the public interface, on one thread unless stated."""
+
+import importlib.util
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from baselines import textbook_ccc, xrft_ccc
+from measure import HEADER, best_times, fft_floor, noise, ratio, row
+from threadpoolctl import threadpool_limits
+
+import xgyrator as xg
+
+FLOOR = "× floor"
+
+
+def stack(shape: tuple[int, int], toy: bool, dtype: str = "complex128", frames: int | None = None) -> xr.DataArray:
+    """By default 8 million samples, so that the stack is far larger than the processor's caches."""
+    shape = (32, 32) if toy else shape
+    frames = 2 if toy else frames or max(4, 2**23 // (shape[0] * shape[1]))
+    return xr.DataArray(noise((frames, *shape), dtype), xg.grid(shape), ("frame", "y", "x"))
+
+
+def over_floor(field: xr.DataArray, alpha: float = 0.6, **options: Any) -> float:
+    return ratio(lambda: xg.gyrator(field, alpha, workers=1, **options), lambda: fft_floor(field.values))
+
+
+def targets(toy: bool) -> Iterator[str]:
+    yield HEADER
+    for (dtype, limit), n in itertools.product((("complex128", 1.0), ("complex64", 1.1)), (256, 1024, 2048)):
+        yield row(f"`ccc`, {n}², {dtype}", over_floor(stack((n, n), toy, dtype), method="ccc"), FLOOR, limit)
+    for dtype in ("complex128", "complex64"):
+        plain = over_floor(stack((1024, 1024), toy, dtype), 1.0, method="dft", route="plain")
+        yield row(f"`dft`, plain route, 1024², {dtype}", plain, FLOOR, 0.65)
+    field = stack((1024, 1024), toy, frames=4)
+    yield row("`auto`, worst angle, 1024²", max(over_floor(field, alpha) for alpha in (0.6, 1.1, 2.0, 2.8)), FLOOR, 1.7)
+    yield row("`lcc`, plain route, 1024²", over_floor(field, 1.0, method="lcc", route="plain"), FLOOR, 2.5)
+    worst = max(over_floor(field, alpha, antialias=True) for alpha in (0.78, 0.8))
+    yield row("`antialias=True`, worst angle, 1024²", worst, FLOOR, 7)
+
+    frame, rng = stack((512, 512), toy)[0], np.random.default_rng(0)
+    sweep = ratio(lambda: xg.gyrator(frame, rng.uniform(0, np.pi / 4, 24), workers=1), lambda: fft_floor([frame.values] * 24))
+    yield row("24 new angles on one 512² frame, plans included", sweep, FLOOR, 1.4)
+
+    field = stack((512, 512), toy, frames=16)
+    matrix = np.ascontiguousarray(field.values[0].real)
+    with threadpool_limits(1):
+        dhgf = ratio(
+            lambda: xg.gyrator(field, 0.6, method="dhgf", workers=1),
+            lambda: [np.matmul(matrix, matrix).size for _ in range(8 * len(field))],
+        )
+    yield row("`dhgf`, 16 frames of 512²", dhgf, "× eight products", 2.0)
+
+    frame = stack((128, 128), toy)[0]
+    plan, values = xg.plan(frame.shape, 0.6), frame.values
+    call, bare = best_times(lambda: xg.gyrator(frame, 0.6), lambda: plan(values), rounds=300)
+    yield row("labels and checks on a repeated 128² call", 1e3 * (call - bare), "ms", 0.5)
+
+    for name, field in (("a 1024² stack", stack((1024, 1024), toy)), ("one 2048² frame", stack((2048, 2048), toy)[0])):
+        one, two = best_times(*(lambda n=n, f=field: xg.gyrator(f, 0.6, workers=n) for n in (1, 2)), rounds=11)
+        yield row(f"two cores, {name}", one / two, "× one core", at_least=1.6)
+
+
+def more(toy: bool) -> Iterator[str]:
+    yield HEADER
+    field = stack((1024, 1024), toy, frames=4)
+    ours = xg.gyrator(field, 0.6, method="ccc")
+    others = {"textbook NumPy": lambda: textbook_ccc(field.values, 0.6)}
+    if importlib.util.find_spec("xrft"):
+        others["`xrft.fft` and `xrft.ifft`"] = lambda: xrft_ccc(field, 0.6).values
+    for name, other in others.items():
+        np.testing.assert_allclose(other(), ours, atol=1e-8)
+        slower = ratio(other, lambda: xg.gyrator(field, 0.6, method="ccc", workers=1), rounds=4)
+        yield row(f"CCC from {name}, 1024²", slower, "× our time")
+
+    for ny, nx in ((960, 1280), (1200, 1920), (1021, 1021)):
+        field = stack((ny, nx), toy)
+        yield row(f"`ccc`, {nx}×{ny}", over_floor(field, method="ccc"), FLOOR)
+        yield row(f"`auto` at 70°, {nx}×{ny}", over_floor(field, np.deg2rad(70)), FLOOR)
+
+    small = stack((32, 32), toy, frames=100_000)
+    batched = ratio(
+        lambda: xg.gyrator(small, 0.6, workers=1),
+        lambda: fft_floor(np.array_split(small.values, max(1, len(small) // 32))),
+        rounds=3,
+    )
+    yield row("100,000 frames of 32×32", batched, "× floor in batches")
+
+    # On the natural grid there is nothing to look for, so the difference is the look for aliasing.
+    for n in (128, 1024):
+        beam = xg.modes.hermite_gauss(0, 0, xg.grid((32, 32) if toy else (n, n)))
+        calls = [lambda s=scale, b=beam: xg.gyrator(b, 0.6, scale=s, workers=1) for scale in (1.3, 1)]
+        yield row(f"the look for aliasing, one {n}² frame", 100 * (ratio(*calls, rounds=60) - 1), "%", 5)
+
+    image, key = stack((256, 256), toy).values[0].real * 255, xg.encryption.Key.generate(0.7)
+    yield row("encrypting 256², basis included", best_times(lambda: xg.encryption.encrypt(image, key), rounds=1)[0], "s", 2)
