@@ -1,6 +1,7 @@
 """The same transform as people would write it without xgyrator."""
 
 import math
+import warnings
 
 import numpy as np
 import xarray as xr
@@ -34,6 +35,7 @@ def textbook_job(source: str, target: str, alpha: float) -> None:
 def xrft_ccc(field: xr.DataArray, alpha: float) -> xr.DataArray:
     import xrft
 
+    warnings.filterwarnings("ignore", category=FutureWarning, module="xrft")
     chirp = np.exp(-1j * math.tan(alpha / 2) * field.y * field.x)
     spectrum = xrft.fft(field * chirp, dim=["y", "x"])
     spectrum = spectrum * np.exp(-1j * math.sin(alpha) * math.tau**2 * spectrum.freq_y * spectrum.freq_x)

@@ -71,7 +71,9 @@ def local(toy: bool) -> Iterator[str]:
 
 def first_chunk(source: str, target: Path) -> float:
     start = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-m", "xgyrator", "transform", source, target, "--alpha=1", "--quiet"]) as job:
+    with subprocess.Popen(
+        [sys.executable, "-m", "xgyrator", "transform", source, target, "--alpha=1", "--quiet"]
+    ) as job:
         while job.poll() is None and not any(target.glob("field/c/*/0/0")):
             time.sleep(0.01)
         job.kill()

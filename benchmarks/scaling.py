@@ -38,7 +38,9 @@ def memory(toy: bool) -> Iterator[str]:
     yield HEADER
     n = 32 if toy else 1024
     run = in_new_process("xg.gyrator(stack, 0.6)", f"stack = np.full((32, {n}, {n}), 1 + 1j)")
-    yield row("32 frames of 1024²: peak beyond input and result", (run["peak"] - run["before"]) / (16 * n * n) - 32, "frames")
+    yield row(
+        "32 frames of 1024²: peak beyond input and result", (run["peak"] - run["before"]) / (16 * n * n) - 32, "frames"
+    )
     for side, gigabytes, seconds in ((1024, 1.4, 30), (2048, 2.5, None))[: 1 if toy else 2]:
         run = one_frame("dhgf", 32 if toy else side, None)
         yield row(f"one `dhgf` of {side}²: peak of the whole process", run["peak"] / 1e9, "GB", gigabytes)

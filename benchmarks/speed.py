@@ -41,7 +41,9 @@ def targets(toy: bool) -> Iterator[str]:
     yield row("`antialias=True`, worst angle, 1024²", worst, FLOOR, 7)
 
     frame, rng = stack((512, 512), toy)[0], np.random.default_rng(0)
-    sweep = ratio(lambda: xg.gyrator(frame, rng.uniform(0, np.pi / 4, 24), workers=1), lambda: fft_floor([frame.values] * 24))
+    sweep = ratio(
+        lambda: xg.gyrator(frame, rng.uniform(0, np.pi / 4, 24), workers=1), lambda: fft_floor([frame.values] * 24)
+    )
     yield row("24 new angles on one 512² frame, plans included", sweep, FLOOR, 1.4)
 
     field = stack((512, 512), toy, frames=16)
@@ -95,4 +97,6 @@ def more(toy: bool) -> Iterator[str]:
         yield row(f"the look for aliasing, one {n}² frame", 100 * (ratio(*calls, rounds=60) - 1), "%", 5)
 
     image, key = stack((256, 256), toy).values[0].real * 255, xg.encryption.Key.generate(0.7)
-    yield row("encrypting 256², basis included", best_times(lambda: xg.encryption.encrypt(image, key), rounds=1)[0], "s", 2)
+    yield row(
+        "encrypting 256², basis included", best_times(lambda: xg.encryption.encrypt(image, key), rounds=1)[0], "s", 2
+    )

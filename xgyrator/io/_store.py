@@ -112,7 +112,11 @@ def create(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Mar
     field = storable(field)
     clear(place, marker)
     coords = {
-        name: (coord.dims, coord.values.astype(object if coord.dtype.kind in "UT" else coord.values.dtype), plain(coord.attrs))
+        name: (
+            coord.dims,
+            coord.values.astype(object if coord.dtype.kind in "UT" else coord.values.dtype),
+            plain(coord.attrs),
+        )
         for name, coord in field.coords.items()
     }
     attrs = plain(field.attrs)

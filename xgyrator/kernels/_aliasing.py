@@ -82,15 +82,9 @@ def _lost_in_plane(lines: np.ndarray, x: np.ndarray, y: Axis, out: Grid, period:
         band_low, band_high = _solve(cos, -sin * x, out.y.band)
         low, high = np.maximum(low, band_low), np.minimum(high, band_high)
     # The part of each frequency bin that lies within [low, high].
-    low, high = ((np.clip(edge, -2 * y.band, 2 * y.band) - w.start) / w.step + 0.5 for edge in (low, high))
-    below = np.zeros((len(x), y.size + 1))
-    np.cumsum(power, axis=1, out=below[:, 1:])
-    bins = np.arange(y.size + 1)
-    kept = sum(
-        max(np.diff(np.interp(edges, bins, line))[0], 0)
-        for edges, line in zip(np.column_stack([low, high]), below, strict=True)
-    )
-    return float(1 - kept / total)
+    bins = w.points
+    inside = np.minimum(high[:, None], bins + w.step / 2) - np.maximum(low[:, None], bins - w.step / 2)
+    return float(1 - (np.maximum(inside, 0) * power).sum() / (w.step * total))
 
 
 def _solve(slope: float, offset: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:

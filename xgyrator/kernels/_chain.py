@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,8 @@ from xgyrator.kernels._threads import ALONE, Team, one_blas_thread
 #: Small frames go through the steps together, as many as stay in the processor's cache.
 _BATCH_BYTES = 2**19
 _CACHE_LINE = 64
+#: Rows of this many samples are worth a loop of their own.
+_LONG_ROW = 128
 
 Shape = tuple[int, int]
 
@@ -52,7 +54,8 @@ class Chain(Kernel):
         samples = math.prod(self._room) + sum(map(_samples, body, shapes))
         require_memory(samples * self.dtype.itemsize, f"A plan for {shape[0]}×{shape[1]} frames", SMALLER_FRAMES)
         tables: dict[object, np.ndarray] = {}
-        self._operations = self._prepare(body, shapes, gain, tables)
+        with _unbuffered(shape):
+            self._operations = self._prepare(body, shapes, gain, tables)
         self.nbytes = sum(table.nbytes for table in tables.values())
         self._uses_blas = any(isinstance(step, Matrix) for step in body)
 
@@ -88,7 +91,7 @@ class Chain(Kernel):
             out = out[:, ::-1, ::-1]
         count = len(frames)
         blas = one_blas_thread() if self._uses_blas else contextlib.nullcontext()
-        with blas, Team(workers, count * math.prod(self._room)) as team:
+        with blas, _unbuffered(frames.shape[1:]), Team(workers, count * math.prod(self._room)) as team:
             # Threads take whole frames while there are enough, and then share each remaining frame.
             whole = count if count >= 8 * team.size else count - count % team.size
             if whole:
@@ -100,7 +103,7 @@ class Chain(Kernel):
         rows, columns = self._room
         # An odd number of cache lines in a row keeps the samples of a column from evicting each other.
         line = _CACHE_LINE // self.dtype.itemsize
-        if columns >= 8 * line:
+        if columns >= _LONG_ROW:
             columns = (-(-columns // line) | 1) * line
         batch = min(len(frames), max(1, _BATCH_BYTES // (rows * columns * self.dtype.itemsize)))
         scratch = np.empty((batch, rows, columns), self.dtype)
@@ -117,6 +120,15 @@ class Chain(Kernel):
             if self._transposed:
                 work = work.swapaxes(1, 2)
             _multiply(work, last.table, out[start : start + batch], team)
+
+
+@contextlib.contextmanager
+def _unbuffered(shape: Sequence[int]) -> Iterator[None]:
+    """NumPy copies rows that are not adjacent into a buffer, unless they are too long for it. That doubles the time."""
+    with np.errstate():
+        if min(shape) >= _LONG_ROW:
+            np.setbufsize(min(8192, min(shape) // 16 * 16))
+        yield
 
 
 def _simplify(steps: Sequence[Step]) -> tuple[list[Step], float, bool]:

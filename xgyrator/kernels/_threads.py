@@ -1,13 +1,13 @@
 """Threads for the kernels. They split the work themselves, so BLAS is held to one thread meanwhile."""
 
 import contextlib
+import contextvars
 import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 from scipy._lib import uarray
 from threadpoolctl import ThreadpoolController
 
@@ -34,16 +34,16 @@ class Team:
         if self._pool is None:
             work(slice(0, count))
             return
-        # scipy.fft.set_backend and np.errstate hold for the calling thread alone.
-        backends, errors = uarray.get_state(), np.geterr()
+        # scipy.fft.set_backend and NumPy's settings hold for the calling thread alone.
+        backends = uarray.get_state()
 
         def helper(part: slice) -> None:
-            with uarray.set_state(backends), np.errstate(**errors):
+            with uarray.set_state(backends):
                 work(part)
 
         edges = sorted({count * i // self.size for i in range(self.size + 1)})
         first, *rest = itertools.starmap(slice, itertools.pairwise(edges))
-        futures = [self._pool.submit(helper, part) for part in rest]
+        futures = [self._pool.submit(contextvars.copy_context().run, helper, part) for part in rest]
         work(first)
         for future in futures:
             future.result()

@@ -1,5 +1,6 @@
 """The transform of one block of frames: what a call, a dask task and a job's task all run."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -50,10 +51,10 @@ class BlockTransform:
         frames, results = ascending(block, self.descending), ascending(out, self.out_descending)
         with np.errstate(invalid="ignore", over="ignore"):
             cautions = self._transform(frames, angles, results, workers)
-            frames = np.broadcast_to(frames, out.shape[:-2] + frames.shape[-2:])
-            angles = np.broadcast_to(angles, out.shape[:-2])
+            frames, angles = _spread(frames, out.shape[:-2] + frames.shape[-2:]), _spread(angles, out.shape[:-2])
             # One NaN spreads over the whole frame, so one sample of the result tells.
-            for index in np.argwhere(~np.isfinite(results[..., 0, 0])):
+            finite = np.isfinite(results[..., 0, 0])
+            for index in () if finite.all() else np.argwhere(~finite):
                 at = tuple(index)
                 self._mend(frames[at], float(angles[at]), results[at], self._name(at, origin), workers)
             warnings = [GyratorWarning(caution) for caution in cautions if caution]
@@ -73,8 +74,8 @@ class BlockTransform:
 
         keep = angles.size == 1 or np.unique(angles).size <= _CACHED_ANGLES
         cautions = set()
-        frames = np.broadcast_to(frames, out.shape[:-2] + frames.shape[-2:])
-        for index in np.ndindex(angles.shape):
+        frames = _spread(frames, out.shape[:-2] + frames.shape[-2:])
+        for index in itertools.product(*map(range, angles.shape)):
             kernel = self._kernel(float(angles[index]), keep)
             part = tuple(i if size > 1 else slice(None) for i, size in zip(index, angles.shape, strict=True))
             for source, target in as_stacks(frames[part], out[part]):
@@ -128,6 +129,10 @@ def aliasing_warning(spec: Spec, name: str) -> AliasingWarning:
         f'The transform of {name} is badly aliased: {cause}. {fix} method="auto" with antialias=True. '
         "xg.check_sampling gives the error and the best remedy."
     )
+
+
+def _spread(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return array if array.shape == shape else np.broadcast_to(array, shape)
 
 
 def ascending(array: np.ndarray, descending: tuple[bool, bool]) -> np.ndarray:

@@ -86,11 +86,12 @@ class Operation:
         return {dim: sizes[dim] for dim in self.layout.dims}
 
     def apply(self, workers: int | None) -> xr.DataArray:
-        if self.field.chunks is not None:
-            frames = self.layout.to_frames(self.field.data)
+        data = self.field.data
+        if not isinstance(data, np.ndarray) and self.field.chunks is not None:
+            frames = self.layout.to_frames(data)
             out = transform_lazily(self.block, frames, self.angles, count_workers(1 if workers is None else workers))
         else:
-            frames = self.layout.to_frames(self.field.values)
+            frames = self.layout.to_frames(np.asarray(data))
             out, warnings = self.block(frames, self.angles, (0,) * self.angles.ndim, count_workers(workers))
             for warning in warnings:
                 _warn(warning)
