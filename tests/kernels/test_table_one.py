@@ -112,8 +112,8 @@ def test_number_of_two_dimensional_ffts(method, route, ffts):
     assert backend.passes == 2 * ffts
 
 
-def test_dhgf_takes_four_matrix_products(monkeypatch):
-    plan, calls, matmul = xg.plan(G.shape, 1.1, method="dhgf"), [], np.matmul
-    monkeypatch.setattr(np, "matmul", lambda *args, **options: calls.append(1) or matmul(*args, **options))
+def test_dhgf_takes_four_matrix_products_each_split_by_parity(monkeypatch):
+    plan, shapes, matmul = xg.plan(G.shape, 1.1, method="dhgf"), [], np.matmul
+    monkeypatch.setattr(np, "matmul", lambda a, b, **options: shapes.append(a.shape) or matmul(a, b, **options))
     plan(G.values)
-    assert len(calls) == 4
+    assert shapes == [(17, 17), (15, 15)] * 4

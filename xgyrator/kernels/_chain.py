@@ -1,16 +1,15 @@
-"""Runs a list of steps: precomputed tables, in place, a frame (or a few small ones) at a time."""
+"""Turns a list of steps into tables, and runs it on a frame (or a few small ones) at a time."""
 
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from xgyrator._system import require_memory
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._method import SMALLER_FRAMES, Kernel
+from xgyrator.kernels._passes import Operation, Product, Times, group
 from xgyrator.kernels._steps import Chirp, Fft, Gain, Matrix, Reflect, Resize, Step, Transpose, mirrored
 from xgyrator.kernels._threads import ALONE, Team, one_blas_thread
 
@@ -21,22 +20,6 @@ _CACHE_LINE = 64
 _LONG_ROW = 128
 
 Shape = tuple[int, int]
-
-
-@dataclass(frozen=True, eq=False)
-class _Times:
-    """A chirp as a table. A factor along one axis is a broadcast view."""
-
-    table: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class _Product:
-    axis: int
-    matrix: np.ndarray
-
-
-_Operation = _Times | _Product | Fft | Resize
 
 
 class Chain(Kernel):
@@ -55,31 +38,30 @@ class Chain(Kernel):
         require_memory(samples * self.dtype.itemsize, f"A plan for {shape[0]}×{shape[1]} frames", SMALLER_FRAMES)
         tables: dict[object, np.ndarray] = {}
         with _unbuffered(shape):
-            self._operations = self._prepare(body, shapes, gain, tables)
+            self._passes = group(self._prepare(body, shapes, gain, tables), shapes, self._transposed)
         self.nbytes = sum(table.nbytes for table in tables.values())
         self._uses_blas = any(isinstance(step, Matrix) for step in body)
 
     def _prepare(
         self, body: list[Step], shapes: list[Shape], gain: float, tables: dict[object, np.ndarray]
-    ) -> list[_Operation]:
+    ) -> list[Operation]:
         # The second table takes the gain, which leaves the first and last of ccc equal, and shared.
         carrier = [i for i, step in enumerate(body) if isinstance(step, Chirp)][1]
-        operations: list[_Operation] = []
+        operations: list[Operation] = []
         for i, (step, shape) in enumerate(zip(body, shapes, strict=False)):
             if isinstance(step, Chirp):
                 if self._transposed and i == len(body) - 1:
-                    step, shape = mirrored(step), shape[::-1]  # type: ignore[assignment]
-                    assert isinstance(step, Chirp)
+                    step, shape = step.mirrored(), (shape[1], shape[0])
                 scale = gain if i == carrier else 1.0
                 vectors = (*(step.points or ()), *step.factors)
                 key = (step.rate, scale, *(None if v is None else v.tobytes() for v in vectors))
                 if key not in tables:
                     tables[key] = _table(step, scale, shape, self.dtype)
-                operations.append(_Times(np.broadcast_to(tables[key], shape)))
+                operations.append(Times(np.broadcast_to(tables[key], shape)))
             elif isinstance(step, Matrix):
                 with one_blas_thread():
                     tables[i] = step.make().astype(self.dtype, copy=False)
-                operations.append(_Product(step.axis, tables[i]))
+                operations.append(Product(step.axis, tables[i]))
             elif isinstance(step, Fft | Resize):
                 operations.append(step)
         return operations
@@ -107,19 +89,15 @@ class Chain(Kernel):
             columns = (-(-columns // line) | 1) * line
         batch = min(len(frames), max(1, _BATCH_BYTES // (rows * columns * self.dtype.itemsize)))
         scratch = np.empty((batch, rows, columns), self.dtype)
-        first, *middle, last = self._operations
-        assert isinstance(first, _Times)
-        assert isinstance(last, _Times)
         for start in range(0, len(frames), batch):
-            source = frames[start : start + batch]
-            room = scratch[: len(source)]
-            work = room[:, : source.shape[1], : source.shape[2]]
-            _multiply(source, first.table, work, team)
-            for operation in middle:
-                work = _apply(operation, work, room, team)
-            if self._transposed:
-                work = work.swapaxes(1, 2)
-            _multiply(work, last.table, out[start : start + batch], team)
+            source, target = frames[start : start + batch], out[start : start + batch]
+            for one in self._passes:
+                one.run(
+                    scratch[: len(source)],
+                    source if one is self._passes[0] else None,
+                    target if one is self._passes[-1] else None,
+                    team,
+                )
 
 
 @contextlib.contextmanager
@@ -127,7 +105,7 @@ def _unbuffered(shape: Sequence[int]) -> Iterator[None]:
     """NumPy copies rows that are not adjacent into a buffer, unless they are too long for it. That doubles the time."""
     with np.errstate():
         if min(shape) >= _LONG_ROW:
-            np.setbufsize(min(8192, min(shape) // 16 * 16))
+            np.setbufsize(_LONG_ROW)
         yield
 
 
@@ -176,47 +154,3 @@ def _table(step: Chirp, gain: float, shape: Shape, dtype: np.dtype) -> np.ndarra
     column = np.full((1, 1), gain) if fy is None else gain * fy[:, None]
     row = np.ones(1) if fx is None else fx
     return np.multiply(column, row, out=np.empty((column.size, row.size), dtype), casting="same_kind")
-
-
-def _multiply(source: np.ndarray, table: np.ndarray, out: np.ndarray, team: Team) -> None:
-    def work(rows: slice) -> None:
-        np.multiply(source[:, rows], table[rows], out=out[:, rows], dtype=out.dtype, casting="same_kind")
-
-    team.share(len(table), work)
-
-
-def _apply(operation: _Operation, work: np.ndarray, room: np.ndarray, team: Team) -> np.ndarray:
-    """Apply one operation to `work`, a corner of `room`, and return the corner that holds the result."""
-    if isinstance(operation, _Times):
-        _multiply(work, operation.table, work, team)
-        return work
-
-    # Seen this way round, the operation runs along the last axis, and threads share the lines.
-    lines, space = (work, room) if operation.axis else (work.swapaxes(1, 2), room.swapaxes(1, 2))
-    count = lines.shape[1]
-    if isinstance(operation, Fft):
-        team.share(count, lambda part: _fft_in_place(lines[:, part], operation.sign))
-        return work
-    if isinstance(operation, Resize):
-        result = space[:, :count, : operation.new]
-        result[..., operation.old :] = 0
-    else:
-        result = space[:, :count, : len(operation.matrix)]
-
-        def product(part: slice) -> None:
-            source = lines[:, part]
-            flat = source.reshape(-1, source.shape[2]) @ operation.matrix.T
-            result[:, part] = flat.reshape(*source.shape[:2], -1)
-
-        team.share(count, product)
-    return result if operation.axis else result.swapaxes(1, 2)
-
-
-def _fft_in_place(lines: np.ndarray, sign: int) -> None:
-    if sign < 0:
-        result = scipy.fft.fft(lines, overwrite_x=True, workers=1)
-    else:
-        result = scipy.fft.ifft(lines, norm="forward", overwrite_x=True, workers=1)
-    # SciPy's own backend works in place. Another may not.
-    if result.strides != lines.strides or not np.may_share_memory(result, lines):
-        lines[...] = result

@@ -8,6 +8,7 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.kernels import _hermite, _wigner
+from xgyrator.kernels._expansion import Expansion
 from xgyrator.kernels._method import SMALLER_FRAMES, Kernel, Method
 from xgyrator.kernels._spec import Grid, Spec
 from xgyrator.kernels._threads import ALONE, Team, one_blas_thread
@@ -33,13 +34,11 @@ class HermiteKernel(Kernel):
         # Only Δx·Δy matters to the transform, so each axis takes the step that suits its size. Rounding
         # q lets grids that differ in the last bits share a basis.
         q = float(f"{grid.coarseness:.15g}")
-        self._hy, self._hx = (
-            np.ascontiguousarray(_hermite.basis(axis, math.sqrt(q * math.tau / axis.size)), self._real) for axis in grid
-        )
+        self._y, self._x = (Expansion(axis, math.sqrt(q * math.tau / axis.size), self._real) for axis in grid)
         self._orders = [_hermite.orders(axis) for axis in grid]
         # A last vector of order n stays out of the blocks.
         self._rows, self._columns = (int(np.sum(order < order.size)) for order in self._orders)
-        self.nbytes = self._hy.nbytes + self._hx.nbytes
+        self.nbytes = self._y.nbytes + self._x.nbytes
 
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
         self.sweep([self._alpha], frames, out[None], workers)
@@ -68,19 +67,11 @@ class HermiteKernel(Kernel):
     def _analyse(self, frames: np.ndarray, team: Team) -> np.ndarray:
         """Coefficients as (l, k, frame): with frames last, a block meets all of them in one product."""
         samples = np.array(frames.transpose(2, 1, 0), self.dtype, order="C")
-        along_x = self._product(self._hx.T, samples, team)
-        return self._product(self._hy.T, along_x.swapaxes(0, 1), team)
+        return self._y.analyse(self._x.analyse(samples, team).swapaxes(0, 1), team)
 
     def _synthesise(self, coefficients: np.ndarray, out: np.ndarray, team: Team) -> None:
-        along_y = self._product(self._hy, coefficients, team)
-        out[...] = self._product(self._hx, along_y.swapaxes(0, 1), team).transpose(2, 1, 0)
-
-    def _product(self, matrix: np.ndarray, array: np.ndarray, team: Team) -> np.ndarray:
-        """A real matrix times the first axis of a complex array, as one real product."""
-        columns = np.ascontiguousarray(array).reshape(len(array), -1).view(self._real)
-        result = np.empty_like(columns)
-        team.share(len(matrix), lambda rows: np.matmul(matrix[rows], columns, out=result[rows]))
-        return result.view(self.dtype).reshape(array.shape)
+        along_y = self._y.synthesise(coefficients, team)
+        out[...] = self._x.synthesise(along_y.swapaxes(0, 1), team).transpose(2, 1, 0)
 
     def _rotate(self, coefficients: np.ndarray, angles: np.ndarray) -> None:
         """Apply D in place, with angles[i] for coefficients[..., i]."""

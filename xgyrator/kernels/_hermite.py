@@ -17,6 +17,11 @@ def zero_index(axis: Axis) -> float | None:
     return nearest if abs(index - nearest) < 1e-6 and nearest in allowed else None
 
 
+def is_mirrored(axis: Axis) -> bool:
+    """Whether zero is at the sample before the middle, as on a descending axis that was reversed."""
+    return zero_index(axis) == axis.size / 2 - 1
+
+
 def orders(axis: Axis) -> np.ndarray:
     """The order of each basis vector.
 
@@ -33,7 +38,7 @@ def basis(axis: Axis, step: float) -> np.ndarray:
     size, zero = axis.size, zero_index(axis)
     assert zero is not None
     require_memory(6 * 8 * size**2, f"A Hermite-Gaussian basis on {size} samples", 'Crop or bin, or use method="auto".')
-    if zero < (size - 1) / 2:
+    if is_mirrored(axis):
         mirror = cached(("hermite", size, step, zero + 1), lambda: _solve(size, step, zero + 1))
         return mirror[::-1] * (-1.0) ** orders(axis)
     return cached(("hermite", size, step, zero), lambda: _solve(size, step, zero))

@@ -30,6 +30,9 @@ class Chirp:
         )
         return Chirp(self.rate + other.rate, self.points or other.points, (fy, fx))
 
+    def mirrored(self) -> "Chirp":
+        return Chirp(self.rate, self.points and self.points[::-1], self.factors[::-1])
+
 
 @dataclass(frozen=True)
 class Fft:
@@ -112,7 +115,7 @@ def _inverse(step: Step) -> Step:
 def mirrored(step: Step) -> Step:
     """The same step, for a frame whose axes are exchanged."""
     if isinstance(step, Chirp):
-        return Chirp(step.rate, step.points and step.points[::-1], step.factors[::-1])
+        return step.mirrored()
     if isinstance(step, Fft | Resize | Matrix):
         return replace(step, axis=1 - step.axis)
     return step

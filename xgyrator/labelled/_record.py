@@ -59,7 +59,9 @@ def pack(values: np.ndarray) -> Record:
     native = values.astype(values.dtype.newbyteorder("<"))
     ends = float(values[0]), float(values[-1])
     bits = native.view(np.uint8) ^ _line(*ends, values.size, native.dtype)
-    text = base64.b64encode(zlib.compress(bits.tobytes(), 1)).decode()
+    # With the default window, setting zlib up would take longer than the rest of the record.
+    packer = zlib.compressobj(1, wbits=9, memLevel=1)
+    text = base64.b64encode(packer.compress(bits.tobytes()) + packer.flush()).decode()
     return {"size": values.size, "first": ends[0], "last": ends[1], "dtype": native.dtype.str, "bits": text}
 
 

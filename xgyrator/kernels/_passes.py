@@ -1,0 +1,106 @@
+"""Runs operations in place, a band of lines at a time.
+
+Neighbouring operations along one axis form a pass. Each band goes through a whole pass while it is in the
+processor's cache, and bands are also what threads share.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from xgyrator.kernels._steps import Fft, Resize
+from xgyrator.kernels._threads import Team
+
+#: A band of rows fits the cache next to a core. A band of columns must also be wide enough for fast loops.
+_BAND_BYTES, _BAND_COLUMNS = 2**19, 256
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """A chirp as a table. A factor along one axis is a broadcast view."""
+
+    table: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    axis: int
+    matrix: np.ndarray
+
+
+Operation = Times | Product | Fft | Resize
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    axis: int
+    #: Of the frames before the first operation.
+    shape: tuple[int, int]
+    operations: list[Operation]
+    #: Whether its last operation, a table, writes the frames with their axes exchanged.
+    transposes: bool = False
+
+    def run(self, room: np.ndarray, source: np.ndarray | None, out: np.ndarray | None, team: Team) -> None:
+        """Work in a corner of `room`. The first pass reads from `source`, and the last writes to `out`."""
+        width = max(1, _BAND_BYTES // room[:, 0].nbytes) if self.axis else _BAND_COLUMNS
+        if any(isinstance(operation, Product) for operation in self.operations):
+            width = max(self.shape)
+
+        def bands(part: slice) -> None:
+            for start in range(part.start, part.stop, width):
+                self._band(slice(start, min(start + width, part.stop)), room, source, out)
+
+        team.share(self.shape[1 - self.axis], bands)
+
+    def _band(self, lines: slice, room: np.ndarray, source: np.ndarray | None, out: np.ndarray | None) -> None:
+        band = (..., lines, slice(None)) if self.axis else (..., lines)
+        work, room = room[:, : self.shape[0], : self.shape[1]][band], room[band]
+        last = len(self.operations) - 1
+        for i, operation in enumerate(self.operations):
+            if not isinstance(operation, Times):
+                work = self._along(operation, work, room)
+            elif i == last and out is not None:
+                if self.transposes:
+                    work, band = work.swapaxes(1, 2), (..., lines) if self.axis else (..., lines, slice(None))
+                np.multiply(work, operation.table[band], out=out[band])
+            else:
+                first = source[band] if i == 0 and source is not None else work
+                np.multiply(first, operation.table[band], out=work, dtype=work.dtype, casting="same_kind")
+
+    def _along(self, operation: Product | Fft | Resize, work: np.ndarray, room: np.ndarray) -> np.ndarray:
+        """Apply one operation to `work`, and return the part of `room` that holds the result."""
+        lines, room = (work, room) if self.axis else (work.swapaxes(1, 2), room.swapaxes(1, 2))
+        if isinstance(operation, Fft):
+            _fft_in_place(lines, operation.sign)
+            return work
+        if isinstance(operation, Resize):
+            result = room[..., : operation.new]
+            result[..., operation.old :] = 0
+        else:
+            result = room[..., : len(operation.matrix)]
+            result[...] = (lines.reshape(-1, lines.shape[2]) @ operation.matrix.T).reshape(result.shape)
+        return result if self.axis else result.swapaxes(1, 2)
+
+
+def group(operations: Sequence[Operation], shapes: Sequence[tuple[int, int]], transposes: bool) -> list[Pass]:
+    """The passes for operations that start and end with a table. `shapes` are those before each."""
+    axes = [(i, operation.axis) for i, operation in enumerate(operations) if not isinstance(operation, Times)]
+    starts = [(0, axes[0][1]), *(now for before, now in itertools.pairwise(axes) if now[1] != before[1])]
+    stops = [start for start, _ in starts[1:]] + [len(operations)]
+    return [
+        Pass(axis, shapes[start], list(operations[start:stop]), transposes)
+        for (start, axis), stop in zip(starts, stops, strict=True)
+    ]
+
+
+def _fft_in_place(lines: np.ndarray, sign: int) -> None:
+    if sign < 0:
+        result = scipy.fft.fft(lines, overwrite_x=True, workers=1)
+    else:
+        result = scipy.fft.ifft(lines, norm="forward", overwrite_x=True, workers=1)
+    # SciPy's own backend works in place. Another may not.
+    if result.strides != lines.strides or not np.may_share_memory(result, lines):
+        lines[...] = result
