@@ -13,7 +13,7 @@ import scipy.fft
 HEADER = "| case | measured | target | |\n|---|---|---|---|"
 
 
-def best_times(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
+def best_times(*calls: Callable[[], object], rounds: int = 9) -> list[float]:
     """The shortest time of each call. They take turns, so that a busy machine slows all of them alike."""
     best = [math.inf] * len(calls)
     for _ in range(rounds):
@@ -24,14 +24,17 @@ def best_times(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
     return best
 
 
-def ratio(call: Callable[[], object], baseline: Callable[[], object], rounds: int = 7) -> float:
+def ratio(call: Callable[[], object], baseline: Callable[[], object], rounds: int = 9) -> float:
     first, second = best_times(call, baseline, rounds=rounds)
     return first / second
 
 
-def fft_floor(frames: np.ndarray) -> None:
-    for frame in frames:
-        scipy.fft.ifft2(scipy.fft.fft2(frame, workers=1), workers=1)
+def fft_floor(frames: np.ndarray, out: np.ndarray | None = None) -> None:
+    for i, frame in enumerate(frames):
+        result = scipy.fft.ifft2(scipy.fft.fft2(frame, workers=1), workers=1)
+        if out is not None:
+            out[i] = result
+        del result
 
 
 def noise(shape: tuple[int, ...], dtype: str = "complex128") -> np.ndarray:

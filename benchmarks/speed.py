@@ -31,6 +31,9 @@ def targets(toy: bool) -> Iterator[str]:
     yield HEADER
     for (dtype, limit), n in itertools.product((("complex128", 1.0), ("complex64", 1.1)), (256, 1024, 2048)):
         yield row(f"`ccc`, {n}², {dtype}", over_floor(stack((n, n), toy, dtype), method="ccc"), FLOOR, limit)
+    frames = stack((256, 256), toy, "complex64").values
+    kept = ratio(lambda: fft_floor(frames, np.empty_like(frames)), lambda: fft_floor(frames))
+    yield row("the floor itself if it keeps its results, 256², complex64", kept, FLOOR)
     for dtype in ("complex128", "complex64"):
         plain = over_floor(stack((1024, 1024), toy, dtype), 1.0, method="dft", route="plain")
         yield row(f"`dft`, plain route, 1024², {dtype}", plain, FLOOR, 0.65)

@@ -1,4 +1,4 @@
-"""The process's one cache of kernels and bases, bounded in bytes."""
+"""The process's one cache of kernels, bases and measured coordinates, bounded in bytes."""
 
 import threading
 from collections.abc import Callable, Hashable

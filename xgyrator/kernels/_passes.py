@@ -1,7 +1,7 @@
-"""Runs operations in place, a band of lines at a time.
+"""Runs operations in place.
 
-Neighbouring operations along one axis form a pass. Each band goes through a whole pass while it is in the
-processor's cache, and bands are also what threads share.
+Neighbouring operations along one axis form a pass. Its lines are independent, so each thread takes a band
+of them through the whole pass. Narrower bands, sized for the processor's cache, measure slower.
 """
 
 import itertools
@@ -13,9 +13,6 @@ import scipy.fft
 
 from xgyrator.kernels._steps import Fft, Resize
 from xgyrator.kernels._threads import Team
-
-#: A band of rows fits the cache next to a core. A band of columns must also be wide enough for fast loops.
-_BAND_BYTES, _BAND_COLUMNS = 2**19, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +42,7 @@ class Pass:
 
     def run(self, room: np.ndarray, source: np.ndarray | None, out: np.ndarray | None, team: Team) -> None:
         """Work in a corner of `room`. The first pass reads from `source`, and the last writes to `out`."""
-        width = max(1, _BAND_BYTES // room[:, 0].nbytes) if self.axis else _BAND_COLUMNS
-        if any(isinstance(operation, Product) for operation in self.operations):
-            width = max(self.shape)
-
-        def bands(part: slice) -> None:
-            for start in range(part.start, part.stop, width):
-                self._band(slice(start, min(start + width, part.stop)), room, source, out)
-
-        team.share(self.shape[1 - self.axis], bands)
+        team.share(self.shape[1 - self.axis], lambda lines: self._band(lines, room, source, out))
 
     def _band(self, lines: slice, room: np.ndarray, source: np.ndarray | None, out: np.ndarray | None) -> None:
         band = (..., lines, slice(None)) if self.axis else (..., lines)

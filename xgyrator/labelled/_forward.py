@@ -100,8 +100,8 @@ def forward_operation(
         **geometry.entry(),
         "options": {key: getattr(spec, key) for key in ("route", "antialias", "full", "square")},
         "nan_policy": nan_policy,
-        "input": {r.dim: {**_record.pack(r.values), "given": r.given} for r in geometry.rulers},
-        "out_grid": spec.out_grid and {ruler.dim: _record.pack(ruler.values) for ruler in out_rulers},
+        "input": {r.dim: {**r.packed, "given": r.given} for r in geometry.rulers},
+        "out_grid": spec.out_grid and {ruler.dim: ruler.packed for ruler in out_rulers},
     }
     return make_operation(
         field,

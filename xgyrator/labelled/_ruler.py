@@ -1,13 +1,15 @@
 """One coordinate, checked and measured."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from xgyrator.errors import GyratorError
+from xgyrator.kernels._cache import cached
 from xgyrator.kernels._spec import Axis, natural_step
-from xgyrator.labelled import _units
+from xgyrator.labelled import _record, _units
 
 #: As shares of the step: deviations that always pass, and the most that rounding may excuse.
 _ALWAYS, _ROUNDING = 1e-4, 0.05
@@ -36,6 +38,15 @@ class Ruler:
     @property
     def size(self) -> int:
         return self.values.size
+
+    @property
+    def nbytes(self) -> int:
+        return 4 * self.values.nbytes
+
+    @functools.cached_property
+    def packed(self) -> _record.Record:
+        """The values as a record holds them."""
+        return _record.pack(self.values)
 
     @property
     def is_descending(self) -> bool:
@@ -83,7 +94,14 @@ def measure(dim: str, values: np.ndarray, unit: str | None, given: bool = True, 
             f"{dim} has {size} sample{'s' * (size != 1)}, and a spacing needs at least 2. "
             "Pass whole frames, or name the two image dims with dims=."
         )
-    points = values.astype(float)
+    # Calls in a loop meet the same coordinates again and again, and on small frames that time shows.
+    key = ("ruler", dim, unit, given, values.dtype.str, values.tobytes())
+    return cached(key, lambda: _fit(dim, values.copy(), unit, given))
+
+
+def _fit(dim: str, values: np.ndarray, unit: str | None, given: bool) -> Ruler:
+    values.flags.writeable = False
+    size, points = values.size, values.astype(float)
     if not np.isfinite(points).all():
         index = np.flatnonzero(~np.isfinite(points))[0]
         raise GyratorError(f"{dim} is {points[index]} at index {index}. Give every sample a finite position.")
