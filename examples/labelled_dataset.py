@@ -5,7 +5,7 @@ import xarray as xr
 
 import xgyrator as xg
 
-grid = xg.grid((192, 256), spacing="4um")
+grid = xg.grid((160, 192), spacing="4um")
 beams = [xg.modes.hermite_gauss(k, l, grid, waist="70um") for k, l in [(0, 1), (2, 1)]]
 dataset = xr.Dataset({"field": xr.concat(beams, "shot"), "pulse_energy": ("shot", [1.2, 0.9], {"units": "mJ"})})
 

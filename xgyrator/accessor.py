@@ -32,8 +32,8 @@ class _Accessor:
         """Draw the field with true aspect and physical axes, and return the matplotlib figure.
 
         `kind` is "magnitude", "log", "phase", or "complex" for phase as hue and magnitude as brightness.
-        A stack gives a panel for each of up to 24 frames, on one colour scale. y points up if the field
-        has coordinates and down if not, unless `origin` is "lower" or "upper".
+        A stack gives a panel for each of up to 24 frames, on one colour scale. y points up, except for a
+        picture without coordinates and its transform. `origin`, "lower" or "upper", overrides that.
         """
         field = self._field
         if isinstance(field, xr.Dataset) and len(field.data_vars) == 1:

@@ -95,8 +95,9 @@ def draw(ax: Any, frame: xr.DataArray, title: str, kind: str, peak: float, origi
     else:
         ax.pcolormesh(x.values, y.values, picture, **style)
     ax.set_xlim(sorted(_edges(x)))
-    # Without coordinates it is a picture, whose first row belongs at the top.
-    ax.set_ylim(sorted(_edges(y), reverse=(origin or ("lower" if y.given else "upper")) == "upper"))
+    # Without coordinates it is a picture, whose first row belongs at the top. So is a picture's transform.
+    is_picture = not (y.given and _record.read(frame.attrs).get("input", {}).get(y.dim, {}).get("given", True))
+    ax.set_ylim(sorted(_edges(y), reverse=(origin or ("upper" if is_picture else "lower")) == "upper"))
     ax.set_aspect(_units.factor(y.unit, x.unit) or 1)
     for ruler, set_label in ((x, ax.set_xlabel), (y, ax.set_ylabel)):
         unit = ruler.unit if ruler.given else "pixel"
@@ -114,7 +115,7 @@ def colorbar(axes: Sequence[Any], frame: xr.DataArray, kind: str, peak: float) -
     bar = axes[0].figure.colorbar(_colours(kind, peak), ax=list(axes), shrink=0.85)
     if kind in ("phase", "complex"):
         bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
-        bar.set_label("phase" if kind == "phase" else "phase (brightness: magnitude)")
+        bar.set_label("phase")
     else:
         unit = _units.clean(frame.attrs.get("units"))
         bar.set_label(f"magnitude ({unit})" if unit else "magnitude", parse_math=False)
@@ -123,7 +124,7 @@ def colorbar(axes: Sequence[Any], frame: xr.DataArray, kind: str, peak: float) -
 def new_figure(rows: int, columns: int, *, interactive: bool = False) -> Any:
     """A figure for a grid of panels. Only an `interactive` one touches pyplot and its backend."""
     optional("matplotlib", "Plotting")
-    size = (6, 4.8) if rows * columns == 1 else (2.7 * columns + 1, 2.7 * rows + 0.2)
+    size = (6, 4.8) if rows * columns == 1 else (3 * columns + 1, 2.9 * rows + 0.2)
     make = (
         optional("matplotlib.pyplot", "Plotting").figure
         if interactive

@@ -6,7 +6,6 @@ import numpy as np
 from skimage import data
 
 import xgyrator as xg
-from xgyrator import encryption as cipher_tools
 from xgyrator import watermark
 
 from .common import PHOTO_NOTE, listed, nrmse, panels, photo, show
@@ -33,7 +32,14 @@ def mode_conversion():
     ):
         for i, frame in enumerate(sweep):
             show(upper[i], frame, f"{i}π/8", vmax=None if sweep is beams else 300)
-            show(lower[i], np.angle(frame.where(abs(frame) > 1e-3 * abs(frame).max())), "", cmap="twilight")
+            show(
+                lower[i],
+                np.angle(frame.where(abs(frame) > 1e-4 * abs(frame).max())),
+                "",
+                cmap="twilight",
+                vmin=-np.pi,
+                vmax=np.pi,
+            )
     errors = [nrmse(beams[i], -1j * xg.modes.laguerre_gauss(2, l, grid)) for i, l in ((2, 3), (6, -3))]
     default = nrmse(xg.gyrator(beams[0], np.pi / 4), -1j * xg.modes.laguerre_gauss(2, 3, grid))
     ours = f"`lcc` {listed(errors, '.0e')}; `auto` {default:.0e}"
@@ -101,8 +107,8 @@ def detectors():
 
 
 def encryption():
-    image, key = photo(256), cipher_tools.Key.generate(np.deg2rad(40), seed=0)
-    cipher = cipher_tools.encrypt(image, key)
+    image, key = photo(256), xg.encryption.Key.generate(np.deg2rad(40), seed=0)
+    cipher = xg.encryption.encrypt(image, key)
     keys = {
         "right key": key,
         "conditions off by 1e-12": replace(key, initial_conditions=np.add(key.initial_conditions, 1e-12)),
@@ -112,11 +118,11 @@ def encryption():
     show(axes[0, 0], cipher, "encrypted at 40°")
     whole, partial = [], []
     for (title, tried), ax in zip(keys.items(), axes.flat[1:], strict=False):
-        result = cipher_tools.decrypt(cipher, tried)
+        result = xg.encryption.decrypt(cipher, tried)
         whole.append(np.corrcoef(result.values.ravel(), image.values.ravel())[0, 1])
         show(ax, result, title)
     for domain, ax in zip(("gyrator", "frft"), axes[1, 1:], strict=True):
-        result = cipher_tools.encrypt(image, replace(key, alpha=np.deg2rad(70), domain=domain), region=28)
+        result = xg.encryption.encrypt(image, replace(key, alpha=np.deg2rad(70), domain=domain), region=28)
         partial.append(np.corrcoef(abs(result).values.ravel(), image.values.ravel())[0, 1])
         show(ax, result, f"central 28² at 70°, {domain}")
     return figure, [

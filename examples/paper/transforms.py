@@ -56,7 +56,7 @@ def additivity():
 
     for a, b in ((25, 20), (40, 60), (70, 10)):
         errors.append([nrmse(ccc(ccc(field, a), b), ccc(field, a + b)) for field in fields])
-        ax.loglog([len(field) for field in fields], errors[-1], "o-", label=f"{a}° + {b}°")
+        ax.semilogy([len(field) for field in fields], errors[-1], "o-", label=f"{a}° + {b}°")
     ax.set(xlabel="side after upsampling and padding", ylabel="NRMSE", title="Additivity of ccc")
     ax.legend()
     first, last = np.transpose(errors)[[0, -1]]

@@ -23,14 +23,13 @@ from xgyrator.cli._options import parse_angles
         ("-3pi/4", -0.75 * PI),
         ("2.5*pi", 2.5 * PI),
         ("0.7", 0.7),
-    ]
-    + [
         ("45rad", 45),
         ("0:180:90deg", [0, PI / 2, PI]),
         ("0:pi:pi/2", [0, PI / 2, PI]),
         ("90:0:-45deg", [PI / 2, PI / 4, 0]),
-    ]
-    + [("15,60deg", [PI / 12, PI / 3]), ("15deg,pi", [PI / 12, PI])],
+        ("15,60deg", [PI / 12, PI / 3]),
+        ("15deg,pi", [PI / 12, PI]),
+    ],
 )
 def test_angles(text, radians):
     assert parse_angles(text) == pytest.approx(radians)

@@ -21,8 +21,18 @@ def steps(field):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"metadata": None}, {"bigtiff": True}, {"byteorder": ">"}, {"imagej": True}, {"ome": True}, {"tile": (16, 16)}]
-    + [{"imagej": True, "truncate": True}, {"compression": "lzw", "predictor": True}, {"compression": "zlib"}],
+    [
+        {},
+        {"metadata": None},
+        {"bigtiff": True},
+        {"byteorder": ">"},
+        {"imagej": True},
+        {"ome": True},
+        {"tile": (16, 16)},
+        {"imagej": True, "truncate": True},
+        {"compression": "lzw", "predictor": True},
+        {"compression": "zlib"},
+    ],
     ids=str,
 )
 def test_tiff_stacks_are_lazy_and_travel_to_workers(here, options):

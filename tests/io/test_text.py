@@ -79,9 +79,15 @@ def test_complex_and_missing_values(tmp_path):
     np.testing.assert_array_equal(opened(tmp_path, "1+2i,,3\nNaN,1D2,-4i"), [[1 + 2j, np.nan, 3], [np.nan, 100, -4j]])
 
 
+@pytest.mark.parametrize("text", ['"1,234.5",2.5\n3.5,"-1,000,000.25"', "1.234,5;2,5\n3,5;-1.000.000,25"])
+def test_thousands_beside_a_decimal_mark(tmp_path, text):
+    np.testing.assert_array_equal(opened(tmp_path, text), [[1234.5, 2.5], [3.5, -1000000.25]])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("(1.5);(2.5);3\n4;5;6\n7;8;9", "Line 1"),
         ("1 2 3\n4 5 6\n7 8\n1 2 3", "ragged: line 3 has 2"),
         ("1 2\n4 5 6\n7 8 9\n1 2 3", "ragged: line 1 has 2"),
         ("1 2 3\n4 5 6\n7", "ragged: line 3 has 1"),

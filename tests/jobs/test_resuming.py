@@ -63,8 +63,10 @@ def test_after_a_bad_frame_only_the_rest_is_done(stopped, remedy):
         ({"scale": 11}, "scale"),
         ({"method": "dft"}, "method"),
         ({"dtype": "complex64"}, "dtype"),
-    ]
-    + [({"pixel_size": "3um"}, "grid"), ({"antialias": True}, "antialias"), ({"source": "copy.zarr"}, "source")],
+        ({"pixel_size": "3um"}, "grid"),
+        ({"antialias": True}, "antialias"),
+        ({"source": "copy.zarr"}, "source"),
+    ],
 )
 def test_another_job_is_refused(stopped, here, options, what):
     shutil.copytree("in.zarr", "copy.zarr")

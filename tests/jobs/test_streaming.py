@@ -19,8 +19,12 @@ pytestmark = pytest.mark.usefixtures("small_chunks", "here")
 
 @pytest.mark.parametrize(
     ("version", "encoding"),
-    [(2, {"chunks": (1, 64, 64)}), (2, {"chunks": (5, 20, 30)}), (3, {"chunks": (11, 16, 16)})]
-    + [(3, {"chunks": (1, 32, 32), "shards": (3, 64, 64)})],
+    [
+        (2, {"chunks": (1, 64, 64)}),
+        (2, {"chunks": (5, 20, 30)}),
+        (3, {"chunks": (11, 16, 16)}),
+        (3, {"chunks": (1, 32, 32), "shards": (3, 64, 64)}),
+    ],
 )
 @pytest.mark.parametrize("method", ["auto", "dft"])
 def test_any_chunking_sharding_and_format(version, encoding, method):

@@ -109,8 +109,13 @@ def test_the_cache_is_bounded_in_bytes():
 
 @pytest.mark.parametrize(
     ("shape", "options"),
-    [((10**6, 10**6), {}), ((10**6, 10**6), {"method": "dhgf"}), ((10**6, 4), {"method": "dhgf"})]
-    + [((10**6, 4), {"method": "direct"}), ((10**6, 4), {"method": "lcc", "route": "plain"})],
+    [
+        ((10**6, 10**6), {}),
+        ((10**6, 10**6), {"method": "dhgf"}),
+        ((10**6, 4), {"method": "dhgf"}),
+        ((10**6, 4), {"method": "direct"}),
+        ((10**6, 4), {"method": "lcc", "route": "plain"}),
+    ],
 )
 def test_a_plan_that_cannot_fit_is_refused(shape, options):
     with pytest.raises(xg.GyratorError, match=r"needs .* of memory.*Crop"):

@@ -102,8 +102,15 @@ class Counting:
 @pytest.mark.parametrize(
     ("method", "route", "ffts"),
     # The third FFT of lcc, that of its chirp, is part of the plan. The detour costs one more, except for ccc.
-    [("lcc", "plain", 2), ("lcc", "turned", 3), ("dft", "plain", 1), ("dft", "turned", 2)]
-    + [("ccc", "plain", 2), ("ccc", "turned", 2), ("dhgf", "auto", 0)],
+    [
+        ("lcc", "plain", 2),
+        ("lcc", "turned", 3),
+        ("dft", "plain", 1),
+        ("dft", "turned", 2),
+        ("ccc", "plain", 2),
+        ("ccc", "turned", 2),
+        ("dhgf", "auto", 0),
+    ],
 )
 def test_number_of_two_dimensional_ffts(method, route, ffts):
     plan, backend = xg.plan(G.shape, 1.1, method=method, route=route), Counting()

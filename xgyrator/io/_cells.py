@@ -13,6 +13,8 @@ _MARKS = (
 )
 _REAL = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(rf"[-+]?{_REAL}(?:(?:\s*[-+]\s*{_REAL})?[ij])?", re.IGNORECASE | re.ASCII)
+#: Thousands are told from decimals only where a number shows both marks, as in 1,234.5 or 1.234,5.
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,'])\d{3})+(?!\1)([.,])\d+")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "#num!", "#div/0!"}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None, "\0": None})
 _PROBES = 25
@@ -52,6 +54,8 @@ class Dialect:
 
     def number(self, cell: str) -> float | complex | None:
         """The value of a cell: NaN if it is marked as missing, and None if it is text."""
+        if (grouped := _GROUPED.fullmatch(cell)) and (grouped[2] == ",") == self.decimal_comma:
+            cell = cell.replace(grouped[1], "")
         if self.decimal_comma and "," in cell:
             if "." in cell or not re.fullmatch(r"(?:[^,]|,\d)*", cell):
                 return None

@@ -74,7 +74,8 @@ def _body(place: Place, rows: list[_Row]) -> list[_Row]:
         if row.is_numbers:
             return len(row.cells) > 1 and sorted(row.cells) != sorted(map(str, (width, len(fitting))))
         is_comment = row.cells[0].startswith(("#", "%", "//"))
-        return not is_comment and len(row.cells) == width > 2 and row.values.count(None) <= max(1, width // 4)
+        words = sum(not re.match(r"[-+(]?\.?\d|$", cell) for cell in row.cells)
+        return not is_comment and len(row.cells) == width > 2 and words <= max(1, width // 4)
 
     while first > 0 and belongs(rows[first - 1]):
         first -= 1

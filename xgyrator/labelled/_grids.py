@@ -48,7 +48,7 @@ def resample(
 ) -> Any:
     """The same field with `upsample` times the samples per length, in a window `pad` times as wide.
 
-    Upsampling is band-limited and treats the frame as periodic. Padding adds zeros all round. Sample
+    It adds zeros all round, and then interpolates the padded frame as band-limited and periodic. Sample
     n//2 stays sample n//2. The result keeps the recorded scale and centre, but it is no longer a
     transform that `xg.igyrator` can undo. A dask-backed field gives a lazy result.
 
@@ -65,12 +65,12 @@ def resample(
 
     field, rulers, record = _fields.locate(field, dims)
     core = [ruler.dim for ruler in rulers]
-    fine = [round(ruler.size * upsample) for ruler in rulers]
-    wide = [round(size * pad) for size in fine]
+    wide = [round(ruler.size * pad) for ruler in rulers]
+    fine = [round(size * upsample) for size in wide]
     coords: dict[Hashable, xr.Variable] = {}
-    for ruler, samples, size in zip(rulers, fine, wide, strict=True):
+    for ruler, padded, size in zip(rulers, wide, fine, strict=True):
         ruler.require_even("")
-        step = ruler.step * ruler.size / samples
+        step = ruler.step * padded / size
         attrs = true_attrs(field[ruler.dim].attrs, grid_changed=True)
         positions = ruler.position(ruler.size // 2) + (np.arange(size) - size // 2) * step
         coords[ruler.dim] = xr.Variable(ruler.dim, positions, attrs)
@@ -79,16 +79,16 @@ def resample(
     dtype = variable.dtype if variable.dtype.char in "fFD" else np.dtype(float)
     frames = 1 if field.chunks else math.prod(variable.shape[:-2])
     require_memory(
-        (frames + 4) * math.prod(wide) * dtype.itemsize,
-        f"Resampling to {wide[0]}×{wide[1]}",
+        (frames + 4) * math.prod(fine) * dtype.itemsize,
+        f"Resampling to {fine[0]}×{fine[1]}",
         "Use smaller factors, or chunk the field with dask.",
     )
     if field.chunks:
-        data = whole_frames(variable.data, math.prod(wide), dtype)
-        chunks = (*data.chunks[:-2], *((size,) for size in wide))
-        data = data.map_blocks(_enlarge, fine, wide, dtype, chunks=chunks, meta=np.empty((0,) * data.ndim, dtype))
+        data = whole_frames(variable.data, math.prod(fine), dtype)
+        chunks = (*data.chunks[:-2], *((size,) for size in fine))
+        data = data.map_blocks(_enlarge, wide, fine, dtype, chunks=chunks, meta=np.empty((0,) * data.ndim, dtype))
     else:
-        data = _enlarge(variable.values, fine, wide, dtype)
+        data = _enlarge(variable.values, wide, fine, dtype)
 
     attrs = true_attrs(field.attrs, grid_changed=True)
     if "scale" in record:
@@ -98,15 +98,16 @@ def resample(
     return result.transpose(*field.dims).drop_encoding()
 
 
-def _enlarge(block: np.ndarray, fine: Sequence[int], wide: Sequence[int], dtype: np.dtype) -> np.ndarray:
+def _enlarge(block: np.ndarray, wide: Sequence[int], fine: Sequence[int], dtype: np.dtype) -> np.ndarray:
     from scipy.signal import resample as fourier_resample
 
-    out = np.zeros((*block.shape[:-2], *wide), dtype)
-    window = tuple(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for m, n in zip(fine, wide, strict=True))
+    out = np.empty((*block.shape[:-2], *fine), dtype)
+    margins = [(m // 2 - n // 2, m - n - (m // 2 - n // 2)) for n, m in zip(block.shape[-2:], wide, strict=True)]
     for index in np.ndindex(block.shape[:-2]):
-        frame = block[index].astype(dtype)
+        # Padded after upsampling, a picture would have a hard edge, which fills the new band again.
+        frame = np.pad(block[index].astype(dtype), margins)
         for axis, size in enumerate(fine):
             if size != frame.shape[axis]:
                 frame = scipy.fft.fftshift(fourier_resample(scipy.fft.ifftshift(frame, axis), size, axis=axis), axis)
-        out[index][window] = frame
+        out[index] = frame
     return out

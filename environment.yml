@@ -1,0 +1,29 @@
+# The same packages as `pip install ".[all]"`. From the project's folder: conda env create -f environment.yml
+name: xgyrator
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cachetools>=5.3
+  - click>=8.2
+  - dask-core>=2025.1
+  - fsspec>=2025.9
+  - numpy>=2.0
+  - psutil>=6.0
+  - scipy>=1.14
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - xarray>=2025.11
+  - zarr>=3.1.3
+  - h5netcdf>=1.6
+  - h5py>=3.12
+  - imagecodecs>=2025.8.2
+  - pillow>=11.0
+  - tifffile>=2025.5.10
+  - matplotlib-base>=3.9
+  - distributed>=2025.1
+  - s3fs>=2025.9
+  - pip
+  - pip:
+      - netpbmfile>=2025.1.1
+      - .

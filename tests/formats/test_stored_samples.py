@@ -1,0 +1,45 @@
+"""What an earlier release stored opens whole in this one. The samples are never rewritten."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from formats.make_samples import GEOMETRY, image
+
+import xgyrator as xg
+
+RELEASES = sorted(path for path in Path(__file__).parent.iterdir() if path.name.isdecimal())
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name, autouse=True)
+def samples_of_a_release(request, here):
+    shutil.copytree(request.param, here, dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize(("name", "steps"), [("sweep.zarr", 1), ("full.nc", 1), ("chain.mat", 4)])
+def test_results_invert(name, steps):
+    field = xg.open_field(name)
+    for _ in range(steps):
+        field = xg.igyrator(field)
+    assert abs(field - (image()[0] if name == "full.nc" else image())).max() < 1e-9
+    assert [field[dim].values.tobytes() for dim in "xy"] == [image()[dim].values.tobytes() for dim in "xy"]
+
+
+def test_an_unfinished_job_resumes(cli):
+    assert "2 of 4 frames" in cli("info unfinished.zarr")
+    done = Path("unfinished.zarr/beam/c/0/0/0").stat().st_mtime_ns
+    result = xg.transform_store("source.zarr", "unfinished.zarr", 1.0, nan_policy="zero", **GEOMETRY)
+    assert abs(xg.igyrator(result) - image().where(image().t < 3, 0)).max() < 1e-9
+    assert Path("unfinished.zarr/beam/c/0/0/0").stat().st_mtime_ns == done
+
+
+@pytest.mark.parametrize("scheme", ["chaos", "phase"])
+def test_ciphers_decrypt(scheme):
+    plain = xg.encryption.decrypt(xg.open_field(f"{scheme}.mat"), xg.encryption.Key.load(f"{scheme}.key"))
+    assert abs(plain - image()).max() < 1e-9
+
+
+def test_watermarks_come_out():
+    marks = xg.watermark.extract(xg.open_field("marked.mat"), xg.watermark.Key.load("watermark.key"))
+    np.testing.assert_allclose(marks.isel(t=2), [np.eye(3), 1 - np.eye(3)], atol=1e-9)
