@@ -82,11 +82,18 @@ def first_chunk(source: str, target: Path) -> float:
     return time.perf_counter() - start
 
 
+def busy_share(call: Callable[[], object]) -> float:
+    """The share of one core that this process uses during a call."""
+    wall, processor = time.perf_counter(), time.process_time()
+    call()
+    return (time.process_time() - processor) / (time.perf_counter() - wall)
+
+
 def cluster(toy: bool) -> Iterator[str]:
     from distributed import Client
 
     yield HEADER
-    frames, side = (2, 32) if toy else (400, 512)
+    frames, side = (2, 32) if toy else (1000, 512)
     with (
         tempfile.TemporaryDirectory() as name,
         Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client,
@@ -97,14 +104,15 @@ def cluster(toy: bool) -> Iterator[str]:
         blocks = job(target).data.size // np.prod(zarr.open_array(target / "field").chunks)
         shutil.rmtree(target)
 
-        # The scheduler and the client both live in this process, so its processor time is their cost.
-        start = time.process_time()
-        (one,) = job_times(target, job, rounds=2)
-        per_block = (time.process_time() - start) / (2 * blocks)
+        # The scheduler and the client both live in this process. What it uses beyond idling is their cost.
+        idle = busy_share(lambda: time.sleep(0.1 if toy else 10))
+        times = []
+        working = busy_share(lambda: times.extend(job_times(target, job, rounds=2)))
+        one, per_block = times[0], (working - idle) * times[0] / blocks
         client.cluster.scale(2)
         client.wait_for_workers(2)
-        (two,) = job_times(target, job)
-    yield row("two workers, 400 frames of 512²", one / two, "× one worker")
+        (two,) = job_times(target, job, rounds=2)
+    yield row("two workers, 1000 frames of 512²", one / two, "× one worker")
     yield row("a worker's time for a block", 1e3 * one / blocks, "ms")
-    yield row("the scheduler's and the client's time for a block", 1e3 * per_block, "ms")
+    yield row("the scheduler's and the client's time for a block, beyond idling", 1e3 * per_block, "ms")
     yield row("estimate: workers that one job can keep busy", one / blocks / per_block, "workers")

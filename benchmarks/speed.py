@@ -92,12 +92,13 @@ def more(toy: bool) -> Iterator[str]:
         rounds=3,
     )
     yield row("100,000 frames of 32×32", batched, "× floor in batches")
+    yield row("the same", ratio(lambda: xg.gyrator(small, 0.6, workers=1), lambda: fft_floor(small.values), 2), FLOOR)
 
     # On the natural grid there is nothing to look for, so the difference is the look for aliasing.
     for n in (128, 1024):
         beam = xg.modes.hermite_gauss(0, 0, xg.grid((32, 32) if toy else (n, n)))
         calls = [lambda s=scale, b=beam: xg.gyrator(b, 0.6, scale=s, workers=1) for scale in (1.3, 1)]
-        yield row(f"the look for aliasing, one {n}² frame", 100 * (ratio(*calls, rounds=60) - 1), "%", 5)
+        yield row(f"the look for aliasing, one {n}² frame", 100 * (ratio(*calls, rounds=150) - 1), "%", 5)
 
     image, key = stack((256, 256), toy).values[0].real * 255, xg.encryption.Key.generate(0.7)
     yield row(

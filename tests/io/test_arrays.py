@@ -29,6 +29,12 @@ def test_netcdf_in_a_group(here, name):
     np.testing.assert_array_equal(xg.open_field(name, variable="run/1/E"), STACK)
 
 
+def test_times_that_xarray_cannot_decode_stay_numbers(here):
+    field = xr.DataArray(STACK.real, {"t": ("t", [1.0, 2.0], {"units": "shots since start"})}, ("t", "y", "x"), "u")
+    field.to_netcdf("a.nc", engine="scipy")
+    xr.testing.assert_identical(xg.transform_store("a.nc", "b.zarr", 1.0).t, field.t)
+
+
 def compound(values, names=("real", "imag")):
     return np.rec.fromarrays([values.real, values.imag], names=names)
 

@@ -75,7 +75,7 @@ def test_a_workers_death_costs_only_its_blocks(client):
         assert len(chunk_files("out.zarr")) < 150
         result = job.result(timeout=120)
     np.testing.assert_array_equal(result, xg.gyrator(beams(300), 1.0, scale=10))
-    assert len(early.items() - chunk_files("out.zarr").items()) <= 2
+    assert early.items() <= chunk_files("out.zarr").items()
 
 
 def test_a_scheduler_that_is_not_there(cli, here, monkeypatch):

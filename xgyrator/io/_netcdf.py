@@ -10,7 +10,7 @@ import xarray as xr
 from xgyrator._system import optional
 from xgyrator.io import _store
 from xgyrator.io._place import Place
-from xgyrator.io._raw import Raw, choose, from_xarray, is_numeric, plain
+from xgyrator.io._raw import Raw, choose, decoded, from_xarray, is_numeric, plain
 
 
 def read(place: Place, variable: str | None) -> Raw:
@@ -18,16 +18,16 @@ def read(place: Place, variable: str | None) -> Raw:
         magic = file.read(4)
     groups: dict[str, xr.Dataset]
     if magic in (b"CDF\x01", b"CDF\x02"):
-        groups = {"/": xr.open_dataset(place.path, engine="scipy", cache=False)}
+        groups = {"/": xr.open_dataset(place.path, engine="scipy", cache=False, decode_cf=False)}
     elif magic == b"CDF\x05":
         optional("netCDF4", "Reading netCDF with 64-bit data (CDF-5)")
-        groups = {"/": xr.open_dataset(place.path, engine="netcdf4", cache=False)}
+        groups = {"/": xr.open_dataset(place.path, engine="netcdf4", cache=False, decode_cf=False)}
     else:
         _require_h5netcdf("Reading netCDF 4")
-        groups = xr.open_groups(place.path, engine="h5netcdf", cache=False, phony_dims="access")
+        groups = xr.open_groups(place.path, engine="h5netcdf", cache=False, decode_cf=False, phony_dims="access")
 
     fields = {}
-    for path, dataset in groups.items():
+    for path, dataset in zip(groups, map(decoded, groups.values()), strict=True):
         bounds = {coord.attrs.get("bounds") for coord in dataset.coords.values()}
         for name, field in dataset.data_vars.items():
             if is_numeric(field.dtype) and name not in bounds:

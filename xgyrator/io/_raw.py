@@ -123,6 +123,14 @@ def length_spacings(y: Any, x: Any, y_unit: Any, x_unit: Any) -> dict[str, Spaci
     return spacings
 
 
+def decoded(dataset: xr.Dataset) -> xr.Dataset:
+    """Apply the CF conventions. Times in a unit that xarray cannot read stay numbers."""
+    try:
+        return xr.decode_cf(dataset)
+    except ValueError:
+        return xr.decode_cf(dataset, decode_times=False)
+
+
 def from_xarray(field: xr.DataArray, **rest: Any) -> Raw:
     """A field that xarray has opened lazily."""
     labels = field.coords.to_dataset().load().drop_encoding()

@@ -152,11 +152,21 @@ def open_values(place: Place, name: str, mode: Any = "r+") -> Any:
     return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, settings))
 
 
+def _chunk_bytes(array: Any) -> int:
+    return math.prod(array.chunks) * array.dtype.itemsize + _CHECKSUM_BYTES
+
+
+def has_chunk(place: Place, array: Any, key: Sequence[slice]) -> bool:
+    """Whether the chunk that starts at `key` has been written whole."""
+    index = "/".join(str((part.start or 0) // size) for part, size in zip(key, array.chunks, strict=True))
+    return [size for _, size, _ in (place / array.path / "c" / index).files()] == [_chunk_bytes(array)]
+
+
 def chunks_done(place: Place, name: str) -> np.ndarray:
     """For each chunk of the array, whether it has been written whole."""
     array = open_values(place, name, "r")
     done = np.zeros(array.cdata_shape, bool)
-    expected = math.prod(array.chunks) * array.dtype.itemsize + _CHECKSUM_BYTES
+    expected = _chunk_bytes(array)
     for path, size, _ in (place / name / "c").files():
         parts = path.split("/")
         if size == expected and len(parts) == done.ndim and all(map(str.isdecimal, parts)):

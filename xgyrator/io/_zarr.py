@@ -1,7 +1,9 @@
 """zarr formats 2 and 3: xarray's groups, bare arrays and OME-Zarr."""
 
+import contextlib
 import posixpath
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -9,7 +11,7 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 from xgyrator.io import _ome, _store
 from xgyrator.io._place import Place, partial_ending
-from xgyrator.io._raw import Raw, choose, from_xarray, is_numeric
+from xgyrator.io._raw import Raw, choose, decoded, from_xarray, is_numeric
 from xgyrator.labelled import _fields, _record
 
 #: How far above an array its group's coordinates or OME metadata may be.
@@ -39,7 +41,9 @@ def _is_array(place: Place) -> bool:
 
 
 def _in_group(place: Place) -> bool:
-    return place.parent is not None and _store.is_store(place.parent)
+    with contextlib.suppress(PermissionError):
+        return place.parent is not None and _store.is_store(place.parent)
+    return False
 
 
 def _dims(array: Any) -> list[str] | None:
@@ -74,7 +78,7 @@ def _read_array(place: Place, candidates: dict, listed: bool | None, name: str |
     attrs = {key: value for key, value in array.attrs.items() if key != "_ARRAY_DIMENSIONS"}
     raw = Raw(array, name, dims, attrs=attrs, chunks=array.chunks, variables=candidates)
     for _ in range(_ANCESTORS):
-        if above.parent is None or not (_in_group(above) or candidates):
+        if above.parent is None or not _in_group(above):
             break
         above = above.parent
         _store.require_finished(above)
@@ -85,9 +89,7 @@ def _read_array(place: Place, candidates: dict, listed: bool | None, name: str |
                 return raw
     if dims is None or place.parent is None or not _in_group(place):
         return raw
-    decoded = from_xarray(_decode(place.parent, listed)[place.path.name], variables=candidates)
-    decoded.name = name
-    return decoded
+    return replace(from_xarray(_decode(place.parent, listed)[place.path.name], variables=candidates), name=name)
 
 
 def _decode(place: Place, listed: bool | None) -> xr.Dataset:
@@ -102,7 +104,7 @@ def _decode(place: Place, listed: bool | None) -> xr.Dataset:
         is_packed = "scale_factor" in variable.attrs or "add_offset" in variable.attrs
         if group.metadata.zarr_format == 2 and variable.attrs.get("_FillValue") == 0 and not is_packed:
             del variable.attrs["_FillValue"]
-    return xr.decode_cf(dataset, decode_timedelta=True)
+    return decoded(dataset)
 
 
 def write(field: xr.DataArray, place: Place) -> None:

@@ -65,13 +65,12 @@ class Job:
         self._warned: set[type] = set()
 
     def run(self) -> None:
-        with _pool.open_pool(self._request.scheduler, self._threads, self._source.values) as self._pool:
-            if self._is_file:
-                self._write_file()
-                return
-            advice = " What is done is kept: the same command finishes the job."
-            with writing(self._target, advice), _lock.exclusive(self._target, self._progress.say):
-                self._write_store(self._target)
+        if self._is_file:
+            self._write_file()
+            return
+        advice = " What is done is kept: the same command finishes the job."
+        with writing(self._target, advice), _lock.exclusive(self._target, self._progress.say):
+            self._write_store(self._target)
 
     def _write_file(self) -> None:
         """A single file cannot be written in parts, so the job goes through a temporary store beside it."""
@@ -85,6 +84,11 @@ class Job:
                 save_field(open_field(folder), path, overwrite=self._request.overwrite)
 
     def _write_store(self, store: Place) -> None:
+        # The pool closes first, so that its tasks have ended before the lock or the temporary store goes.
+        with _pool.open_pool(self._request.scheduler, self._threads, self._source.values) as self._pool:
+            self._complete(store)
+
+    def _complete(self, store: Place) -> None:
         wanted = _identity.describe(self._source, self._operation, store)
         wanted |= {"stamp": self._source.stamp(), "command": self._request.command}
         stored = self._resumable(store, wanted)
@@ -158,7 +162,7 @@ class Job:
             return None
         try:
             return check_operation(operation, self._source.values, self._threads, count=1)
-        except GyratorError as error:
+        except (GyratorError, MemoryError) as error:
             self._progress.say(f"The sampling check was skipped: {error}")
             return None
 
@@ -203,4 +207,5 @@ class Job:
                         self._warned.add(type(warning))
                         _warn(warning)
 
-            _pool.run(self._pool, worker, _tasks.tasks(operation, self._source, chunks, which), done)
+            tasks = _tasks.tasks(operation, self._source, chunks, which, self._pool.batch(int(which.sum())))
+            _pool.run(self._pool, worker, tasks, done)

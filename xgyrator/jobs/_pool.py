@@ -14,6 +14,7 @@ from xgyrator.io._source import Values
 from xgyrator.jobs._tasks import Task, Worker
 
 _CONNECT_SECONDS = 10
+_LONGEST_BATCH = 32
 
 
 class Threads:
@@ -26,6 +27,9 @@ class Threads:
 
     def room(self) -> int:
         return self.threads + 1
+
+    def batch(self, chunks: int) -> int:
+        return 1
 
     def submit(self, worker: Worker, task: Task) -> futures.Future:
         return self._executor.submit(worker.perform, self._values, task)
@@ -52,6 +56,10 @@ class Cluster:
         if time.monotonic() - self._asked > 2:
             self._asked, self._threads = time.monotonic(), sum(self._client.nthreads().values())
         return 2 * self._threads + 1
+
+    def batch(self, chunks: int) -> int:
+        """Chunks for each task. Each task costs the scheduler time, but every thread should get several."""
+        return max(1, min(_LONGEST_BATCH, chunks // (2 * max(self.room(), 8))))
 
     def submit(self, worker: Worker, task: Task) -> futures.Future:
         local: futures.Future = futures.Future()

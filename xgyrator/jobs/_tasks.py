@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +16,7 @@ from xgyrator.io._source import Source, Values, open_source
 from xgyrator.labelled._blocks import BlockTransform
 from xgyrator.labelled._operation import Layout, Operation
 
-#: The most that a task reads at once in order to decode each chunk of the source only once.
+#: The most that a task reads at once unless one chunk of the target needs more.
 _READ_BYTES = 96 * 2**20
 
 Region = dict[Hashable, slice]
@@ -37,12 +37,17 @@ class Task:
         return sum(math.prod(part.stop - part.start for part in chunk.values()) for chunk, _ in self.chunks)
 
 
-def tasks(operation: Operation, source: Source, chunk_shape: Sequence[int], wanted: np.ndarray) -> Iterator[Task]:
-    """The tasks for the `wanted` chunks of the target, made only as they are asked for."""
+def tasks(
+    operation: Operation, source: Source, chunk_shape: Sequence[int], wanted: np.ndarray, batch: int
+) -> Iterator[Task]:
+    """The tasks for the `wanted` chunks of the target, made only as they are asked for.
+
+    A task takes `batch` chunks, or more if one chunk of the source covers more, as far as memory allows.
+    """
     layout, sizes = operation.layout, operation.sizes
     chunk = {dim: size for dim, size in zip(layout.dims, chunk_shape, strict=True) if dim in layout.stack}
     wanted = wanted.reshape([n for dim, n in zip(layout.dims, wanted.shape, strict=True) if dim in chunk])
-    group = _chunks_per_task(operation, source, chunk)
+    group = _chunks_per_task(operation, source, chunk, batch)
 
     def region(first: Sequence[int], counts: Sequence[int]) -> Region:
         return {
@@ -59,14 +64,15 @@ def tasks(operation: Operation, source: Source, chunk_shape: Sequence[int], want
             yield Task(layout.part(whole, operation.angles)[0], whole, chunks)
 
 
-def _chunks_per_task(operation: Operation, source: Source, chunk: dict[Hashable, int]) -> list[int]:
+def _chunks_per_task(operation: Operation, source: Source, chunk: dict[Hashable, int], batch: int) -> list[int]:
     stored = dict(zip(operation.layout.field_dims, source.chunks or (), strict=False))
     samples = math.prod(chunk.get(dim, size) for dim, size in operation.field.sizes.items())
     room = _READ_BYTES // (samples * source.values.dtype.itemsize)
     counts = []
     for dim, size in reversed(chunk.items()):
-        counts.append(max(1, min(room, math.ceil(stored.get(dim, 1) / size))))
-        room //= counts[-1]
+        useful = min(max(batch, math.ceil(stored.get(dim, 1) / size)), math.ceil(operation.sizes[dim] / size))
+        counts.append(max(1, min(room, useful)))
+        room, batch = room // counts[-1], batch // counts[-1]
     return counts[::-1]
 
 
@@ -86,7 +92,16 @@ class Worker:
     store_id: str
 
     def on_cluster(self, task: Task) -> list[GyratorWarning]:
+        if self.action == "write":
+            # The scheduler repeats the task of a worker that died, which may have finished some of its chunks.
+            self._require_own_target()
+            array = _array(self.target, self.variable, self.store_id)
+            missing = [pair for pair in task.chunks if not _store.has_chunk(self.target, array, self._key(pair[0]))]
+            task = replace(task, chunks=missing)
         return self.perform(_values(self.source, self.run), task)
+
+    def _key(self, chunk: Region) -> tuple[slice, ...]:
+        return tuple(chunk.get(dim, slice(None)) for dim in self.layout.dims)
 
     def perform(self, values: Values, task: Task) -> list[GyratorWarning]:
         data = values[task.key]
@@ -103,7 +118,7 @@ class Worker:
             )
             out, found = self.transform(self.layout.to_frames(data[within]), angles, origin, self.threads)
             warnings += found
-            key = tuple(chunk.get(dim, slice(None)) for dim in self.layout.dims)
+            key = self._key(chunk)
             if self.action == "write":
                 self._require_own_target()
                 _array(self.target, self.variable, self.store_id)[key] = self.layout.from_frames(out)

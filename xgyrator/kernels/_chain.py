@@ -104,8 +104,8 @@ class Chain(Kernel):
 def _unbuffered(shape: Sequence[int]) -> Iterator[None]:
     """NumPy copies rows that are not adjacent into a buffer, unless they are too long for it. That doubles the time."""
     with np.errstate():
-        if min(shape) >= _LONG_ROW:
-            np.setbufsize(_LONG_ROW)
+        # Narrow frames are not padded, so a whole one counts as a row.
+        np.setbufsize(_LONG_ROW if min(shape) >= _LONG_ROW else min(8192, max(256, math.prod(shape) // 16 * 16)))
         yield
 
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,14 +26,21 @@ class Plan:
 
     _spec: Spec
     _forward: Kernel
+    _workers: int | None
 
     def __call__(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
         """Transform an array whose last two axes are (y, x)."""
-        return _run(self._forward, array, self.shape, self.out_shape, workers)
+        return _run(self._forward, array, self.shape, self.out_shape, self._workers if workers is None else workers)
 
     def inverse(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
         """Take a result back to the input's grid."""
-        return _run(_methods.kernel(self._spec, True), array, self.out_shape, self.shape, workers)
+        return _run(
+            _methods.kernel(self._spec, True),
+            array,
+            self.out_shape,
+            self.shape,
+            self._workers if workers is None else workers,
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -70,15 +77,16 @@ def plan(
     method: str = "auto",
     dtype: DTypeLike = "complex128",
     route: str = "auto",
-    out_grid: tuple[ArrayLike, ArrayLike] | None = None,
+    out_grid: tuple[ArrayLike, ArrayLike] | Mapping[str, ArrayLike] | None = None,
     antialias: bool = False,
     full: bool = False,
+    workers: int | None = None,
 ) -> Plan:
     """Prepare a gyrator transform for plain arrays of one shape.
 
     Coordinates are dimensionless, with zero at sample n//2. Pairs are in the array's order: `shape` is
     (ny, nx), `spacing` is one number or (Δy, Δx) and natural by default, and `out_grid` is two
-    ascending arrays (v, u). The other arguments are those of `xg.gyrator`.
+    ascending arrays, as (v, u) or {"y": v, "x": u}. The other arguments are those of `xg.gyrator`.
 
     >>> import numpy as np, xgyrator as xg
     >>> turn = xg.plan((64, 64), 0.5)
@@ -103,7 +111,8 @@ def plan(
     forward = _methods.kernel(spec)
     if forward.caution:
         _warn(GyratorWarning(forward.caution))
-    return Plan(spec, forward)
+    count_workers(workers)
+    return Plan(spec, forward, workers)
 
 
 def centered_grid(shape: Any, spacing: Any) -> Grid:
@@ -118,7 +127,9 @@ def centered_grid(shape: Any, spacing: Any) -> Grid:
     return Grid(*(Axis.centered(int(size), float(step)) for size, step in zip(shape, steps, strict=True)))
 
 
-def _out_grid(pair: Sequence[ArrayLike]) -> Grid:
+def _out_grid(pair: Any) -> Grid:
+    if isinstance(pair, Mapping) and {"y", "x"} <= set(pair):
+        pair = pair["y"], pair["x"]
     arrays = [np.asarray(values, float) for values in pair] if isinstance(pair, tuple | list) else []
     if len(arrays) != 2 or not all(
         a.ndim == 1 and a.size > 1 and np.isfinite(a).all() and (np.diff(a) > 0).all() for a in arrays

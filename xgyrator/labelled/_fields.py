@@ -71,10 +71,10 @@ def require_dims(available: Sequence[Hashable], dims: Sequence[Hashable]) -> Non
 
 def with_positions(field: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
     """The field with each dim's positions as its coordinate, where they were kept under another name."""
-    for dim, names in zip(dims[::-1], ("ux", "vy"), strict=False):
+    for dim in dims:
         if dim in field.coords:
             continue
-        for name in names:
+        for name in (*SWEEP_COORDS, "y", "x"):
             if name in field.coords and dim in field[name].dims:
                 if field[name].ndim > 1:
                     others = [other for other in field[name].dims if other != dim]

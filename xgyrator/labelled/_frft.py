@@ -59,9 +59,7 @@ def frft(
     def transform(one: xr.DataArray) -> xr.DataArray:
         one = _fields.as_field(one)
         record = _record.read(one.attrs)
-        # A lone dim may be y, so its positions are looked for under the names of both.
-        for order in {core, (core[0], "") if len(core) == 1 else core}:
-            one = _fields.with_positions(one, order)
+        one = _fields.with_positions(one, core)
         rulers = _fields.rulers_of(one, core)
         for ruler in rulers:
             ruler.require_even("")
