@@ -51,7 +51,7 @@ def check_sampling(field: xr.Dataset | ArrayLike, alpha: ArrayLike, **options: A
 
     >>> import xgyrator as xg
     >>> mode = xg.modes.rotated_hermite_gauss(25, 40, xg.grid((128, 128)))
-    >>> report = xg.check_sampling(mode, 1.5, method="ccc")
+    >>> report = xg.check_sampling(mode, 1.4, method="ccc")
     >>> report.error > 0.1, report.options
     (True, {'method': 'auto'})
     """
