@@ -21,4 +21,4 @@ if __name__ == "__main__":
         # The active client is found by itself. The workers read and write the stores.
         vortices = xg.transform_store("shots.zarr", "vortices.zarr", np.pi / 4, overwrite=True, progress=True)
         spectrum = (abs(xg.modes.decompose(vortices, "lg", order=6)) ** 2).sum("p")
-        print("Topological charges of the first shots:", spectrum.compute().idxmax("l").values[:6])
+        print("Topological charges of the first shots:", spectrum.compute().idxmax("l").values[:6].astype(int))

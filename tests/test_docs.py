@@ -67,7 +67,7 @@ def test_the_examples_in_docstrings_hold(here):
 
 
 EXAMPLES = {
-    "cluster_job": "[0. 1. 2. 3. 4. 5.]",
+    "cluster_job": "[0 1 2 3 4 5]",
     "encryption": "Restored exactly: True",
     "labelled_dataset": "no change is needed",
     "larger_than_memory": "[1.   0.25]",

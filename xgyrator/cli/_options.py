@@ -30,9 +30,7 @@ def parse_angles(text: str) -> float | list[float]:
         value = float(match[1] + (match[2] or "1")) * (math.pi if match[3] else 1) / float(match[4] or 1)
         unit = unit or (None if match[3] else next(filter(None, reversed(units)), None))
         if not unit and not match[3] and abs(value) > math.tau + 1e-3:
-            raise ValueError(
-                f"{value:g} is beyond 2π, so it is probably in degrees. Write {value:g}deg, or {value:g}rad"
-            )
+            raise ValueError(f"a bare number beyond 2π is probably in degrees. Write {value:g}deg, or {value:g}rad")
         angles.append(value if unit in (None, "rad") else math.radians(value))
     if ":" in text:
         return _range(angles, text).tolist()
@@ -85,7 +83,7 @@ def parsed(parse: Callable[[str], Any]) -> Callable:
         try:
             return None if text is None else parse(text)
         except ValueError as error:
-            raise click.BadParameter(f"{text}: {error}.") from error
+            raise click.BadParameter(f"{text!r}: {error}.") from error
 
     return callback
 

@@ -1,6 +1,7 @@
 """netCDF 3 through SciPy, and netCDF 4 through h5netcdf."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,8 @@ def write(field: xr.DataArray, path: Path) -> None:
     for variable in dataset.variables.values():
         variable.attrs = {str(key): _attribute(value) for key, value in variable.attrs.items()}
     # One process holds the file open, even if a cluster is active.
-    with dask.config.set(scheduler="threads"):
+    with dask.config.set(scheduler="threads"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Running on a single-machine scheduler")
         dataset.to_netcdf(path, engine="h5netcdf")
 
 

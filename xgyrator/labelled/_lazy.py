@@ -42,11 +42,13 @@ def transform_lazily(transform: BlockTransform, data: Any, angles: np.ndarray, w
         chunks=(*chunks, *((size,) for size in transform.out_shape)),
         dtype=dtype,
         meta=np.empty((0,) * data.ndim, dtype),
-        token="gyrator",
     )
 
 
 class _Task:
+    #: What dask calls the tasks.
+    __name__ = "gyrator"
+
     def __init__(self, transform: BlockTransform, starts: tuple[tuple[int, ...], ...], workers: int) -> None:
         self._transform, self._starts, self._workers = transform, starts, workers
 
