@@ -49,6 +49,11 @@ def test_a_dft_sweep_is_a_row_of_panels_each_on_its_own_grid():
     assert panels[1].get_xlim()[0] / panels[0].get_xlim()[0] == pytest.approx(np.cos(np.pi / 6))
 
 
+def test_one_focus_does_not_darken_the_rest_of_a_sweep():
+    figure = xg.gyrator(np.ones((32, 32)), [0, 0.1, np.pi / 2]).xg.plot("complex")
+    assert colour_at(figure, 0, 0).sum() > 100
+
+
 def test_a_long_stack_says_that_it_shows_a_part():
     assert xr.DataArray(np.zeros((100, 2, 2)), dims=("t", "y", "x")).xg.plot("log").get_suptitle() == "24 of 100 frames"
 

@@ -1,6 +1,7 @@
 """Pictures of fields, behind `field.xg.plot()` and `xgyrator plot`. Nothing here is public by itself."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,12 @@ def _peak(frame: xr.DataArray) -> float:
     return float(magnitude[np.isfinite(magnitude)].max(initial=0))
 
 
+def _common_peak(peaks: Sequence[float], kind: str) -> float:
+    """The top of a scale for several frames. One focus, as at π/2, may saturate rather than darken all the rest."""
+    lit = [peak for peak in peaks if peak] or [1.0]
+    return max(lit) if kind == "log" else min(max(lit), 3 * statistics.median_low(lit))
+
+
 def _colours(kind: str, peak: float) -> Any:
     """The colour scale of one kind of picture."""
     matplotlib = optional("matplotlib", "Plotting")
@@ -111,8 +118,9 @@ def _edges(ruler: Ruler) -> tuple[float, float]:
     return ruler.start - ruler.step / 2, ruler.start + ruler.step * (ruler.size - 0.5)
 
 
-def colorbar(axes: Sequence[Any], frame: xr.DataArray, kind: str, peak: float) -> None:
-    bar = axes[0].figure.colorbar(_colours(kind, peak), ax=list(axes), shrink=0.85)
+def colorbar(axes: Sequence[Any], frame: xr.DataArray, kind: str, peak: float, saturates: bool = False) -> None:
+    extend = "max" if saturates and kind == "magnitude" else "neither"
+    bar = axes[0].figure.colorbar(_colours(kind, peak), ax=list(axes), shrink=0.85, extend=extend)
     if kind in ("phase", "complex"):
         bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
         bar.set_label("phase")
@@ -141,7 +149,8 @@ def plot(field: Any, kind: str, dims: Any, ax: Any, origin: str | None, *, inter
     if ax is not None and len(frames) > 1:
         raise GyratorError(f"One ax shows one frame, and this stack has {frames.total}. Select one, or leave ax out.")
     panels = [frames[i] for i in range(len(frames))]
-    peak = max(_peak(frame) for frame, _ in panels) or 1.0
+    peaks = [_peak(frame) for frame, _ in panels]
+    peak = _common_peak(peaks, kind)
     axes = [ax]
     if ax is None:
         rows = 1 if len(frames) <= 9 else math.ceil(len(frames) / _COLUMNS)
@@ -152,7 +161,7 @@ def plot(field: Any, kind: str, dims: Any, ax: Any, origin: str | None, *, inter
             figure.suptitle(f"{len(frames)} of {frames.total} frames")
     for axis, (frame, title) in zip(axes, panels, strict=True):
         draw(axis, frame, title, kind, peak, origin)
-    colorbar(axes, panels[0][0], kind, peak)
+    colorbar(axes, panels[0][0], kind, peak, max(peaks) > peak)
     return axes[0].figure
 
 
@@ -170,11 +179,12 @@ def save_plot(field: Any, path: Path, kind: str, dims: Any, origin: str | None) 
         save(plot(field, kind, dims, None, origin, interactive=False), path)
         return
     frames = _Frames(field, dims, _GIF_FRAMES)
-    peak = max(_peak(frames[i][0]) for i in range(len(frames))) or 1.0
+    peaks = [_peak(frames[i][0]) for i in range(len(frames))]
+    peak = _common_peak(peaks, kind)
     figure = new_figure(1, 1)
     canvas = optional("matplotlib.backends.backend_agg", "Plotting").FigureCanvasAgg(figure)
     ax, pictures = figure.add_subplot(), []
-    colorbar([ax], frames[0][0], kind, peak)
+    colorbar([ax], frames[0][0], kind, peak, max(peaks) > peak)
     for i in range(len(frames)):
         ax.clear()
         draw(ax, *frames[i], kind, peak, origin)

@@ -60,6 +60,12 @@ def test_a_field_may_replace_the_file_that_it_is_read_from(here, name):
     np.testing.assert_array_equal(xg.open_field(name), 2 * np.eye(4))
 
 
+@pytest.mark.parametrize("fill", [np.nan, -1.0])
+def test_a_fill_value_among_the_attributes_reads_back_as_missing(here, fill):
+    xg.save_field(xr.DataArray([[1, fill], [0, 2]], attrs={"_FillValue": fill}), "a.zarr")
+    np.testing.assert_array_equal(xg.open_field("a.zarr"), [[1, np.nan], [0, 2]])
+
+
 def test_only_stores_are_replaced_and_only_lossless_formats_written(here):
     (here / "thesis").mkdir()
     (here / "thesis/chapter.tex").write_text("years of work")

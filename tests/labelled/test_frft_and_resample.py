@@ -29,6 +29,7 @@ def test_frft_of_a_displaced_gaussian_with_an_angle_for_each_dim(alpha):
 def test_frft_of_a_line_and_of_a_lazy_sweep():
     line = xr.DataArray(hermite(5, natural(64)), dims="t")
     assert nrmse(xg.frft(line, 0.3), np.exp(-1.5j) * line) < 1e-12
+    assert nrmse(xg.frft(line.values, 0.3), np.exp(-1.5j) * line) < 1e-12
     sweep = xg.frft(line.expand_dims(run=3, axis=1).chunk(t=20), [0.1, 0.2], dims="t")
     assert sweep.dims == ("alpha", "t", "run")
     assert nrmse(sweep[1, :, 2], np.exp(-1j) * line) < 1e-12

@@ -120,6 +120,9 @@ def create(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Mar
         for name, coord in field.coords.items()
     }
     attrs = plain(field.attrs)
+    # xarray expects _FillValue in an encoded form in zarr 3. missing_value means the same, as a plain number.
+    if (missing := attrs.pop("_FillValue", math.nan)) == missing:
+        attrs["missing_value"] = missing
     if extra := [str(name) for name in coords if name not in field.dims]:
         attrs["coordinates"] = " ".join(extra)
     with warnings.catch_warnings():

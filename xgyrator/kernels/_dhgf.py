@@ -96,16 +96,8 @@ class HermiteKernel(Kernel):
         coefficients[:rows, columns:] *= phases[longest + parity[:rows, columns:]]
 
 
-def require_central_axis(spec: Spec) -> None:
-    if any(axis.size > 1 and _hermite.zero_index(axis) is None for axis in spec.grid):
-        raise GyratorError(
-            f'"{spec.method}" needs the optical axis at sample n//2 or in the exact middle of the window. '
-            'Pass center="middle", or crop or pad the field round its axis.'
-        )
-
-
-class Dhgf(Method):
-    """Unitary and exactly additive, with no singular angle. O(n³) for each frame."""
+class HermiteMethod(Method):
+    """A method on the Hermite-Gaussian basis, which has no singular angle and is symmetric about the axis."""
 
     has_routes = False
 
@@ -113,7 +105,15 @@ class Dhgf(Method):
         return "plain"
 
     def check(self, spec: Spec) -> None:
-        require_central_axis(spec)
+        if any(axis.size > 1 and _hermite.zero_index(axis) is None for axis in spec.grid):
+            raise GyratorError(
+                f'"{spec.method}" needs the optical axis at sample n//2 or in the exact middle of the window. '
+                'Pass center="middle", or crop or pad the field round its axis.'
+            )
+
+
+class Dhgf(HermiteMethod):
+    """Unitary and exactly additive. O(n³) for each frame."""
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
         return HermiteKernel(spec.grid, -spec.alpha if inverse else spec.alpha, spec.dtype)

@@ -7,8 +7,8 @@ import numpy as np
 
 from xgyrator.kernels import _hermite
 from xgyrator.kernels._chain import Chain
-from xgyrator.kernels._dhgf import require_central_axis
-from xgyrator.kernels._method import Kernel, Method
+from xgyrator.kernels._dhgf import HermiteMethod
+from xgyrator.kernels._method import Kernel
 from xgyrator.kernels._spec import Axis, Spec
 from xgyrator.kernels._steps import Chirp, Matrix
 
@@ -19,16 +19,8 @@ def _matrix(axis: Axis, alpha: float) -> np.ndarray:
     return (basis * np.cos(phase)) @ basis.T - 1j * ((basis * np.sin(phase)) @ basis.T)
 
 
-class Frft(Method):
+class Frft(HermiteMethod):
     """A transform along one dim has frames of a single row."""
-
-    has_routes = False
-
-    def route(self, spec: Spec) -> str:
-        return "plain"
-
-    def check(self, spec: Spec) -> None:
-        require_central_axis(spec)
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
         angles = spec.alpha if spec.alpha_y is None else spec.alpha_y, spec.alpha

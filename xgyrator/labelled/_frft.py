@@ -44,6 +44,8 @@ def frft(
         dims = list(alpha)
     dims = [dims] if isinstance(dims, str) else dims
 
+    if not isinstance(field, xr.Dataset | xr.DataArray) and np.ndim(field) == 1:
+        field = xr.DataArray(field, dims="x")
     whole = field if isinstance(field, xr.Dataset | xr.DataArray) else _fields.as_field(field)
     core: tuple[str, ...]
     if dims is not None and len(dims) == 1:
