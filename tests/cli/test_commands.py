@@ -1,5 +1,9 @@
+import contextlib
 import json
+import os
 import re
+import subprocess
+import sys
 
 import click
 import numpy as np
@@ -64,6 +68,19 @@ def test_it_says_what_it_will_do_and_reports_in_plain_lines(cli):
         assert part in said
     assert re.search(r"3/3 frames \(100%\), +[\d.]+ frames/s, 00:00 left", said)
     assert "\r" not in said
+
+
+def test_a_terminal_gets_a_bar(here):
+    write(beams(3), "in.zarr")
+    reader, terminal = os.openpty()
+    command = [sys.executable, "-m", "xgyrator", "transform", "in.zarr", "out.zarr", "--alpha=1", "--scale=10"]
+    subprocess.run(command, stdout=terminal, stderr=terminal, check=True)
+    os.close(terminal)
+    shown = b""
+    with open(reader, "rb", buffering=0) as screen, contextlib.suppress(OSError):
+        while part := screen.read(4096):
+            shown += part
+    assert re.search(rb"\rtransforming: 100%\|.*\| 3/3", shown)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What a job tells its user, on standard error."""
 
 import contextlib
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -27,7 +28,9 @@ class Progress:
     def counting(self, label: str, total: int, done: int = 0) -> Iterator[Callable[[int], object]]:
         """Yields a function to call with each number of frames that has been done."""
         if self.enabled and self._is_terminal:
-            with tqdm(desc=label, total=total, initial=done, unit=" frames", dynamic_ncols=True) as bar:
+            # Some terminals report a size of zero, at which tqdm would draw nothing.
+            columns, rows = shutil.get_terminal_size()
+            with tqdm(desc=label, total=total, initial=done, unit=" frames", ncols=columns - 1, nrows=rows) as bar:
                 yield bar.update
             return
         start, count, due = time.monotonic(), done, 0.0
