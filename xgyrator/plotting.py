@@ -28,7 +28,7 @@ class _Frames:
 
     def __init__(self, field: Any, dims: Any, most: int) -> None:
         self._field = _fields.as_field(field)
-        self._dims = _fields.image_dims(self._field.dims, dims, _record.read(self._field.attrs))
+        self._dims = _fields.dims_of(self._field, dims)
         self._stack = {dim: size for dim, size in self._field.sizes.items() if dim not in self._dims}
         self.total = math.prod(self._stack.values())
         if not self.total:

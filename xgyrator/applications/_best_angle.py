@@ -50,7 +50,7 @@ def best_angle(
     require_choice("method", method, ("auto", "dhgf", "dft"))
     field, rulers, record = _fields.locate(field, dims)
     for ruler in rulers:
-        ruler.require_even("")
+        ruler.require_even()
     geometry = _geometry.resolve(rulers, scale, center, record, central=method == "dhgf")
     grid, descending = geometry.grid(), (rulers[0].is_descending, rulers[1].is_descending)
 

@@ -18,7 +18,7 @@ def _check_targets(targets: Sequence[str], sources: Sequence[str], overwrite: bo
     places = [Place.of(path) for path in targets]
     for i, place in enumerate(places):
         for other in (*map(Place.of, sources), *places[:i]):
-            if place.holds(other) or other.holds(place):
+            if place.overlaps(other):
                 raise GyratorError(f"The target {place} is, holds or lies within {other}. Choose another name.")
         if png and place.suffix == ".png":
             require_new_file(place.path, overwrite)

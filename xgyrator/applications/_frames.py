@@ -61,7 +61,7 @@ class Image:
         if not isinstance(image, xr.DataArray) and np.ndim(image) == 3 and np.shape(image)[2] <= 4 < np.shape(image)[0]:
             image = xr.DataArray(image, dims=("y", "x", "channel"))
         field = _fields.as_field(image)
-        ordered = field.transpose(..., *_fields.image_dims(field.dims, dims, _record.read(field.attrs)))
+        ordered = field.transpose(..., *_fields.dims_of(field, dims))
         values = require_finite(ordered.values, "image")
         return cls(field, ordered.dims, values.astype(np.result_type(values.dtype, float)))
 

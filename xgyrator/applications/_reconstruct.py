@@ -47,7 +47,7 @@ def reconstruct(
     """
     field, rulers, record = _fields.locate(samples, dims)
     for ruler in rulers:
-        ruler.require_even("")
+        ruler.require_even()
     geometry = _geometry.resolve(rulers, scale, center, record, central=False)
     angles = _angles.resolve(alpha, field, geometry.dims)
     if set(angles.dims) - set(field.dims) or np.abs(np.sin(angles.values)).min() < 1e-6:

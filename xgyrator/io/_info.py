@@ -30,7 +30,7 @@ def info(path: PathLike, variable: str | None = None, dims: Any = None, **option
     try:
         _, rulers, _ = _fields.locate(field, dims)
         for ruler in rulers:
-            ruler.require_even("")
+            ruler.require_even()
     except GyratorError as error:
         return found | {"problem": str(error)}
     if all(ruler.given for ruler in rulers):

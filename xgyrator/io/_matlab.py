@@ -92,7 +92,7 @@ def write(field: xr.DataArray, path: Path) -> None:
     require_fit(field)
     field = _store.storable(field)
     try:
-        stored = field.transpose(*_fields.image_dims(field.dims, None, _record.read(field.attrs)), ...)
+        stored = field.transpose(*_fields.dims_of(field), ...)
     except GyratorError:
         stored = field
     content: dict[str, Any] = {_LABELS: ""}

@@ -73,6 +73,10 @@ class Place:
             and any(above.exists() and above.samefile(self.path) for above in (other.path, *other.path.parents))
         )
 
+    def overlaps(self, other: "Place") -> bool:
+        """Whether writing to one could change the other."""
+        return self.holds(other) or other.holds(self)
+
     def remote(self) -> tuple[Any, str]:
         """The file system and the path on it. Nothing is cached, because other processes write there."""
         import fsspec

@@ -12,7 +12,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.io import _ome, _store
 from xgyrator.io._place import Place, partial_ending
 from xgyrator.io._raw import Raw, choose, decoded, from_xarray, is_numeric
-from xgyrator.labelled import _fields, _record
+from xgyrator.labelled import _fields
 
 #: How far above an array its group's coordinates or OME metadata may be.
 _ANCESTORS = 2
@@ -112,7 +112,7 @@ def write(field: xr.DataArray, place: Place) -> None:
     import dask.array as da
 
     try:
-        whole: Any = _fields.image_dims(field.dims, None, _record.read(field.attrs))
+        whole: Any = _fields.dims_of(field)
     except GyratorError:
         whole = field.dims[-2:]
     chunks = _store.chunk_shape(field, whole)

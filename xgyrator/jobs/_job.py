@@ -51,7 +51,7 @@ class Job:
         self._is_file = _formats.is_single_file(self._target)
         self._source = open_source(request.source, request.variable, request.axes, request.pixel_size)
         for part in {self._source.place, *(() if self._source.place.path.exists() else self._source.files)}:
-            if part.holds(self._target) or self._target.holds(part):
+            if part.overlaps(self._target):
                 raise GyratorError(
                     f"The target {self._target} is, holds or lies within the source {part}, which would be "
                     "destroyed. Choose a target elsewhere."

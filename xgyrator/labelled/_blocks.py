@@ -51,7 +51,7 @@ class BlockTransform:
         frames, results = ascending(block, self.descending), ascending(out, self.out_descending)
         with np.errstate(invalid="ignore", over="ignore"):
             cautions = self._transform(frames, angles, results, workers)
-            frames, angles = _spread(frames, out.shape[:-2] + frames.shape[-2:]), _spread(angles, out.shape[:-2])
+            frames, angles = _broadcast(frames, out.shape[:-2] + frames.shape[-2:]), _broadcast(angles, out.shape[:-2])
             # One NaN spreads over the whole frame, so one sample of the result tells.
             finite = np.isfinite(results[..., 0, 0])
             for index in () if finite.all() else np.argwhere(~finite):
@@ -74,7 +74,7 @@ class BlockTransform:
 
         keep = angles.size == 1 or np.unique(angles).size <= _CACHED_ANGLES
         cautions = set()
-        frames = _spread(frames, out.shape[:-2] + frames.shape[-2:])
+        frames = _broadcast(frames, out.shape[:-2] + frames.shape[-2:])
         for index in itertools.product(*map(range, angles.shape)):
             kernel = self._kernel(float(angles[index]), keep)
             part = tuple(i if size > 1 else slice(None) for i, size in zip(index, angles.shape, strict=True))
@@ -131,7 +131,7 @@ def aliasing_warning(spec: Spec, name: str) -> AliasingWarning:
     )
 
 
-def _spread(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _broadcast(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return array if array.shape == shape else np.broadcast_to(array, shape)
 
 

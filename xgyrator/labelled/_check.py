@@ -74,7 +74,7 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     trials = [
         _accuracy.Trial(frame, replace(spec, alpha=angle), workers)
         for frame, angles in _samples(operation, values, count, workers)
-        for angle in _spread(angles)
+        for angle in _hardest(angles)
     ]
     trials = [trial for trial in trials if trial.is_informative]
     if not trials:
@@ -137,7 +137,7 @@ def _samples(operation: Operation, values: Any, count: int, workers: int) -> Ite
         yield ascending(frames, block.descending).reshape(frames.shape[-2:]), angles
 
 
-def _spread(angles: np.ndarray) -> list[float]:
+def _hardest(angles: np.ndarray) -> list[float]:
     """Some of the angles: those nearest to where the methods alias most."""
     distinct = np.unique(angles)
     if distinct.size <= _HARDEST.size:

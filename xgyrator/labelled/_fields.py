@@ -63,6 +63,11 @@ def image_dims(available: Sequence[Hashable], dims: Any = None, record: Mapping 
     return (x, y) if str(x).lower() == "y" or str(y).lower() == "x" else (y, x)
 
 
+def dims_of(field: xr.DataArray, dims: Any = None) -> tuple[str, str]:
+    """The names of (y, x) in a field, which its record may tell."""
+    return image_dims(field.dims, dims, _record.read(field.attrs))
+
+
 def require_dims(available: Sequence[Hashable], dims: Sequence[Hashable]) -> None:
     for dim in dims:
         if dim not in available:
@@ -142,4 +147,4 @@ def dataset_dims(dataset: xr.Dataset, dims: Any) -> tuple[str, str]:
     if dims is not None or named_dims(list(dataset.dims)) or not dataset.data_vars:
         return image_dims(list(dataset.dims), dims)
     largest = max(dataset.data_vars.values(), key=lambda variable: variable.ndim)
-    return image_dims(largest.dims, None, _record.read(largest.attrs))
+    return dims_of(largest)

@@ -56,7 +56,7 @@ def frft(
     elif whole.ndim == 1 and dims is None:
         core = (str(whole.dims[0]),)
     else:
-        core = _fields.image_dims(whole.dims, dims, _record.read(whole.attrs))
+        core = _fields.dims_of(whole, dims)
 
     def transform(one: xr.DataArray) -> xr.DataArray:
         one = _fields.as_field(one)
@@ -64,7 +64,7 @@ def frft(
         one = _fields.with_positions(one, core)
         rulers = _fields.rulers_of(one, core)
         for ruler in rulers:
-            ruler.require_even("")
+            ruler.require_even()
         geometry = _geometry.resolve(rulers, scale, center, record, central=True)
         angles = _angles.resolve(alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core)
         alpha_y = float(_angles.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None

@@ -69,7 +69,7 @@ def resample(
     fine = [round(size * upsample) for size in wide]
     coords: dict[Hashable, xr.Variable] = {}
     for ruler, padded, size in zip(rulers, wide, fine, strict=True):
-        ruler.require_even("")
+        ruler.require_even()
         step = ruler.step * padded / size
         attrs = true_attrs(field[ruler.dim].attrs, grid_changed=True)
         positions = ruler.position(ruler.size // 2) + (np.arange(size) - size // 2) * step

@@ -71,7 +71,7 @@ class Ruler:
             offset = round(2 * offset) / 2
         return Axis(self.size, step, offset * step)
 
-    def require_even(self, fix: str) -> None:
+    def require_even(self, fix: str = "") -> None:
         if not self.is_even:
             steps = np.abs(np.diff(self.values.astype(float)))
             raise GyratorError(
