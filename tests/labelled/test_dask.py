@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xgyrator as xg
-from xgyrator.kernels import _chain, _threads
+from xgyrator.kernels.engines import _chain, _threads
 
 
 @given(

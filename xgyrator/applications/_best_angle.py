@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from xgyrator.applications._frames import map_frames, require_choice, require_finite
 from xgyrator.errors import GyratorError
-from xgyrator.kernels import _aliasing, _hermite
 from xgyrator.kernels._chirp import fill_chirp
-from xgyrator.kernels._methods import METHODS, holds_axis
 from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels.accuracy import _aliasing
+from xgyrator.kernels.methods._table import METHODS, holds_axis
+from xgyrator.kernels.methods.hermite import _basis
 from xgyrator.labelled import _fields, _geometry
 from xgyrator.labelled._blocks import ascending
 
@@ -82,7 +83,7 @@ def _concentration(frames: np.ndarray) -> np.ndarray:
 
 def _by_stepping(frame: np.ndarray, grid: Grid) -> float:
     # dhgf needs the axis in the middle. Elsewhere, the default method is as good on a well-sampled field.
-    name = "dhgf" if all(_hermite.zero_index(axis) is not None for axis in grid) else "auto"
+    name = "dhgf" if all(_basis.zero_index(axis) is not None for axis in grid) else "auto"
 
     def score(angles: np.ndarray) -> np.ndarray:
         scores = []

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from xgyrator.applications import _modes
 from xgyrator.applications._frames import map_frames, require_finite
 from xgyrator.errors import GyratorError
-from xgyrator.kernels import _wigner
+from xgyrator.kernels.methods.hermite import _wigner
 from xgyrator.labelled import _fields
 
 

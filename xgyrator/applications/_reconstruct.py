@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from xgyrator.applications._frames import map_frames, require_finite
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._methods import kernel
 from xgyrator.kernels._plan import allocate
 from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels.methods._table import kernel
 from xgyrator.labelled import _angles, _fields, _geometry, _record
 from xgyrator.labelled._blocks import ascending
 from xgyrator.labelled._forward import out_rulers_of

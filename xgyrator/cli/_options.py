@@ -8,7 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
-from xgyrator.kernels._methods import METHODS, ROUTES
+from xgyrator.kernels.methods._table import METHODS, ROUTES
 from xgyrator.labelled._blocks import NAN_POLICIES
 from xgyrator.labelled._units import NUMBER
 

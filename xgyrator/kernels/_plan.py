@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator._system import count_workers, require_memory
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
-from xgyrator.kernels import _methods
-from xgyrator.kernels._method import Kernel
 from xgyrator.kernels._spec import Axis, Grid, Spec, natural_step
+from xgyrator.kernels.methods import _table
+from xgyrator.kernels.methods._method import Kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +35,7 @@ class Plan:
     def inverse(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
         """Take a result back to the input's grid."""
         return _run(
-            _methods.kernel(self._spec, True),
+            _table.kernel(self._spec, True),
             array,
             self.out_shape,
             self.shape,
@@ -50,12 +50,12 @@ class Plan:
     @property
     def out_shape(self) -> tuple[int, int]:
         """(ny, nx) of the result."""
-        return _methods.method_of(self._spec).out_grid(self._spec).shape
+        return _table.method_of(self._spec).out_grid(self._spec).shape
 
     @property
     def out_coords(self) -> tuple[np.ndarray, np.ndarray]:
         """The result's coordinates (v, u), along its rows and its columns."""
-        v, u = _methods.method_of(self._spec).out_grid(self._spec)
+        v, u = _table.method_of(self._spec).out_grid(self._spec)
         return v.points, u.points
 
     @property
@@ -65,7 +65,7 @@ class Plan:
 
     def __repr__(self) -> str:
         spec = self._spec
-        route = _methods.method_of(spec).route(spec)
+        route = _table.method_of(spec).route(spec)
         return f"<Plan {spec.method} ({route}), alpha={spec.alpha:.6g}, {self.shape} → {self.out_shape}, {spec.dtype}>"
 
 
@@ -100,15 +100,15 @@ def plan(
         method,
         float(alpha),
         centered_grid(shape, spacing),
-        _methods.requested_dtype(dtype),
+        _table.requested_dtype(dtype),
         route,
         None if out_grid is None else _out_grid(out_grid),
         bool(antialias),
         bool(full),
     )
-    _methods.check_options(spec)
-    _methods.method_of(spec).check(spec)
-    forward = _methods.kernel(spec)
+    _table.check_options(spec)
+    _table.method_of(spec).check(spec)
+    forward = _table.kernel(spec)
     if forward.caution:
         _warn(GyratorWarning(forward.caution))
     count_workers(workers)

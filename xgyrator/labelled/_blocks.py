@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning
-from xgyrator.kernels import _aliasing, _methods
-from xgyrator.kernels._method import Kernel
 from xgyrator.kernels._plan import allocate, as_stacks
 from xgyrator.kernels._spec import Spec
+from xgyrator.kernels.accuracy import _aliasing
+from xgyrator.kernels.methods import _table
+from xgyrator.kernels.methods._method import Kernel
 
 NAN_POLICIES = ("raise", "zero", "propagate")
 #: More distinct angles than this in a block would only push other kernels out of the cache.
@@ -62,14 +63,14 @@ class BlockTransform:
 
     def _kernel(self, angle: float, keep: bool = True) -> Kernel:
         spec = replace(self.spec, alpha=angle)
-        return _methods.kernel(spec, self.inverse) if keep else _methods.method_of(spec).build(spec, self.inverse)
+        return _table.kernel(spec, self.inverse) if keep else _table.method_of(spec).build(spec, self.inverse)
 
     def _transform(self, frames: np.ndarray, angles: np.ndarray, out: np.ndarray, workers: int) -> set[str | None]:
         is_sweep = angles.size > 1 and set(angles.shape[self.swept :]) <= {1}
         if is_sweep and not self.spec.full:
             flat = frames.reshape(-1, *frames.shape[-2:])
             target = out.reshape(angles.size, len(flat), *self.out_shape)
-            _methods.method_of(self.spec).sweep(self.spec, angles.ravel().tolist(), flat, target, workers)
+            _table.method_of(self.spec).sweep(self.spec, angles.ravel().tolist(), flat, target, workers)
             return set()
 
         keep = angles.size == 1 or np.unique(angles).size <= _CACHED_ANGLES

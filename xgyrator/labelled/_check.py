@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError
-from xgyrator.kernels import _accuracy
-from xgyrator.kernels._methods import method_of
 from xgyrator.kernels._spec import Spec
+from xgyrator.kernels.accuracy import _trial
+from xgyrator.kernels.methods._table import method_of
 from xgyrator.labelled import _fields
 from xgyrator.labelled._blocks import ascending
 from xgyrator.labelled._forward import prepare_gyrator
@@ -72,7 +72,7 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     if not spec.grid.is_even:
         raise GyratorError("check_sampling needs evenly spaced input. Interpolate onto an even grid first.")
     trials = [
-        _accuracy.Trial(frame, replace(spec, alpha=angle), workers)
+        _trial.Trial(frame, replace(spec, alpha=angle), workers)
         for frame, angles in _samples(operation, values, count, workers)
         for angle in _hardest(angles)
     ]
@@ -105,12 +105,12 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     return SamplingReport(worst.error, "\n".join(advice), options)
 
 
-def _best_remedy(spec: Spec, trials: list[_accuracy.Trial], error: float) -> dict[str, Any]:
+def _best_remedy(spec: Spec, trials: list[_trial.Trial], error: float) -> dict[str, Any]:
     """A change that keeps the transform unitary if one is good enough, and otherwise antialiasing."""
     plain: dict[str, Any] = {"method": "auto", "route": "auto", "full": False}
     changes = {key: value for key, value in plain.items() if getattr(spec, key) != value}
     if changes:
-        best = max(_accuracy.Trial(t.frame, replace(t.spec, **changes), t.workers).error for t in trials)
+        best = max(_trial.Trial(t.frame, replace(t.spec, **changes), t.workers).error for t in trials)
         if best <= max(min(1e-3, error / 10), 1.5 * max(trial.floor for trial in trials)):
             return changes
     return changes | {"antialias": True}

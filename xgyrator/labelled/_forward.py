@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels import _methods
 from xgyrator.kernels._spec import Spec
+from xgyrator.kernels.methods import _table
 from xgyrator.labelled import _angles, _fields, _geometry, _record, _units
 from xgyrator.labelled._operation import Operation, make_operation, out_positions, position_name, true_attrs
 from xgyrator.labelled._ruler import Ruler, measure
@@ -30,7 +30,7 @@ def prepare_gyrator(
     dtype: Any = None,
     nan_policy: str = "raise",
 ) -> Operation:
-    chosen = _methods.named(method)
+    chosen = _table.named(method)
     field, rulers, record = _fields.locate(field, dims)
     if not chosen.takes_uneven_input:
         for ruler in rulers:
@@ -50,12 +50,12 @@ def prepare_gyrator(
         bool(antialias),
         bool(full),
     )
-    _methods.check_options(spec)
+    _table.check_options(spec)
     return forward_operation(field, geometry, spec, angles, out_rulers, nan_policy, record)
 
 
 def precision(field: xr.DataArray, dtype: Any) -> str:
-    return _methods.result_dtype(field.dtype) if dtype is None else _methods.requested_dtype(dtype)
+    return _table.result_dtype(field.dtype) if dtype is None else _table.requested_dtype(dtype)
 
 
 def forward_operation(
@@ -67,7 +67,7 @@ def forward_operation(
     nan_policy: str,
     previous: _record.Record,
 ) -> Operation:
-    method = _methods.method_of(spec)
+    method = _table.method_of(spec)
     specs = [spec]
     if angles.values.ndim and (spec.route != "auto" or not method.keeps_grid):
         specs = [replace(spec, alpha=angle) for angle in np.unique(angles.values).tolist()]

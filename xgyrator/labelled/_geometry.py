@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._methods import holds_axis
 from xgyrator.kernels._spec import Axis, Grid
+from xgyrator.kernels.methods._table import holds_axis
 from xgyrator.labelled import _units
 from xgyrator.labelled._record import Record
 from xgyrator.labelled._ruler import Ruler

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels import _methods
 from xgyrator.kernels._spec import Spec
+from xgyrator.kernels.methods import _table
 from xgyrator.labelled import _angles, _fields, _record, _units
 from xgyrator.labelled._forward import precision
 from xgyrator.labelled._geometry import Geometry
@@ -46,7 +46,7 @@ def prepare_inverse(field: Any, *, dtype: Any = None, nan_policy: str | None = N
             alpha_y=record.get("alpha_y"),
             **record["options"],
         )
-        _methods.method_of(spec)
+        _table.method_of(spec)
     except GyratorError:
         raise
     except (KeyError, TypeError, ValueError, zlib.error) as error:

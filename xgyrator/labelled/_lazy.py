@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator.errors import _warn
-from xgyrator.kernels import _aliasing
+from xgyrator.kernels.accuracy import _aliasing
 from xgyrator.labelled._blocks import BlockTransform, aliasing_warning
 
 #: The most that one task's input or result takes, unless a single frame is larger.

@@ -9,8 +9,8 @@ import xarray as xr
 
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError, _warn
-from xgyrator.kernels import _methods
 from xgyrator.kernels._spec import Axis, Spec
+from xgyrator.kernels.methods import _table
 from xgyrator.labelled import _record
 from xgyrator.labelled._angles import Angles
 from xgyrator.labelled._blocks import BlockTransform
@@ -156,7 +156,7 @@ def true_attrs(attrs: Mapping, *, grid_changed: bool) -> dict:
 
 def out_positions(geometry: Geometry, spec: Spec, angles: Angles, out_rulers: Sequence[Ruler]) -> list[xr.Variable]:
     """The result's positions along each dim. They gain the angles' dims where they depend on the angle."""
-    method = _methods.method_of(spec)
+    method = _table.method_of(spec)
     if method.keeps_grid and not spec.full:
         return [xr.Variable(ruler.dim, ruler.values) for ruler in out_rulers]
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._chain import Chain
-from xgyrator.kernels._direct import routed_integral
-from xgyrator.kernels._method import IntegralMethod, Kernel, backwards
 from xgyrator.kernels._spec import Axis, Grid, Spec
 from xgyrator.kernels._steps import Chirp, Fft, Resize, Sum, along, inverted
+from xgyrator.kernels.engines._chain import Chain
+from xgyrator.kernels.methods._direct import routed_integral
+from xgyrator.kernels.methods._method import IntegralMethod, Kernel, backwards
 
 #: The relative error of a deconvolution above which users are warned, in double and single precision.
 _TOLERABLE = {"complex128": 1e-9, "complex64": 1e-2}

@@ -7,11 +7,11 @@ import numpy as np
 
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
-from xgyrator.kernels import _hermite, _wigner
-from xgyrator.kernels._expansion import Expansion
-from xgyrator.kernels._method import SMALLER_FRAMES, Kernel, Method
 from xgyrator.kernels._spec import Grid, Spec
-from xgyrator.kernels._threads import ALONE, Team, one_blas_thread
+from xgyrator.kernels.engines._threads import ALONE, Team, one_blas_thread
+from xgyrator.kernels.methods._method import SMALLER_FRAMES, Kernel, Method
+from xgyrator.kernels.methods.hermite import _basis, _wigner
+from xgyrator.kernels.methods.hermite._expansion import Expansion
 
 #: Frames pass through the Wigner blocks together, up to this many bytes of coefficients.
 _BATCH_BYTES = 64 * 2**20
@@ -35,7 +35,7 @@ class HermiteKernel(Kernel):
         # q lets grids that differ in the last bits share a basis.
         q = float(f"{grid.coarseness:.15g}")
         self._y, self._x = (Expansion(axis, math.sqrt(q * math.tau / axis.size), self._real) for axis in grid)
-        self._orders = [_hermite.orders(axis) for axis in grid]
+        self._orders = [_basis.orders(axis) for axis in grid]
         # A last vector of order n stays out of the blocks.
         self._rows, self._columns = (int(np.sum(order < order.size)) for order in self._orders)
         self.nbytes = self._y.nbytes + self._x.nbytes
@@ -105,7 +105,7 @@ class HermiteMethod(Method):
         return "plain"
 
     def check(self, spec: Spec) -> None:
-        if any(axis.size > 1 and _hermite.zero_index(axis) is None for axis in spec.grid):
+        if any(axis.size > 1 and _basis.zero_index(axis) is None for axis in spec.grid):
             raise GyratorError(
                 f'"{spec.method}" needs the optical axis at sample n//2 or in the exact middle of the window. '
                 'Pass center="middle", or crop or pad the field round its axis.'

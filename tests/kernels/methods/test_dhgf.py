@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xgyrator as xg
-from xgyrator.kernels import _hermite, _wigner
 from xgyrator.kernels._spec import Axis
+from xgyrator.kernels.methods.hermite import _basis, _wigner
 
 pytestmark = pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 
@@ -75,10 +75,10 @@ def test_it_equals_the_papers_expansion_in_discrete_rhgfs(n):
 
 
 def test_the_basis_does_not_depend_on_the_signs_that_lapack_picks(monkeypatch):
-    expected, eigh = _hermite._solve(64, 0.3, 32), np.linalg.eigh
+    expected, eigh = _basis._solve(64, 0.3, 32), np.linalg.eigh
     rng = np.random.default_rng(1)
     monkeypatch.setattr(np.linalg, "eigh", lambda a: (None, eigh(a)[1] * rng.choice([-1, 1], len(a))))
-    np.testing.assert_allclose(_hermite._solve(64, 0.3, 32), expected, atol=1e-14)
+    np.testing.assert_allclose(_basis._solve(64, 0.3, 32), expected, atol=1e-14)
 
 
 @pytest.mark.parametrize("zero", [64, 63.5, 63])
@@ -86,7 +86,7 @@ def test_the_lower_half_of_the_basis_is_the_sampled_hermite_functions(zero):
     step = math.sqrt(2 * PI / 128)
     axis = Axis(128, step, -zero * step)
     for k in (0, 1, 2, 17, 50):
-        assert nrmse(_hermite.basis(axis, step)[:, k], hermite(k, axis.points) * math.sqrt(step)) < 1e-11
+        assert nrmse(_basis.basis(axis, step)[:, k], hermite(k, axis.points) * math.sqrt(step)) < 1e-11
 
 
 def test_recomputed_tables_give_the_same_as_kept_ones(monkeypatch):
@@ -97,7 +97,7 @@ def test_recomputed_tables_give_the_same_as_kept_ones(monkeypatch):
 
 
 def test_a_sweep_analyses_each_frame_once(monkeypatch):
-    from xgyrator.kernels._dhgf import HermiteKernel
+    from xgyrator.kernels.methods._dhgf import HermiteKernel
 
     calls, analyse = [], HermiteKernel._analyse
     monkeypatch.setattr(HermiteKernel, "_analyse", lambda *args: calls.append(1) or analyse(*args))

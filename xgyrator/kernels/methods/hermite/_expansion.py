@@ -5,24 +5,24 @@ Even vectors meet only g(x) + g(−x), and odd ones only g(x) − g(−x), each 
 
 import numpy as np
 
-from xgyrator.kernels import _hermite
 from xgyrator.kernels._spec import Axis
-from xgyrator.kernels._threads import Team
+from xgyrator.kernels.engines._threads import Team
+from xgyrator.kernels.methods.hermite import _basis
 
 
 class Expansion:
     """Acts along the first axis of complex arrays."""
 
     def __init__(self, axis: Axis, step: float, real: np.dtype) -> None:
-        size, is_even = axis.size, _hermite.orders(axis) % 2 == 0
+        size, is_even = axis.size, _basis.orders(axis) % 2 == 0
         # Samples are taken in the direction that puts the one without a mirror image, if any, first.
-        self._direction = -1 if _hermite.is_mirrored(axis) else 1
+        self._direction = -1 if _basis.is_mirrored(axis) else 1
         pairs = int(np.sum(~is_even))
         lone = int(size % 2 == 0 and is_even[-1])
         self._half, self._paired = slice(0, size - pairs), slice(lone, lone + pairs)
         self._mates = slice(size - 1, size - 1 - pairs, -1)
         self._even_orders, self._odd_orders = np.flatnonzero(is_even), slice(1, 2 * pairs, 2)
-        basis = _hermite.basis(axis, step)[:: self._direction]
+        basis = _basis.basis(axis, step)[:: self._direction]
         self._even = np.ascontiguousarray(basis[self._half, is_even], real)
         self._odd = np.ascontiguousarray(basis[self._paired, ~is_even], real)
         self.nbytes = self._even.nbytes + self._odd.nbytes

@@ -2,10 +2,10 @@
 
 import math
 
-from xgyrator.kernels._chain import Chain
-from xgyrator.kernels._method import IntegralMethod, Kernel
 from xgyrator.kernels._spec import Axis, Grid, Spec
 from xgyrator.kernels._steps import Step, by_fft, gyrator_integral, inverted
+from xgyrator.kernels.engines._chain import Chain
+from xgyrator.kernels.methods._method import IntegralMethod, Kernel
 
 
 def quarter_grid(grid: Grid, shape: tuple[int, int] | None = None) -> Grid:

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from xgyrator.kernels._chain import Chain
 from xgyrator.kernels._chirp import fill_chirp
-from xgyrator.kernels._dft import quarter_grid
-from xgyrator.kernels._method import IntegralMethod, Kernel, backwards
 from xgyrator.kernels._spec import Axis, Spec
 from xgyrator.kernels._steps import Chirp, Matrix, Step, Sum, Summation, by_fft, gyrator_integral
+from xgyrator.kernels.engines._chain import Chain
+from xgyrator.kernels.methods._dft import quarter_grid
+from xgyrator.kernels.methods._method import IntegralMethod, Kernel, backwards
 
 
 def by_matrix(axis: int, rate: float, source: Axis, target: Axis) -> Sum:

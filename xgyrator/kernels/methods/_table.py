@@ -6,17 +6,17 @@ import numpy as np
 
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._antialias import Antialias
-from xgyrator.kernels._auto import Auto
 from xgyrator.kernels._cache import cached
-from xgyrator.kernels._ccc import Ccc
-from xgyrator.kernels._dft import Dft
-from xgyrator.kernels._dhgf import Dhgf
-from xgyrator.kernels._direct import Direct
-from xgyrator.kernels._frft import Frft
-from xgyrator.kernels._lcc import Lcc
-from xgyrator.kernels._method import SMALLER_FRAMES, Kernel, Method
 from xgyrator.kernels._spec import Axis, Spec
+from xgyrator.kernels.methods._antialias import Antialias
+from xgyrator.kernels.methods._auto import Auto
+from xgyrator.kernels.methods._ccc import Ccc
+from xgyrator.kernels.methods._dft import Dft
+from xgyrator.kernels.methods._dhgf import Dhgf
+from xgyrator.kernels.methods._direct import Direct
+from xgyrator.kernels.methods._frft import Frft
+from xgyrator.kernels.methods._lcc import Lcc
+from xgyrator.kernels.methods._method import SMALLER_FRAMES, Kernel, Method
 
 METHODS: dict[str, Method] = {
     "auto": Auto(),

@@ -5,17 +5,17 @@ import math
 
 import numpy as np
 
-from xgyrator.kernels import _hermite
-from xgyrator.kernels._chain import Chain
-from xgyrator.kernels._dhgf import HermiteMethod
-from xgyrator.kernels._method import Kernel
 from xgyrator.kernels._spec import Axis, Spec
 from xgyrator.kernels._steps import Chirp, Matrix
+from xgyrator.kernels.engines._chain import Chain
+from xgyrator.kernels.methods._dhgf import HermiteMethod
+from xgyrator.kernels.methods._method import Kernel
+from xgyrator.kernels.methods.hermite import _basis
 
 
 def _matrix(axis: Axis, alpha: float) -> np.ndarray:
-    basis = _hermite.basis(axis, float(f"{axis.step:.15g}"))
-    phase = math.remainder(alpha, math.tau) * _hermite.orders(axis)
+    basis = _basis.basis(axis, float(f"{axis.step:.15g}"))
+    phase = math.remainder(alpha, math.tau) * _basis.orders(axis)
     return (basis * np.cos(phase)) @ basis.T - 1j * ((basis * np.sin(phase)) @ basis.T)
 
 

@@ -10,8 +10,8 @@ import math
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._methods import method_of
 from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels.methods._table import method_of
 
 _LINES = 10
 _PREVIEW = 32

@@ -6,7 +6,7 @@ import scipy.linalg
 from xgyrator._system import require_memory
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._spec import Axis
-from xgyrator.kernels._threads import one_blas_thread
+from xgyrator.kernels.engines._threads import one_blas_thread
 
 
 def zero_index(axis: Axis) -> float | None:

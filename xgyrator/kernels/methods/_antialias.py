@@ -9,13 +9,13 @@ import math
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._chain import Chain
-from xgyrator.kernels._dft import quarter_grid
-from xgyrator.kernels._direct import Direct, by_matrix
-from xgyrator.kernels._lcc import by_chirp_z
-from xgyrator.kernels._method import Kernel, Method, backwards
 from xgyrator.kernels._spec import Axis, Grid, Spec
 from xgyrator.kernels._steps import Chirp, Sum, by_fft, fourier_integral, gyrator_integral
+from xgyrator.kernels.engines._chain import Chain
+from xgyrator.kernels.methods._dft import quarter_grid
+from xgyrator.kernels.methods._direct import Direct, by_matrix
+from xgyrator.kernels.methods._lcc import by_chirp_z
+from xgyrator.kernels.methods._method import Kernel, Method, backwards
 
 
 class Antialias(Method):

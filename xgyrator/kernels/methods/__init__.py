@@ -1,0 +1,1 @@
+"""What to compute: one module for each method, and their table."""
