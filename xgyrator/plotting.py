@@ -12,8 +12,9 @@ import xarray as xr
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
 from xgyrator.io._place import whole_file, writing
-from xgyrator.labelled import _fields, _record, _units
-from xgyrator.labelled._ruler import Ruler
+from xgyrator.labelled import _fields, _record
+from xgyrator.labelled.coordinates import _units
+from xgyrator.labelled.coordinates._ruler import Ruler
 
 __all__: list[str] = []
 

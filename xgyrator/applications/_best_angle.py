@@ -17,8 +17,9 @@ from xgyrator.kernels._spec import Axis, Grid, Spec
 from xgyrator.kernels.accuracy import _aliasing
 from xgyrator.kernels.methods._table import METHODS, holds_axis
 from xgyrator.kernels.methods.hermite import _basis
-from xgyrator.labelled import _fields, _geometry
+from xgyrator.labelled import _fields
 from xgyrator.labelled._blocks import ascending
+from xgyrator.labelled.coordinates import _geometry
 
 #: The coarse scan of chirp rates looks at a window of this many samples a side.
 _WINDOW = 128

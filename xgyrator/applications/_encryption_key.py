@@ -12,7 +12,7 @@ from xgyrator.applications import _keys
 from xgyrator.applications._frames import require_choice
 from xgyrator.errors import GyratorError
 from xgyrator.io._place import PathLike
-from xgyrator.labelled._angles import radians
+from xgyrator.labelled.coordinates._angles import radians
 
 SCHEMES = ("chaos", "phase")
 DOMAINS = ("gyrator", "frft")

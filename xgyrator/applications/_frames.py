@@ -10,11 +10,11 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields, _record
-from xgyrator.labelled._angles import radians
 from xgyrator.labelled._frft import frft
 from xgyrator.labelled._lazy import whole_frames
 from xgyrator.labelled._operation import true_attrs
 from xgyrator.labelled._transforms import gyrator
+from xgyrator.labelled.coordinates._angles import radians
 
 
 def map_frames(

@@ -11,8 +11,9 @@ import scipy.special
 import xarray as xr
 
 from xgyrator.errors import AliasingWarning, GyratorError, _warn
-from xgyrator.labelled import _fields, _geometry, _record, _units
-from xgyrator.labelled._ruler import Ruler
+from xgyrator.labelled import _fields, _record
+from xgyrator.labelled.coordinates import _geometry, _units
+from xgyrator.labelled.coordinates._ruler import Ruler
 
 #: Beyond this total order the Gaussian factor underflows within the mode.
 HIGHEST_ORDER = 600

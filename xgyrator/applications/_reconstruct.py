@@ -13,10 +13,11 @@ from xgyrator.errors import GyratorError
 from xgyrator.kernels._plan import allocate
 from xgyrator.kernels._spec import Axis, Grid, Spec
 from xgyrator.kernels.methods._table import kernel
-from xgyrator.labelled import _angles, _fields, _geometry, _record
+from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._blocks import ascending
 from xgyrator.labelled._forward import out_rulers_of
 from xgyrator.labelled._operation import true_attrs
+from xgyrator.labelled.coordinates import _angles, _geometry
 
 
 def reconstruct(

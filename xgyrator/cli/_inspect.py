@@ -14,7 +14,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._info import info as describe
 from xgyrator.io._place import Place, require_new_file
 from xgyrator.io._source import open_field
-from xgyrator.labelled import _units
+from xgyrator.labelled.coordinates import _units
 
 
 @click.command()

@@ -10,7 +10,7 @@ import numpy as np
 
 from xgyrator.kernels.methods._table import METHODS, ROUTES
 from xgyrator.labelled._blocks import NAN_POLICIES
-from xgyrator.labelled._units import NUMBER
+from xgyrator.labelled.coordinates._units import NUMBER
 
 _UNSIGNED = NUMBER.removeprefix("[-+]?")
 _ANGLE = re.compile(rf"([-+]?)({_UNSIGNED})?\*?(pi|π)?(?:/({_UNSIGNED}))?(degrees?|deg|°|rad)?")

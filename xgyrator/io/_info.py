@@ -8,7 +8,8 @@ from xgyrator.io import _store
 from xgyrator.io._place import PathLike, Place
 from xgyrator.io._raw import AmbiguousVariable, reading
 from xgyrator.io._source import open_source
-from xgyrator.labelled import _fields, _geometry, _record
+from xgyrator.labelled import _fields, _record
+from xgyrator.labelled.coordinates import _geometry
 
 
 def info(path: PathLike, variable: str | None = None, dims: Any = None, **options: Any) -> dict[str, Any]:

@@ -10,7 +10,8 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.io._raw import Raw, Spacing
-from xgyrator.labelled import _fields, _units
+from xgyrator.labelled import _fields
+from xgyrator.labelled.coordinates import _units
 
 
 def label(raw: Raw, dtype: np.dtype, path: object, axes: Any, pixel_size: Any) -> xr.DataArray:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from xgyrator.io._raw import Spacing
-from xgyrator.labelled import _units
+from xgyrator.labelled.coordinates import _units
 
 
 def levels(attrs: Mapping) -> list[tuple[str, dict, dict]]:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
-from xgyrator.labelled import _units
+from xgyrator.labelled.coordinates import _units
 
 Key = tuple[slice, ...]
 

@@ -10,7 +10,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._cells import Dialect, dialect_of, lines_of
 from xgyrator.io._place import Place
 from xgyrator.io._raw import Raw, length_spacings, refuse_variable, require_room
-from xgyrator.labelled import _units
+from xgyrator.labelled.coordinates import _units
 
 _UNIT = r"[^\W\d_]+"
 #: As in "pixel size=3.7e-007 m", "Pixel pitch X (µm): 5,5" or "Pixel size: 4.4 x 4.4 um".

@@ -6,9 +6,9 @@ from xgyrator._system import format_bytes
 from xgyrator.io._place import Place
 from xgyrator.io._source import Source
 from xgyrator.kernels.methods._table import method_of
-from xgyrator.labelled import _units
 from xgyrator.labelled._check import SamplingReport
 from xgyrator.labelled._operation import Operation
+from xgyrator.labelled.coordinates import _units
 
 
 def summary(

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.labelled import _record, _units
-from xgyrator.labelled._ruler import Ruler, measure
+from xgyrator.labelled import _record
+from xgyrator.labelled.coordinates import _units
+from xgyrator.labelled.coordinates._ruler import Ruler, measure
 
 #: The 2-D coordinates of a dft sweep, along y and along x.
 SWEEP_COORDS = ("v", "u")

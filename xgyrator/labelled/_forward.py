@@ -10,9 +10,10 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._spec import Spec
 from xgyrator.kernels.methods import _table
-from xgyrator.labelled import _angles, _fields, _geometry, _record, _units
+from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._operation import Operation, make_operation, out_positions, position_name, true_attrs
-from xgyrator.labelled._ruler import Ruler, measure
+from xgyrator.labelled.coordinates import _angles, _geometry, _units
+from xgyrator.labelled.coordinates._ruler import Ruler, measure
 
 
 def prepare_gyrator(

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._spec import Spec
-from xgyrator.labelled import _angles, _fields, _geometry, _record
+from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._forward import forward_operation, precision
+from xgyrator.labelled.coordinates import _angles, _geometry
 
 
 def frft(

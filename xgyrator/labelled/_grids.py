@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._plan import centered_grid
-from xgyrator.labelled import _fields, _geometry, _record, _units
+from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._lazy import whole_frames
 from xgyrator.labelled._operation import replaced_coords, true_attrs
+from xgyrator.labelled.coordinates import _geometry, _units
 
 
 def grid(

@@ -10,11 +10,12 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._spec import Spec
 from xgyrator.kernels.methods import _table
-from xgyrator.labelled import _angles, _fields, _record, _units
+from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._forward import precision
-from xgyrator.labelled._geometry import Geometry
 from xgyrator.labelled._operation import Operation, make_operation, out_positions
-from xgyrator.labelled._ruler import Ruler, measure
+from xgyrator.labelled.coordinates import _angles, _units
+from xgyrator.labelled.coordinates._geometry import Geometry
+from xgyrator.labelled.coordinates._ruler import Ruler, measure
 
 _OTHERWISE = "or transform back by hand with xg.gyrator(field, -alpha)"
 

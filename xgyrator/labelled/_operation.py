@@ -12,12 +12,12 @@ from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._spec import Axis, Spec
 from xgyrator.kernels.methods import _table
 from xgyrator.labelled import _record
-from xgyrator.labelled._angles import Angles
 from xgyrator.labelled._blocks import BlockTransform
 from xgyrator.labelled._fields import SWEEP_COORDS
-from xgyrator.labelled._geometry import Geometry
 from xgyrator.labelled._lazy import transform_lazily
-from xgyrator.labelled._ruler import Ruler
+from xgyrator.labelled.coordinates._angles import Angles
+from xgyrator.labelled.coordinates._geometry import Geometry
+from xgyrator.labelled.coordinates._ruler import Ruler
 
 #: Attributes that describe the old values or their storage. Left in place, some would rescale on reading.
 _VALUE_ATTRS = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "coordinates"}

@@ -10,9 +10,9 @@ import numpy as np
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._spec import Axis, Grid
 from xgyrator.kernels.methods._table import holds_axis
-from xgyrator.labelled import _units
 from xgyrator.labelled._record import Record
-from xgyrator.labelled._ruler import Ruler
+from xgyrator.labelled.coordinates import _units
+from xgyrator.labelled.coordinates._ruler import Ruler
 
 #: The keys of a record that describe where a field is, rather than how it was made.
 ENTRY_KEYS = ("dims", "scale", "center")

@@ -9,7 +9,8 @@ import numpy as np
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._spec import Axis, natural_step
-from xgyrator.labelled import _record, _units
+from xgyrator.labelled import _record
+from xgyrator.labelled.coordinates import _units
 
 #: As shares of the step: deviations that always pass, and the most that rounding may excuse.
 _ALWAYS, _ROUNDING = 1e-4, 0.05

@@ -1,0 +1,1 @@
+"""Rulers, units, angles, scale and centre."""
