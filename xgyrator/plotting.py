@@ -11,7 +11,7 @@ import xarray as xr
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
-from xgyrator.io._place import whole_file, writing
+from xgyrator.io.stores._place import whole_file, writing
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled.coordinates import _units
 from xgyrator.labelled.coordinates._ruler import Ruler

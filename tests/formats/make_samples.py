@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 import xgyrator as xg
-from xgyrator.io import _store
+from xgyrator.io.stores import _store
 
 
 def image():

@@ -1,6 +1,6 @@
 import pytest
 
-from xgyrator.io import _store
+from xgyrator.io.stores import _store
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from moto.server import ThreadedMotoServer
 from stores import beams, beams_error
 
 import xgyrator as xg
-from xgyrator.io._place import Place
+from xgyrator.io.stores._place import Place
 from xgyrator.jobs import _lock
 
 pytestmark = [pytest.mark.usefixtures("small_chunks"), pytest.mark.xdist_group("s3")]

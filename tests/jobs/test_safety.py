@@ -8,7 +8,7 @@ import xarray as xr
 from stores import beams, beams_error, snapshot, write
 
 import xgyrator as xg
-from xgyrator.io._place import Place
+from xgyrator.io.stores._place import Place
 from xgyrator.jobs import _lock, _tasks
 
 pytestmark = pytest.mark.usefixtures("small_chunks")

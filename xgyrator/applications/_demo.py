@@ -11,9 +11,9 @@ import xarray as xr
 from xgyrator import plotting
 from xgyrator.applications._modes import hermite_gauss, laguerre_gauss
 from xgyrator.errors import GyratorError
-from xgyrator.io import _store
-from xgyrator.io._place import Place
 from xgyrator.io._save import save_field
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._place import Place
 from xgyrator.jobs._stores import transform_store
 from xgyrator.labelled._grids import grid
 

@@ -11,7 +11,7 @@ import numpy as np
 from xgyrator.applications import _keys
 from xgyrator.applications._frames import require_choice
 from xgyrator.errors import GyratorError
-from xgyrator.io._place import PathLike
+from xgyrator.io.stores._place import PathLike
 from xgyrator.labelled.coordinates._angles import radians
 
 SCHEMES = ("chaos", "phase")

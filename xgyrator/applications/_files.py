@@ -8,10 +8,10 @@ import xarray as xr
 
 from xgyrator.applications import _encryption, _encryption_key, _watermark, _watermark_key
 from xgyrator.errors import GyratorError
-from xgyrator.io import _picture
-from xgyrator.io._place import Place, require_new_file, whole_file, writing
 from xgyrator.io._save import require_target, save_field
 from xgyrator.io._source import open_field
+from xgyrator.io.formats import _picture
+from xgyrator.io.stores._place import Place, require_new_file, whole_file, writing
 
 
 def _check_targets(targets: Sequence[str], sources: Sequence[str], overwrite: bool, *, png: bool = True) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xgyrator.applications import _keys
-from xgyrator.io._place import PathLike
+from xgyrator.io.stores._place import PathLike
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

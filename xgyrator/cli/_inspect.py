@@ -12,8 +12,8 @@ from xgyrator.cli import _options
 from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError
 from xgyrator.io._info import info as describe
-from xgyrator.io._place import Place, require_new_file
 from xgyrator.io._source import open_field
+from xgyrator.io.stores._place import Place, require_new_file
 from xgyrator.labelled.coordinates import _units
 
 

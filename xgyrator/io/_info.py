@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from xgyrator.errors import GyratorError
-from xgyrator.io import _store
-from xgyrator.io._place import PathLike, Place
-from xgyrator.io._raw import AmbiguousVariable, reading
 from xgyrator.io._source import open_source
+from xgyrator.io.formats._contents import AmbiguousVariable, reading
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled.coordinates import _geometry
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io._raw import Raw, Spacing
+from xgyrator.io.formats._contents import Raw, Spacing
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates import _units
 

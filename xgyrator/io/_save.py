@@ -2,9 +2,10 @@
 
 from numpy.typing import ArrayLike
 
-from xgyrator.io import _store, _zarr
-from xgyrator.io._formats import WRITERS, is_single_file
-from xgyrator.io._place import PathLike, Place, require_new_file, whole_file, writing
+from xgyrator.io.formats import _zarr
+from xgyrator.io.formats._table import WRITERS, is_single_file
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._place import PathLike, Place, require_new_file, whole_file, writing
 from xgyrator.labelled._fields import as_field
 
 

@@ -11,11 +11,13 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io import _frames, _store, _zarr
-from xgyrator.io._formats import READERS, read_file
+from xgyrator.io import _series
 from xgyrator.io._labels import label
-from xgyrator.io._place import PathLike, Place
-from xgyrator.io._raw import Raw, as_complex, reading, require_room
+from xgyrator.io.formats import _zarr
+from xgyrator.io.formats._contents import Raw, as_complex, reading, require_room
+from xgyrator.io.formats._table import READERS, read_file
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled import _fields
 
 _BLOCK_BYTES = 16 * 2**20
@@ -108,8 +110,8 @@ def open_source(path: PathLike, variable: str | None = None, axes: Any = None, p
             # A link's own name says the format, whatever the file behind it is called.
             named = Place(str(Place.of(".").path / path))
             raw = read_file(named if place.suffix not in READERS and named.is_file() else place, variable)
-        elif files := _frames.find(place):
-            raw = _frames.read(files, variable)
+        elif files := _series.find(place):
+            raw = _series.read(files, variable)
         elif place.path.is_dir():
             raise GyratorError(f"The folder {place} is no zarr store, and holds no frames. Check the path.")
         else:

@@ -6,9 +6,9 @@ import os
 
 import numpy as np
 
-from xgyrator.io._place import Place
 from xgyrator.io._source import Source
-from xgyrator.io._store import Marker
+from xgyrator.io.stores._place import Place
+from xgyrator.io.stores._store import Marker
 from xgyrator.labelled import _record
 from xgyrator.labelled._operation import Operation
 

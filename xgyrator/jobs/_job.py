@@ -13,10 +13,11 @@ import xarray as xr
 
 from xgyrator._system import count_workers, format_bytes
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
-from xgyrator.io import _formats, _store
-from xgyrator.io._place import PathLike, Place, require_new_file, writing
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field, open_source
+from xgyrator.io.formats import _table
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._place import PathLike, Place, require_new_file, writing
 from xgyrator.jobs import _identity, _lock, _pool, _tasks
 from xgyrator.jobs._progress import Progress
 from xgyrator.jobs._summary import summary
@@ -48,7 +49,7 @@ class Job:
         self._request, self._progress = request, request.progress
         self._threads = count_workers(request.workers)
         self._target = Place.of(request.target)
-        self._is_file = _formats.is_single_file(self._target)
+        self._is_file = _table.is_single_file(self._target)
         self._source = open_source(request.source, request.variable, request.axes, request.pixel_size)
         for part in {self._source.place, *(() if self._source.place.path.exists() else self._source.files)}:
             if part.overlaps(self._target):
@@ -76,7 +77,7 @@ class Job:
         """A single file cannot be written in parts, so the job goes through a temporary store beside it."""
         path = self._target.path
         require_new_file(path, self._request.overwrite)
-        _formats.require_writable(self._result, self._target)
+        _table.require_writable(self._result, self._target)
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(".partial", f".{path.name}.", path.parent) as folder:

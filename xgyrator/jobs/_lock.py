@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 import psutil
 
 from xgyrator.errors import GyratorError
-from xgyrator.io._place import Place
+from xgyrator.io.stores._place import Place
 
 #: In seconds: how often a run renews its lease, and how long an unchanged one is watched before it is taken.
 RENEWAL, PATIENCE = 3.0, 20.0

@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator.io._place import PathLike
 from xgyrator.io._source import open_field
+from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, Request
 from xgyrator.jobs._progress import Progress
 from xgyrator.labelled._forward import prepare_gyrator

@@ -3,8 +3,8 @@
 import numpy as np
 
 from xgyrator._system import format_bytes
-from xgyrator.io._place import Place
 from xgyrator.io._source import Source
+from xgyrator.io.stores._place import Place
 from xgyrator.kernels.methods._table import method_of
 from xgyrator.labelled._check import SamplingReport
 from xgyrator.labelled._operation import Operation

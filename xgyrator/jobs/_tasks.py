@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 
 from xgyrator.errors import GyratorError, GyratorWarning
-from xgyrator.io import _store
-from xgyrator.io._place import Place
 from xgyrator.io._source import Source, Values, open_source
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._place import Place
 from xgyrator.labelled._blocks import BlockTransform
 from xgyrator.labelled._operation import Layout, Operation
 

@@ -7,8 +7,8 @@ from typing import IO
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.io._place import Place
-from xgyrator.io._raw import Key, Raw, choose, is_numeric, refuse_variable, require_room
+from xgyrator.io.formats._contents import Key, Raw, choose, is_numeric, refuse_variable, require_room
+from xgyrator.io.stores._place import Place
 
 
 class _Mapped:

@@ -6,9 +6,10 @@ from pathlib import Path
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io import _hdf5, _matlab, _netcdf, _numpy, _picture, _text, _tiff
-from xgyrator.io._place import Place
-from xgyrator.io._raw import Raw, reading
+from xgyrator.io.formats import _hdf5, _matlab, _netcdf, _numpy, _picture, _tiff
+from xgyrator.io.formats._contents import Raw, reading
+from xgyrator.io.formats.text import _matrix
+from xgyrator.io.stores._place import Place
 
 Reader = Callable[[Place, str | None], Raw]
 
@@ -22,7 +23,7 @@ READERS: dict[str, Reader] = {
         (_numpy.read_npz, ".npz"),
         (_tiff.read, ".tif .tiff .btf .tf8"),
         (_picture.read, ".png .pgm .ppm .pnm .bmp .jpg .jpeg"),
-        (_text.read, ".txt .csv .tsv .dat .asc .prn"),
+        (_matrix.read, ".txt .csv .tsv .dat .asc .prn"),
     )
     for suffix in suffixes.split()
 }

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.io._cells import Dialect, dialect_of, lines_of
-from xgyrator.io._place import Place
-from xgyrator.io._raw import Raw, length_spacings, refuse_variable, require_room
+from xgyrator.io.formats._contents import Raw, length_spacings, refuse_variable, require_room
+from xgyrator.io.formats.text._cells import Dialect, dialect_of, lines_of
+from xgyrator.io.stores._place import Place
 from xgyrator.labelled.coordinates import _units
 
 _UNIT = r"[^\W\d_]+"

@@ -9,9 +9,10 @@ from typing import Any
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io import _ome, _store
-from xgyrator.io._place import Place, partial_ending
-from xgyrator.io._raw import Raw, choose, decoded, from_xarray, is_numeric
+from xgyrator.io.formats._contents import Raw, choose, decoded, from_xarray, is_numeric
+from xgyrator.io.formats.conventions import _ome
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._place import Place, partial_ending
 from xgyrator.labelled import _fields
 
 #: How far above an array its group's coordinates or OME metadata may be.

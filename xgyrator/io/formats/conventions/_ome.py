@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from xgyrator.io._raw import Spacing
+from xgyrator.io.formats._contents import Spacing
 from xgyrator.labelled.coordinates import _units
 
 

@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io._place import Place
-from xgyrator.io._raw import plain
+from xgyrator.io.formats._contents import plain
+from xgyrator.io.stores._place import Place
 from xgyrator.labelled import _record
 
 MARKER = "xgyrator_job"

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from xgyrator._system import optional
-from xgyrator.io import _netcdf
-from xgyrator.io._place import Place
-from xgyrator.io._raw import Key, Raw, as_complex, choose, is_numeric, length_spacings, plain
+from xgyrator.io.formats import _netcdf
+from xgyrator.io.formats._contents import Key, Raw, as_complex, choose, is_numeric, length_spacings, plain
+from xgyrator.io.stores._place import Place
 
 _STRUCTURE = {"DIMENSION_LIST", "DIMENSION_LABELS", "REFERENCE_LIST", "CLASS", "NAME"}
 

@@ -9,9 +9,9 @@ import dask
 import xarray as xr
 
 from xgyrator._system import optional
-from xgyrator.io import _store
-from xgyrator.io._place import Place
-from xgyrator.io._raw import Raw, choose, decoded, from_xarray, is_numeric, plain
+from xgyrator.io.formats._contents import Raw, choose, decoded, from_xarray, is_numeric, plain
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._place import Place
 
 
 def read(place: Place, variable: str | None) -> Raw:

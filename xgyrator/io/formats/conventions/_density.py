@@ -1,6 +1,6 @@
 """Tells a measured pixel density from the default of a screen or a printer."""
 
-from xgyrator.io._raw import Spacing, length_spacings
+from xgyrator.io.formats._contents import Spacing, length_spacings
 
 _INCH = 25400.0
 _DEFAULT_DPI = (1, 2.54, 25.4, 72, 96, 100, 120, 144, 150, 168, 180, 192, 200, 220, 240, 288, 300, 350, 360, 400, 600)

@@ -8,10 +8,11 @@ import re
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.io import _picture, _text
-from xgyrator.io._formats import READERS, read_file
-from xgyrator.io._place import Place
-from xgyrator.io._raw import Key, Raw, read_by_index, reading
+from xgyrator.io.formats import _picture
+from xgyrator.io.formats._contents import Key, Raw, read_by_index, reading
+from xgyrator.io.formats._table import READERS, read_file
+from xgyrator.io.formats.text import _matrix
+from xgyrator.io.stores._place import Place
 
 #: Opening compares this many files with the first. Reading a frame always does.
 _CHECKED_HEADERS, _CHECKED_WHOLE = 2000, 20
@@ -33,7 +34,7 @@ def find(place: Place) -> list[Place]:
         if Place(name).suffix in READERS and not os.path.basename(name).startswith(".") and os.path.isfile(name)
     ]
     # Text files beside pictures are notes.
-    files = [file for file in files if READERS[file.suffix] is not _text.read] or files
+    files = [file for file in files if READERS[file.suffix] is not _matrix.read] or files
     kinds = sorted({file.suffix.replace(".tiff", ".tif").replace(".jpeg", ".jpg") for file in files})
     if len(kinds) > 1:
         raise GyratorError(

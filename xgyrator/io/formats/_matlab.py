@@ -13,9 +13,10 @@ import xarray as xr
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
-from xgyrator.io import _hdf5, _store
-from xgyrator.io._place import Place
-from xgyrator.io._raw import Raw, choose, plain, require_room
+from xgyrator.io.formats import _hdf5
+from xgyrator.io.formats._contents import Raw, choose, plain, require_room
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._place import Place
 from xgyrator.labelled import _fields, _record
 
 #: The character array that holds the labels of a field that xgyrator saved.

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from xgyrator._system import optional
-from xgyrator.io import _density
-from xgyrator.io._place import Place
-from xgyrator.io._raw import Raw, refuse_variable, require_room
+from xgyrator.io.formats._contents import Raw, refuse_variable, require_room
+from xgyrator.io.formats.conventions import _density
+from xgyrator.io.stores._place import Place
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 

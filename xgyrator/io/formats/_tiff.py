@@ -14,9 +14,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from xgyrator._system import optional
-from xgyrator.io import _density
-from xgyrator.io._place import Place
-from xgyrator.io._raw import Key, Raw, choose, length_spacings, read_by_index
+from xgyrator.io.formats._contents import Key, Raw, choose, length_spacings, read_by_index
+from xgyrator.io.formats.conventions import _density
+from xgyrator.io.stores._place import Place
 
 _DIMS = {"Y": "y", "X": "x", "S": "channel", "C": "c", "Z": "z", "T": "t"}
 _MICROMETRES = {2: 25400.0, 3: 10000.0, 4: 1000.0, 5: 1.0}

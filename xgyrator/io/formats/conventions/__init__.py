@@ -1,0 +1,1 @@
+"""What writers mean by their metadata, where several formats share it."""

@@ -1,0 +1,1 @@
+"""Places, the zarr stores that xgyrator writes, and their markers."""
