@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from xgyrator.applications import _encryption_key, _files, _watermark
-from xgyrator.cli import _options
+from xgyrator.cli import _files, _options
+from xgyrator.encryption import _key as _encryption_key
+from xgyrator.watermark import _marks
 
 _key = click.option("--key", required=True, metavar="FILE", help="The key file.")
 _overwrite_key = click.option("--overwrite-key", is_flag=True, help="Replace an existing key file.")
@@ -25,7 +26,7 @@ def watermark() -> None:
 @click.option("--strength", default=0.15, show_default=True, help="The factor on the marks' values.")
 @click.option("--offset", default=8000, show_default=True, help="How many of the weakest coefficients to skip.")
 @click.option("--real", is_flag=True, help="Give a real image. A .png target always gets one.")
-@click.option("--domain", type=click.Choice(_watermark.DOMAINS), default="gyrator", help="Where to embed.")
+@click.option("--domain", type=click.Choice(_marks.DOMAINS), default="gyrator", help="Where to embed.")
 @_options.opening
 @_options.overwrite
 @_overwrite_key

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from xgyrator.applications._demo import demo as run_demo
 from xgyrator.cli import _options
+from xgyrator.cli._demo import demo as run_demo
 from xgyrator.cli._wording import as_flags
 from xgyrator.io._source import open_field
 from xgyrator.jobs._progress import Progress

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from skimage import data
 
 import xgyrator as xg
-from xgyrator.applications import _chaos
-from xgyrator.encryption import Key, decrypt, encrypt
+from xgyrator.encryption import Key, _chaos, decrypt, encrypt
 
 IMAGE = data.camera()[::4, ::4]
 KEY = Key.generate(np.deg2rad(40), seed=1)

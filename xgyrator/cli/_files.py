@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xgyrator.applications import _encryption, _encryption_key, _watermark, _watermark_key
+from xgyrator.encryption import _cipher
+from xgyrator.encryption import _key as _encryption_key
 from xgyrator.errors import GyratorError
 from xgyrator.io._save import require_target, save_field
 from xgyrator.io._source import open_field
 from xgyrator.io.formats import _picture
 from xgyrator.io.stores._place import Place, require_new_file, whole_file, writing
+from xgyrator.watermark import _key as _watermark_key
+from xgyrator.watermark import _marks
 
 
 def _check_targets(targets: Sequence[str], sources: Sequence[str], overwrite: bool, *, png: bool = True) -> None:
@@ -75,7 +78,7 @@ def embed(
     image = open_field(host, **opening).compute()
     is_png = Place.of(target).suffix == ".png"
     options["real"] = options["real"] or is_png
-    marked, secret = _watermark.embed(image, [open_field(mark).values for mark in marks], **options)
+    marked, secret = _marks.embed(image, [open_field(mark).values for mark in marks], **options)
     if is_png:
         _for_png(marked, image.dtype, target)
     # The key goes first: an image without its key would be of no use.
@@ -88,7 +91,7 @@ def embed(
 
 def extract(image: str, target: str, key: str, opening: dict, overwrite: bool, dims: Any) -> list[str]:
     """Returns the files written. Two marks give two PNGs, each averaged over the frames and channels."""
-    marks = _watermark.extract(open_field(image, **opening), _watermark_key.Key.load(key), dims=dims)
+    marks = _marks.extract(open_field(image, **opening), _watermark_key.Key.load(key), dims=dims)
     path = Place.of(target).path
     results = {target: marks}
     if path.suffix.lower() == ".png":
@@ -109,7 +112,7 @@ def detect(image: str, key: str, candidates: Sequence[str], opening: dict, dims:
         return open_field(candidate).values
 
     secret = _watermark_key.Key.load(key)
-    responses = _watermark.detect(open_field(image, **opening), secret, map(marks, candidates), dims=dims)
+    responses = _marks.detect(open_field(image, **opening), secret, map(marks, candidates), dims=dims)
     return responses.values.reshape(len(candidates), -1).mean(axis=1).tolist()
 
 
@@ -133,7 +136,7 @@ def encrypt(
     _check_targets([target], [source, key], overwrite, png=False)
     if Place.of(source).holds(Place.of(key)):
         raise GyratorError(f"The key {key} would replace the source, or lie within it. Choose another name.")
-    cipher = _encryption.encrypt(open_field(source, **opening), secret, **options)
+    cipher = _cipher.encrypt(open_field(source, **opening), secret, **options)
     if new_key is not None:
         secret.save(key, overwrite=overwrite_key)
     save_field(cipher, target, overwrite=overwrite)
@@ -143,8 +146,8 @@ def decrypt(source: str, target: str, key: str, overwrite: bool) -> None:
     """An image of whole numbers gets its type back."""
     _check_targets([target], [source, key], overwrite)
     cipher = open_field(source)
-    image = _encryption.decrypt(cipher, _encryption_key.Key.load(key))
-    dtype = np.dtype(_encryption.header_of(cipher)["dtype"])
+    image = _cipher.decrypt(cipher, _encryption_key.Key.load(key))
+    dtype = np.dtype(_cipher.header_of(cipher)["dtype"])
     if dtype.kind in "iu":
         image = image.round().clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
     _save(image, target, dtype, overwrite)

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator.applications import _chaos
-from xgyrator.applications._bit_planes import BitPlaneCipher
-from xgyrator.applications._encryption_key import Key
-from xgyrator.applications._frames import Image, to_domain
+from xgyrator.encryption import _chaos
+from xgyrator.encryption._bit_planes import BitPlaneCipher
+from xgyrator.encryption._key import Key
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _record
+from xgyrator.labelled._frames import Image, to_domain
 
 #: The coordinate that holds, for each frame, the power of two that bounds its coefficients.
 _RANGE = "cipher_range"

@@ -1,6 +1,6 @@
 """Watermarks in the middle-energy coefficients of a gyrator domain."""
 
-from xgyrator.applications._watermark import detect, embed, extract, remove
-from xgyrator.applications._watermark_key import Key
+from xgyrator.watermark._key import Key
+from xgyrator.watermark._marks import detect, embed, extract, remove
 
 __all__ = ["Key", "detect", "embed", "extract", "remove"]

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xgyrator.applications import _keys
-from xgyrator.applications._frames import require_choice
 from xgyrator.errors import GyratorError
+from xgyrator.io import _keys
 from xgyrator.io.stores._place import PathLike
+from xgyrator.labelled._frames import require_choice
 from xgyrator.labelled.coordinates._angles import radians
 
 SCHEMES = ("chaos", "phase")

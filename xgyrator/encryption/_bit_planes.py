@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xgyrator.applications import _chaos
+from xgyrator.encryption import _chaos
 
 
 class BitPlaneCipher:

@@ -10,7 +10,6 @@ import scipy.fft
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator.applications._frames import map_frames, require_choice, require_finite
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._spec import Axis, Grid, Spec
@@ -19,6 +18,7 @@ from xgyrator.kernels.methods._table import METHODS, holds_axis
 from xgyrator.kernels.methods.hermite import _basis
 from xgyrator.labelled import _fields
 from xgyrator.labelled._blocks import ascending
+from xgyrator.labelled._frames import map_frames, require_choice, require_finite
 from xgyrator.labelled.coordinates import _geometry
 
 #: The coarse scan of chirp rates looks at a window of this many samples a side.

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator.applications._frames import map_frames, require_finite
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._plan import allocate
 from xgyrator.kernels._spec import Axis, Grid, Spec
@@ -16,6 +15,7 @@ from xgyrator.kernels.methods._table import kernel
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._blocks import ascending
 from xgyrator.labelled._forward import out_rulers_of
+from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.labelled._operation import true_attrs
 from xgyrator.labelled.coordinates import _angles, _geometry
 

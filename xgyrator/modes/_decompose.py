@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator.applications import _modes
-from xgyrator.applications._frames import map_frames, require_finite
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods.hermite import _wigner
 from xgyrator.labelled import _fields
+from xgyrator.labelled._frames import map_frames, require_finite
+from xgyrator.modes import _beams
 
 
 def decompose(
@@ -40,13 +40,13 @@ def decompose(
     """
     if basis not in ("hg", "lg"):
         raise GyratorError(f'There is no basis {basis!r}. Choose "hg" or "lg".')
-    _modes.require_orders(order=order)
+    _beams.require_orders(order=order)
     field, rulers, record = _fields.locate(field, dims)
-    geometry = _modes.beam_geometry(rulers, record, waist, scale, center)
-    _modes.warn_unless_held(f"modes of order {order}", (math.sqrt(2 * order + 1),) * 2, geometry, tail=0)
+    geometry = _beams.beam_geometry(rulers, record, waist, scale, center)
+    _beams.warn_unless_held(f"modes of order {order}", (math.sqrt(2 * order + 1),) * 2, geometry, tail=0)
     hy, hx = (
-        np.array(list(_modes.hermite_functions(order, points))) * np.abs(np.gradient(points)) * math.sqrt(length)
-        for points, length in zip(_modes.positions(geometry), geometry.scales, strict=True)
+        np.array(list(_beams.hermite_functions(order, points))) * np.abs(np.gradient(points)) * math.sqrt(length)
+        for points, length in zip(_beams.positions(geometry), geometry.scales, strict=True)
     )
 
     def overlaps(frames: np.ndarray) -> np.ndarray:

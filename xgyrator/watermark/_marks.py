@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator.applications._frames import Image, one_angle, require_choice, require_finite, to_domain
-from xgyrator.applications._watermark_key import Key
 from xgyrator.errors import GyratorError
+from xgyrator.labelled._frames import Image, one_angle, require_choice, require_finite, to_domain
+from xgyrator.watermark._key import Key
 
 DOMAINS = ("gyrator", "frft", "frft-x", "frft-y")
 #: Steps of the iteration that finds a real change with the wanted coefficients.

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import plotting
-from xgyrator.applications._modes import hermite_gauss, laguerre_gauss
 from xgyrator.errors import GyratorError
 from xgyrator.io._save import save_field
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._place import Place
 from xgyrator.jobs._stores import transform_store
 from xgyrator.labelled._grids import grid
+from xgyrator.modes._beams import hermite_gauss, laguerre_gauss
 
 _ORDERS = [(0, 1), (1, 1), (0, 3), (3, 1), (2, 5)]
 _TITLE = "xgyrator demo"

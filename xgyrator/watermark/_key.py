@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xgyrator.applications import _keys
+from xgyrator.io import _keys
 from xgyrator.io.stores._place import PathLike
 
 
