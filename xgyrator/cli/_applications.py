@@ -4,8 +4,10 @@ from typing import Any
 
 import click
 
-from xgyrator.cli import _files, _options
-from xgyrator.encryption import _key as _encryption_key
+from xgyrator.cli import _options
+from xgyrator.encryption import _files as encryption_files
+from xgyrator.encryption import _key as encryption_key
+from xgyrator.watermark import _files as watermark_files
 from xgyrator.watermark import _marks
 
 _key = click.option("--key", required=True, metavar="FILE", help="The key file.")
@@ -37,7 +39,7 @@ def embed(**options: Any) -> None:
     Example:
       xgyrator watermark embed photo.png marked.png --mark logo.png --alpha 40deg --key mark.key
     """
-    psnr = _files.embed(opening=_options.take_opening(options), **options)
+    psnr = watermark_files.embed(opening=_options.take_opening(options), **options)
     click.echo(f"Wrote {options['target']} (PSNR {psnr:.1f} dB) and the key {options['key']}")
 
 
@@ -54,7 +56,7 @@ def extract(**options: Any) -> None:
     Example:
       xgyrator watermark extract marked.png found.png --key mark.key
     """
-    click.echo(f"Wrote {' and '.join(_files.extract(opening=_options.take_opening(options), **options))}")
+    click.echo(f"Wrote {' and '.join(watermark_files.extract(opening=_options.take_opening(options), **options))}")
 
 
 @watermark.command()
@@ -71,7 +73,7 @@ def detect(**options: Any) -> None:
     Example:
       xgyrator watermark detect marked.png logo.png other.png --key mark.key
     """
-    responses = _files.detect(opening=_options.take_opening(options), **options)
+    responses = watermark_files.detect(opening=_options.take_opening(options), **options)
     for response, candidate in sorted(zip(responses, options["candidates"], strict=True), reverse=True):
         click.echo(f"{response:+.3f}  {candidate}")
 
@@ -83,7 +85,7 @@ def detect(**options: Any) -> None:
 @_options.alpha("Make a new key with this angle. Several, as in 20deg,50deg, mean random phase encoding.", False)
 @click.option("--region", type=int, metavar="N", help="Encipher only the central N×N coefficients.")
 @click.option("--bits", type=int, metavar="N", help="Bit planes of a new key. By default 16.")
-@click.option("--domain", type=click.Choice(_encryption_key.DOMAINS), help="The domain of a new key.")
+@click.option("--domain", type=click.Choice(encryption_key.DOMAINS), help="The domain of a new key.")
 @click.option("--seed", type=int, metavar="N", help="Make the new key repeatable, and so guessable.")
 @_options.opening
 @_options.overwrite
@@ -101,7 +103,7 @@ def encrypt(**options: Any) -> None:
     new_key = {name: value for name in ("alpha", "bits", "domain", "seed") if (value := options.pop(name)) is not None}
     if new_key and "alpha" not in new_key:
         raise click.UsageError(f"--{next(iter(new_key))} describes a new key, which needs --alpha too.")
-    _files.encrypt(opening=_options.take_opening(options), new_key=new_key or None, **options)
+    encryption_files.encrypt(opening=_options.take_opening(options), new_key=new_key or None, **options)
     click.echo(f"Wrote {options['target']}" + f" and the key {options['key']}" * bool(new_key))
 
 
@@ -120,7 +122,7 @@ def decrypt(**options: Any) -> None:
     Example:
       xgyrator decrypt cipher.nc photo-again.png --key secret.key
     """
-    _files.decrypt(**options)
+    encryption_files.decrypt(**options)
     click.echo(f"Wrote {options['target']}")
 
 
