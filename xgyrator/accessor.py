@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator import plotting
 from xgyrator.labelled._transforms import gyrator, igyrator
+from xgyrator.plotting import _figures
 
 __all__: list[str] = []
 
@@ -38,4 +38,4 @@ class _Accessor:
         field = self._field
         if isinstance(field, xr.Dataset) and len(field.data_vars) == 1:
             (field,) = field.data_vars.values()
-        return plotting.plot(field, kind, dims, ax, origin, interactive=True)
+        return _figures.plot(field, kind, dims, ax, origin, interactive=True)

@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from xgyrator import plotting
 from xgyrator.cli import _options
 from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError
@@ -15,6 +14,7 @@ from xgyrator.io._info import info as describe
 from xgyrator.io._source import open_field
 from xgyrator.io.stores._place import Place, require_new_file
 from xgyrator.labelled.coordinates import _units
+from xgyrator.plotting import _figures, _panel
 
 
 @click.command()
@@ -77,9 +77,7 @@ def _record(record: dict[str, Any]) -> str:
 @click.command()
 @click.argument("source")
 @click.argument("image", type=click.Path(path_type=Path))
-@click.option(
-    "--kind", type=click.Choice(plotting.KINDS), default="magnitude", help="complex shows phase and magnitude."
-)
+@click.option("--kind", type=click.Choice(_panel.KINDS), default="magnitude", help="complex shows phase and magnitude.")
 @click.option(
     "--select", metavar="DIM=INDEX", callback=_options.parsed(_options.parse_selection), help="Such as z=3,c=0."
 )
@@ -104,7 +102,7 @@ def plot(source: str, image: Path, kind: str, select: dict | None, origin: str |
         field = field.isel(select)
     except (ValueError, IndexError) as error:
         raise GyratorError(f"--select does not fit the field, whose sizes are {dict(field.sizes)}.") from error
-    plotting.save_plot(field, image, kind, options["dims"], origin)
+    _figures.save_plot(field, image, kind, options["dims"], origin)
     click.echo(f"Wrote {image}")
 
 

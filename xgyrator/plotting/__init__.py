@@ -1,0 +1,1 @@
+"""Private layer: pictures of fields, behind `field.xg.plot()` and `xgyrator plot`."""

@@ -1,0 +1,92 @@
+"""Draws one frame, and the colour scale that frames share."""
+
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xgyrator._system import optional
+from xgyrator.errors import GyratorError
+from xgyrator.labelled import _fields, _record
+from xgyrator.labelled.coordinates import _units
+from xgyrator.labelled.coordinates._ruler import Ruler
+
+KINDS = ("magnitude", "log", "phase", "complex")
+#: How far below the peak the logarithmic scale reaches.
+_RANGE = 1e-4
+
+
+def peak_of(frame: xr.DataArray) -> float:
+    magnitude = np.abs(frame.values.astype(complex))
+    return float(magnitude[np.isfinite(magnitude)].max(initial=0))
+
+
+def common_peak(peaks: Sequence[float], kind: str) -> float:
+    """The top of a scale for several frames. One focus, as at π/2, may saturate rather than darken all the rest."""
+    lit = [peak for peak in peaks if peak] or [1.0]
+    return max(lit) if kind == "log" else min(max(lit), 3 * statistics.median_low(lit))
+
+
+def colours_of(kind: str, peak: float) -> Any:
+    """The colour scale of one kind of picture."""
+    matplotlib = optional("matplotlib", "Plotting")
+    if kind not in KINDS:
+        raise GyratorError(f"There is no kind of plot {kind!r}. Choose one of: {', '.join(KINDS)}.")
+    if kind in ("phase", "complex"):
+        # Brightness shows the magnitude in a complex picture, so there the hue alone must show the phase.
+        norm, name = matplotlib.colors.Normalize(-np.pi, np.pi), "twilight" if kind == "phase" else "hsv"
+    elif kind == "log":
+        norm, name = matplotlib.colors.LogNorm(peak * _RANGE, peak), "inferno"
+    else:
+        norm, name = matplotlib.colors.Normalize(0, peak), "inferno"
+    return optional("matplotlib.cm", "Plotting").ScalarMappable(norm, name)
+
+
+def draw(ax: Any, frame: xr.DataArray, title: str, kind: str, peak: float, origin: str | None = None) -> None:
+    """One frame (y, x), with true aspect and physical axes."""
+    colours, values = colours_of(kind, peak), frame.values.astype(complex)
+    magnitude = np.abs(values)
+    style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
+    if kind == "complex":
+        picture, style = colours.to_rgba(np.angle(values)), {}
+        picture[..., :3] *= np.nan_to_num(np.minimum(magnitude / peak, 1))[..., None]
+    elif kind == "phase":
+        # Where there is no light, the phase is only that of the rounding errors.
+        picture = np.ma.masked_where(magnitude <= 1e-6 * peak_of(frame), np.angle(values))
+    else:
+        picture = np.maximum(magnitude, peak * _RANGE) if kind == "log" else magnitude
+
+    y, x = _fields.rulers_of(frame, [str(dim) for dim in frame.dims])
+    if y.is_even and x.is_even:
+        stage = "rgba" if kind in ("phase", "complex") else "data"
+        ax.imshow(picture, origin="lower", extent=(*_edges(x), *_edges(y)), interpolation_stage=stage, **style)
+    else:
+        ax.pcolormesh(x.values, y.values, picture, **style)
+    ax.set_xlim(sorted(_edges(x)))
+    # Without coordinates it is a picture, whose first row belongs at the top. So is a picture's transform.
+    is_picture = not (y.given and _record.read(frame.attrs).get("input", {}).get(y.dim, {}).get("given", True))
+    ax.set_ylim(sorted(_edges(y), reverse=(origin or ("upper" if is_picture else "lower")) == "upper"))
+    ax.set_aspect(_units.factor(y.unit, x.unit) or 1)
+    for ruler, set_label in ((x, ax.set_xlabel), (y, ax.set_ylabel)):
+        unit = ruler.unit if ruler.given else "pixel"
+        set_label(f"{ruler.dim} ({'µm' if unit == 'um' else unit})" if unit else ruler.dim, parse_math=False)
+    ax.set_title(title, parse_math=False, fontsize="medium")
+
+
+def _edges(ruler: Ruler) -> tuple[float, float]:
+    if not ruler.given:
+        return -0.5, ruler.size - 0.5
+    return ruler.start - ruler.step / 2, ruler.start + ruler.step * (ruler.size - 0.5)
+
+
+def colorbar(axes: Sequence[Any], frame: xr.DataArray, kind: str, peak: float, saturates: bool = False) -> None:
+    extend = "max" if saturates and kind == "magnitude" else "neither"
+    bar = axes[0].figure.colorbar(colours_of(kind, peak), ax=list(axes), shrink=0.85, extend=extend)
+    if kind in ("phase", "complex"):
+        bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
+        bar.set_label("phase")
+    else:
+        unit = _units.clean(frame.attrs.get("units"))
+        bar.set_label(f"magnitude ({unit})" if unit else "magnitude", parse_math=False)
