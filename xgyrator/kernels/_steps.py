@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xgyrator.kernels._spec import Axis, Grid
+from xgyrator.kernels._grid import Axis, Grid
 
 Factor = np.ndarray | None
 

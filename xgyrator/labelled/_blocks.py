@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning
+from xgyrator.kernels._grid import Spec
 from xgyrator.kernels._plan import allocate, as_stacks
-from xgyrator.kernels._spec import Spec
 from xgyrator.kernels.accuracy import _aliasing
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Kernel

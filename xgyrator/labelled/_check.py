@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._spec import Spec
+from xgyrator.kernels._grid import Spec
 from xgyrator.kernels.accuracy import _trial
 from xgyrator.kernels.methods._table import method_of
 from xgyrator.labelled import _fields

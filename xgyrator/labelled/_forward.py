@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._spec import Spec
+from xgyrator.kernels._grid import Spec
 from xgyrator.kernels.methods import _table
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._operation import Operation, make_operation, out_positions, position_name, true_attrs

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._spec import Spec
+from xgyrator.kernels._grid import Spec
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._forward import forward_operation, precision
 from xgyrator.labelled.coordinates import _angles, _geometry

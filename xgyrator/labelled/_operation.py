@@ -9,7 +9,7 @@ import xarray as xr
 
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError, _warn
-from xgyrator.kernels._spec import Axis, Spec
+from xgyrator.kernels._grid import Axis, Spec
 from xgyrator.kernels.methods import _table
 from xgyrator.labelled import _record
 from xgyrator.labelled._blocks import BlockTransform

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._chirp import fill_chirp
-from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid, Spec
 from xgyrator.kernels.accuracy import _aliasing
 from xgyrator.kernels.methods._table import METHODS, holds_axis
 from xgyrator.kernels.methods.hermite import _basis

@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xgyrator.errors import GyratorError
+from xgyrator.kernels._grid import Axis, Grid, Spec
 from xgyrator.kernels._plan import allocate
-from xgyrator.kernels._spec import Axis, Grid, Spec
 from xgyrator.kernels.methods._table import kernel
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._blocks import ascending

@@ -10,7 +10,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid, Spec
 from xgyrator.kernels.methods._table import method_of
 
 _LINES = 10

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid, Spec
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._method import Method
 from xgyrator.kernels.methods._table import method_of

@@ -9,7 +9,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid, Spec
 from xgyrator.kernels._steps import Chirp, Sum, by_fft, fourier_integral, gyrator_integral
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.methods._dft import quarter_grid

@@ -2,7 +2,7 @@
 
 import math
 
-from xgyrator.kernels._spec import Spec
+from xgyrator.kernels._grid import Spec
 from xgyrator.kernels._steps import Reflect, Step, by_fft, gyrator_integral
 from xgyrator.kernels.methods._ccc import ShearMethod, reflection, shears
 from xgyrator.kernels.methods._method import TIE

@@ -5,7 +5,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from xgyrator.kernels._spec import Grid, Spec
+from xgyrator.kernels._grid import Grid, Spec
 from xgyrator.kernels._steps import Chirp, Fft, Reflect, Step, chirp, inverted
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.methods._method import TIE, Kernel, Method, refuse_singular

@@ -2,7 +2,7 @@
 
 import math
 
-from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid, Spec
 from xgyrator.kernels._steps import Step, by_fft, gyrator_integral, inverted
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.methods._method import IntegralMethod, Kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._spec import Grid, Spec
+from xgyrator.kernels._grid import Grid, Spec
 from xgyrator.kernels.engines._threads import ALONE, Team, one_blas_thread
 from xgyrator.kernels.methods._method import SMALLER_FRAMES, Kernel, Method
 from xgyrator.kernels.methods.hermite import _basis, _wigner

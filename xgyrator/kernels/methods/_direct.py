@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from xgyrator.kernels._chirp import fill_chirp
-from xgyrator.kernels._spec import Axis, Spec
+from xgyrator.kernels._grid import Axis, Spec
 from xgyrator.kernels._steps import Chirp, Matrix, Step, Sum, Summation, by_fft, gyrator_integral
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.methods._dft import quarter_grid

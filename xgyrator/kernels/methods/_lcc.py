@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._spec import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid, Spec
 from xgyrator.kernels._steps import Chirp, Fft, Resize, Sum, along, inverted
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.methods._direct import routed_integral

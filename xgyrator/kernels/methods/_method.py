@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._spec import Grid, Spec
+from xgyrator.kernels._grid import Grid, Spec
 
 SMALLER_FRAMES = 'Crop or bin the frames, ask for a smaller out_grid, or use method="ccc" and dtype="complex64".'
 #: Decides ties between routes, so that the last bit of a sine cannot. Stored results depend on it.

@@ -7,7 +7,7 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
-from xgyrator.kernels._spec import Axis, Spec
+from xgyrator.kernels._grid import Axis, Spec
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._ccc import Ccc

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._spec import Axis, Grid
+from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels.methods._table import holds_axis
 from xgyrator.labelled._record import Record
 from xgyrator.labelled.coordinates import _units

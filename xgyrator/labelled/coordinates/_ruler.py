@@ -8,7 +8,7 @@ import numpy as np
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
-from xgyrator.kernels._spec import Axis, natural_step
+from xgyrator.kernels._grid import Axis, natural_step
 from xgyrator.labelled import _record
 from xgyrator.labelled.coordinates import _units
 

@@ -5,7 +5,7 @@ import scipy.linalg
 
 from xgyrator._system import require_memory
 from xgyrator.kernels._cache import cached
-from xgyrator.kernels._spec import Axis
+from xgyrator.kernels._grid import Axis
 from xgyrator.kernels.engines._threads import one_blas_thread
 
 
