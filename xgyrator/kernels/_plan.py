@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, DTypeLike
 from xgyrator._system import count_workers, require_memory
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.kernels._grid import Axis, Grid, Spec, natural_step
+from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods import _table
-from xgyrator.kernels.methods._method import Kernel
 
 
 @dataclass(frozen=True, eq=False, repr=False)

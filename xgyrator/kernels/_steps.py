@@ -4,13 +4,12 @@ A method describes itself as a list of steps. Steps hold vectors at most, so lis
 build, join and invert. `Chain` turns a list into tables and runs it. Axis 0 is a frame's rows.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xgyrator.kernels._grid import Axis, Grid
+from xgyrator.kernels._grid import Grid
 
 Factor = np.ndarray | None
 
@@ -119,51 +118,3 @@ def mirrored(step: Step) -> Step:
     if isinstance(step, Fft | Resize | Matrix):
         return replace(step, axis=1 - step.axis)
     return step
-
-
-@dataclass(frozen=True, eq=False)
-class Sum:
-    """One way to compute Σₙ exp(−j·rate·uₚ·yₙ)·gₙ along an axis: a factor, some steps, a factor."""
-
-    before: Factor
-    steps: list[Step]
-    after: Factor
-
-
-#: Makes a Sum from the array axis, the rate, the source axis y and the target axis u.
-Summation = Callable[[int, float, Axis, Axis], Sum]
-
-
-def by_fft(axis: int, rate: float, source: Axis, target: Axis) -> Sum:
-    """The sum as one FFT. It needs |rate|·Δu·Δy = 2π/N, for N target points and no more source points."""
-    # With y = y₀ + n·Δy and u = u₀ + p·Δu, only the product p·n does not separate.
-    before = np.exp(-1j * rate * target.start * source.points)
-    after = np.exp(-1j * rate * source.start * target.step * np.arange(target.size))
-    fft = Fft(axis, -1 if rate > 0 else 1)
-    return Sum(before, [Resize(axis, source.size, target.size), fft, Gain(math.sqrt(target.size))], after)
-
-
-def fourier_integral(rate: float, source: Grid, target: Grid, summation: Summation) -> list[Step]:
-    """|rate|/2π ∬ exp(−j·rate·(y·y′ + x·x′))·g dx dy, with rows going to rows and columns to columns."""
-    y, x = (summation(axis, rate, source[axis], target[axis]) for axis in (0, 1))
-    return [
-        Chirp(factors=(y.before, x.before)),
-        *x.steps,
-        *y.steps,
-        Chirp(factors=(y.after, x.after)),
-        Gain(abs(rate) * source.y.step * source.x.step / math.tau),
-    ]
-
-
-def gyrator_integral(alpha: float, source: Grid, target: Grid, summation: Summation) -> list[Step]:
-    """The defining integral, sampled: a chirp, a scaled Fourier transform, a transpose and a chirp.
-
-    G(u, v) = exp(j·uv·cot α)·|csc α|/2π ∬ exp(−j·(uy + vx)·csc α)·exp(j·xy·cot α)·g(x, y) dx dy
-    """
-    sin, cos = math.sin(alpha), math.cos(alpha)
-    return [
-        chirp(cos / sin, source),
-        *fourier_integral(1 / sin, source, target.swapped(), summation),
-        Transpose(),
-        chirp(cos / sin, target),
-    ]

@@ -10,8 +10,8 @@ from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning
 from xgyrator.kernels._grid import Spec
 from xgyrator.kernels._plan import allocate, as_stacks
 from xgyrator.kernels.accuracy import _aliasing
+from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods import _table
-from xgyrator.kernels.methods._method import Kernel
 
 NAN_POLICIES = ("raise", "zero", "propagate")
 #: More distinct angles than this in a block would only push other kernels out of the cache.

@@ -9,9 +9,9 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._steps import Chirp, Fft, Gain, Matrix, Reflect, Resize, Step, Transpose, mirrored
+from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
 from xgyrator.kernels.engines._passes import Operation, Product, Times, group
 from xgyrator.kernels.engines._threads import ALONE, Team, one_blas_thread
-from xgyrator.kernels.methods._method import SMALLER_FRAMES, Kernel
 
 #: Small frames go through the steps together, as many as stay in the processor's cache.
 _BATCH_BYTES = 2**19

@@ -10,12 +10,20 @@ import numpy as np
 import scipy.fft
 
 from xgyrator.kernels._grid import Axis, Grid, Spec
-from xgyrator.kernels._steps import Chirp, Sum, by_fft, fourier_integral, gyrator_integral
+from xgyrator.kernels._integrals import (
+    Sum,
+    by_chirp_z,
+    by_fft,
+    by_matrix,
+    fourier_integral,
+    gyrator_integral,
+    quarter_grid,
+)
+from xgyrator.kernels._steps import Chirp
 from xgyrator.kernels.engines._chain import Chain
-from xgyrator.kernels.methods._dft import quarter_grid
-from xgyrator.kernels.methods._direct import Direct, by_matrix
-from xgyrator.kernels.methods._lcc import by_chirp_z
-from xgyrator.kernels.methods._method import Kernel, Method, backwards
+from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.methods._direct import Direct
+from xgyrator.kernels.methods._method import Method, backwards
 
 
 class Antialias(Method):

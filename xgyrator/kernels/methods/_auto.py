@@ -3,7 +3,8 @@
 import math
 
 from xgyrator.kernels._grid import Spec
-from xgyrator.kernels._steps import Reflect, Step, by_fft, gyrator_integral
+from xgyrator.kernels._integrals import by_fft, gyrator_integral
+from xgyrator.kernels._steps import Reflect, Step
 from xgyrator.kernels.methods._ccc import ShearMethod, reflection, shears
 from xgyrator.kernels.methods._method import TIE
 

@@ -8,7 +8,8 @@ import numpy as np
 from xgyrator.kernels._grid import Grid, Spec
 from xgyrator.kernels._steps import Chirp, Fft, Reflect, Step, chirp, inverted
 from xgyrator.kernels.engines._chain import Chain
-from xgyrator.kernels.methods._method import TIE, Kernel, Method, refuse_singular
+from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.methods._method import TIE, Method, refuse_singular
 
 
 def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:

@@ -3,15 +3,11 @@
 import math
 
 from xgyrator.kernels._grid import Axis, Grid, Spec
-from xgyrator.kernels._steps import Step, by_fft, gyrator_integral, inverted
+from xgyrator.kernels._integrals import by_fft, gyrator_integral, quarter_grid
+from xgyrator.kernels._steps import Step, inverted
 from xgyrator.kernels.engines._chain import Chain
-from xgyrator.kernels.methods._method import IntegralMethod, Kernel
-
-
-def quarter_grid(grid: Grid, shape: tuple[int, int] | None = None) -> Grid:
-    """Where an FFT of frames zero-padded to `shape` samples the transform at π/2."""
-    ny, nx = shape or grid.shape
-    return Grid(grid.x.frequencies(nx), grid.y.frequencies(ny))
+from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.methods._method import IntegralMethod
 
 
 class Dft(IntegralMethod):

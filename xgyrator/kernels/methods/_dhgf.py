@@ -8,8 +8,9 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid, Spec
+from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
 from xgyrator.kernels.engines._threads import ALONE, Team, one_blas_thread
-from xgyrator.kernels.methods._method import SMALLER_FRAMES, Kernel, Method
+from xgyrator.kernels.methods._method import Method
 from xgyrator.kernels.methods.hermite import _basis, _wigner
 from xgyrator.kernels.methods.hermite._expansion import Expansion
 

@@ -4,23 +4,12 @@ import math
 
 import numpy as np
 
-from xgyrator.kernels._chirp import fill_chirp
-from xgyrator.kernels._grid import Axis, Spec
-from xgyrator.kernels._steps import Chirp, Matrix, Step, Sum, Summation, by_fft, gyrator_integral
+from xgyrator.kernels._grid import Spec
+from xgyrator.kernels._integrals import Summation, by_fft, by_matrix, gyrator_integral, quarter_grid
+from xgyrator.kernels._steps import Chirp, Matrix, Step
 from xgyrator.kernels.engines._chain import Chain
-from xgyrator.kernels.methods._dft import quarter_grid
-from xgyrator.kernels.methods._method import IntegralMethod, Kernel, backwards
-
-
-def by_matrix(axis: int, rate: float, source: Axis, target: Axis) -> Sum:
-    """The sum as a matrix product. Uneven samples are weighted by the length that each stands for."""
-
-    def make() -> np.ndarray:
-        matrix = np.empty((target.size, source.size), complex)
-        fill_chirp(matrix, -rate, target.points, source.points, source.weights / source.step)
-        return matrix
-
-    return Sum(None, [Matrix(axis, source.size, target.size, make)], None)
+from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.methods._method import IntegralMethod, backwards
 
 
 def routed_integral(spec: Spec, route: str, summation: Summation) -> list[Step]:

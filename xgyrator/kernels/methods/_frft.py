@@ -8,8 +8,8 @@ import numpy as np
 from xgyrator.kernels._grid import Axis, Spec
 from xgyrator.kernels._steps import Chirp, Matrix
 from xgyrator.kernels.engines._chain import Chain
+from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._dhgf import HermiteMethod
-from xgyrator.kernels.methods._method import Kernel
 from xgyrator.kernels.methods.hermite import _basis
 
 

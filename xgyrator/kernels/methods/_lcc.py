@@ -5,45 +5,17 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.fft
 
 from xgyrator.kernels._grid import Axis, Grid, Spec
-from xgyrator.kernels._steps import Chirp, Fft, Resize, Sum, along, inverted
+from xgyrator.kernels._integrals import by_chirp_z
+from xgyrator.kernels._steps import Chirp, inverted
 from xgyrator.kernels.engines._chain import Chain
+from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._direct import routed_integral
-from xgyrator.kernels.methods._method import IntegralMethod, Kernel, backwards
+from xgyrator.kernels.methods._method import IntegralMethod, backwards
 
 #: The relative error of a deconvolution above which users are warned, in double and single precision.
 _TOLERABLE = {"complex128": 1e-9, "complex64": 1e-2}
-
-
-def by_chirp_z(axis: int, rate: float, source: Axis, target: Axis, full: bool = False) -> Sum:
-    """The sum as a convolution, from p·n = (p² + n² − (p − n)²)/2.
-
-    With `full`, `target` includes the source.size − 1 extra points at each end that the whole
-    convolution has. The chirp is cut off there, so they serve the inverse and are not the transform.
-    """
-    extra = source.size - 1
-    n = np.arange(source.size) - source.size // 2
-    p = np.arange(target.size) - target.size // 2
-    exact = p[extra:-extra] if full else p
-    w = rate * source.step * target.step
-    kernel = np.exp(0.5j * w * np.arange(exact[0] - n[-1], exact[-1] - n[0] + 1) ** 2)
-
-    length = scipy.fft.next_fast_len(target.size if full else kernel.size)
-    padded = np.pad(kernel, (0, length - kernel.size))
-    spectrum = scipy.fft.fft(padded if full else np.roll(padded, -extra))
-    return Sum(
-        np.exp(-1j * (rate * target.center * source.points + 0.5 * w * n**2)),
-        [
-            Resize(axis, source.size, length),
-            Fft(axis, -1),
-            along(axis, spectrum),
-            Fft(axis, 1),
-            Resize(axis, length, target.size),
-        ],
-        np.exp(-1j * (rate * source.center * target.step * p + 0.5 * w * p**2)),
-    )
 
 
 class Lcc(IntegralMethod):

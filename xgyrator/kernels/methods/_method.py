@@ -9,23 +9,10 @@ import numpy as np
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid, Spec
+from xgyrator.kernels.engines._kernel import Kernel
 
-SMALLER_FRAMES = 'Crop or bin the frames, ask for a smaller out_grid, or use method="ccc" and dtype="complex64".'
 #: Decides ties between routes, so that the last bit of a sine cannot. Stored results depend on it.
 TIE = 1 + 1e-9
-
-
-class Kernel(ABC):
-    """One direction of a transform, ready to run. It is immutable, and safe to share between threads."""
-
-    dtype: np.dtype
-    nbytes: int
-    #: What users should be warned of whenever they run this kernel.
-    caution: str | None = None
-
-    @abstractmethod
-    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
-        """Transform `frames` (count, y, x) of any number type into `out`. Both may have any strides."""
 
 
 class Method(ABC):

@@ -8,6 +8,7 @@ from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Axis, Spec
+from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._ccc import Ccc
@@ -16,7 +17,7 @@ from xgyrator.kernels.methods._dhgf import Dhgf
 from xgyrator.kernels.methods._direct import Direct
 from xgyrator.kernels.methods._frft import Frft
 from xgyrator.kernels.methods._lcc import Lcc
-from xgyrator.kernels.methods._method import SMALLER_FRAMES, Kernel, Method
+from xgyrator.kernels.methods._method import Method
 
 METHODS: dict[str, Method] = {
     "auto": Auto(),
