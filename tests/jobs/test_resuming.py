@@ -135,7 +135,7 @@ def test_both_stores_may_move_together(stopped, here, monkeypatch):
 def test_real_processes_killed_at_several_points(here, cli):
     """A real process gets small chunks too, and is stopped while creating the store and at three later points."""
     write(beams(400), "in.zarr")
-    code = "from xgyrator.io import _store; _store._CHUNK_BYTES = 2**17; from xgyrator.cli import main; main()"
+    code = "from xgyrator.io.stores import _store; _store._CHUNK_BYTES = 2**17; from xgyrator.cli import main; main()"
     done = {}
     for count, how in ((0, signal.SIGKILL), (5, signal.SIGKILL), (40, signal.SIGINT), (90, signal.SIGKILL)):
         with subprocess.Popen([sys.executable, "-c", code, *COMMAND.split()], stderr=subprocess.PIPE, text=True) as job:

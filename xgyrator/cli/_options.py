@@ -8,8 +8,9 @@ from typing import Any
 import click
 import numpy as np
 
-from xgyrator.kernels.methods._table import METHODS, ROUTES
-from xgyrator.labelled._blocks import NAN_POLICIES
+from xgyrator.kernels.methods._method import ROUTES
+from xgyrator.kernels.methods._table import METHODS
+from xgyrator.labelled._request import NAN_POLICIES
 from xgyrator.labelled.coordinates._units import NUMBER
 
 _UNSIGNED = NUMBER.removeprefix("[-+]?")

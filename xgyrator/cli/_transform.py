@@ -13,8 +13,8 @@ from xgyrator.cli._wording import as_flags
 from xgyrator.io._source import open_field
 from xgyrator.jobs._progress import Progress
 from xgyrator.jobs._stores import run_job
-from xgyrator.labelled._blocks import NAN_POLICIES
 from xgyrator.labelled._check import check_sampling
+from xgyrator.labelled._request import NAN_POLICIES
 
 
 def _run(source: str, target: str, *, quiet: bool, **options: Any) -> None:

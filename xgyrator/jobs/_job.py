@@ -190,7 +190,6 @@ class Job:
         worker = _tasks.Worker(
             (self._source.place.name, request.variable, axes),
             uuid.uuid4().hex,
-            operation.layout,
             replace(operation.block, watch_aliasing=operation.block.watch_aliasing and action == "write"),
             threads,
             action,
@@ -198,7 +197,7 @@ class Job:
             marker["variable"],
             marker["id"],
         )
-        skipped = _store.count_samples(~which, self._result.shape, chunks) // math.prod(operation.block.out_shape)
+        skipped = _store.count_samples(~which, self._result.shape, chunks) // math.prod(operation.block.result.shape)
         with self._progress.counting(label, self._frames, skipped) as count:
 
             def done(frames: int, warnings: list[GyratorWarning]) -> None:

@@ -10,8 +10,10 @@ from xgyrator.io._source import open_field
 from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, Request
 from xgyrator.jobs._progress import Progress
+from xgyrator.labelled import _request
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._inverse import prepare_inverse
+from xgyrator.labelled._request import Handling
 
 _JOB_OPTIONS = ("variable", "axes", "pixel_size", "overwrite", "workers", "scheduler")
 
@@ -21,8 +23,11 @@ def run_job(
 ) -> None:
     """Run a job. The options that are not the job's own go to the transform."""
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
-    prepare: Any = prepare_inverse if inverse else prepare_gyrator
-    Job(Request(source, target, functools.partial(prepare, **options), command, progress, **own)).run()
+    if inverse:
+        prepare = functools.partial(prepare_inverse, handling=Handling(**options))
+    else:
+        prepare = functools.partial(prepare_gyrator, request=_request.Request.of(options.pop("alpha"), options))
+    Job(Request(source, target, prepare, command, progress, **own)).run()
 
 
 def transform_store(

@@ -5,7 +5,6 @@ import numpy as np
 from xgyrator._system import format_bytes
 from xgyrator.io._source import Source
 from xgyrator.io.stores._place import Place
-from xgyrator.kernels.methods._table import method_of
 from xgyrator.labelled._check import SamplingReport
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled.coordinates import _units
@@ -18,9 +17,10 @@ def summary(
     rulers = geometry.rulers[::-1]
     grid = ", ".join(f"{r.dim}: {r.size} × {_units.describe(abs(r.step), r.unit)}" for r in rulers)
     center = ", ".join(f"{r.dim} = {c:.6g}" for r, c in zip(rulers, geometry.centers[::-1], strict=True))
-    method = f"{'inverse of ' * operation.block.inverse}{spec.method}{', antialiased' * spec.antialias}"
+    is_antialiased = spec.method.options.get("antialias", False)
+    method = f"{'inverse of ' * operation.block.inverse}{spec.method.asked.label}{', antialiased' * is_antialiased}"
     if angles.size == 1:
-        method += f" ({method_of(spec).route(spec)} route) at {angles.item():.6g}°"
+        method += f" ({spec.route} route) at {angles.item():.6g}°"
     else:
         method += f" at {angles.size} angles from {angles.min():.6g}° to {angles.max():.6g}°"
     name = "" if source.labels.name is None else f" [{source.labels.name}]"

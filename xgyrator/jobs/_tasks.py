@@ -13,8 +13,8 @@ from xgyrator.errors import GyratorError, GyratorWarning
 from xgyrator.io._source import Source, Values, open_source
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._place import Place
-from xgyrator.labelled._blocks import BlockTransform
-from xgyrator.labelled._operation import Layout, Operation
+from xgyrator.labelled._blocks import BlockTransform, Layout
+from xgyrator.labelled._operation import Operation
 
 #: The most that a task reads at once unless one chunk of the target needs more.
 _READ_BYTES = 96 * 2**20
@@ -83,13 +83,16 @@ class Worker:
     #: The arguments of `open_source`, and the run that they belong to.
     source: tuple
     run: str
-    layout: Layout
     transform: BlockTransform
     threads: int
     action: Action
     target: Place
     variable: str
     store_id: str
+
+    @property
+    def layout(self) -> Layout:
+        return self.transform.layout
 
     def on_cluster(self, task: Task) -> list[GyratorWarning]:
         if self.action == "write":

@@ -1,4 +1,4 @@
-"""The few numbers that define a plan."""
+"""Where the samples of a frame lie, in dimensionless coordinates."""
 
 import math
 from dataclasses import dataclass
@@ -56,6 +56,11 @@ class Axis:
         size = size or self.size
         return Axis.centered(size, 2 * self.band / size)
 
+    @property
+    def holds_axis(self) -> bool:
+        """Whether the optical axis lies within the middle half of the window."""
+        return abs(self.middle) <= self.length / 4 * (1 + 1e-9)
+
     def reflected(self) -> "Axis":
         return Axis(self.size, self.step, self.start - 2 * self.middle)
 
@@ -90,29 +95,6 @@ class Grid(NamedTuple):
 
     def swapped(self) -> "Grid":
         return Grid(self.x, self.y)
-
-
-@dataclass(frozen=True)
-class Spec:
-    """Everything that a kernel is built from. It is hashable, and small enough to travel in a task."""
-
-    method: str
-    alpha: float
-    grid: Grid
-    dtype: str = "complex128"
-    route: str = "auto"
-    out_grid: Grid | None = None
-    antialias: bool = False
-    full: bool = False
-    #: dft: zero-pad to a square, so that both routes give one shape within a sweep.
-    square: bool = False
-    #: frft: the angle along y, where it differs from `alpha`.
-    alpha_y: float | None = None
-
-    @property
-    def angle(self) -> float:
-        """alpha within [−π, π]. It is odd in alpha, at ±π too."""
-        return math.remainder(self.alpha, math.tau)
 
 
 def natural_step(size: int) -> float:

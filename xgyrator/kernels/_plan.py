@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator._system import count_workers, require_memory
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
-from xgyrator.kernels._grid import Axis, Grid, Spec, natural_step
+from xgyrator.kernels._grid import Axis, Grid, natural_step
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods import _table
+from xgyrator.kernels.methods._method import Spec
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +36,7 @@ class Plan:
     def inverse(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
         """Take a result back to the input's grid."""
         return _run(
-            _table.kernel(self._spec, True),
+            self._spec.kernel(inverse=True),
             array,
             self.out_shape,
             self.shape,
@@ -50,12 +51,12 @@ class Plan:
     @property
     def out_shape(self) -> tuple[int, int]:
         """(ny, nx) of the result."""
-        return _table.method_of(self._spec).out_grid(self._spec).shape
+        return self._spec.result_grid.shape
 
     @property
     def out_coords(self) -> tuple[np.ndarray, np.ndarray]:
         """The result's coordinates (v, u), along its rows and its columns."""
-        v, u = _table.method_of(self._spec).out_grid(self._spec)
+        v, u = self._spec.result_grid
         return v.points, u.points
 
     @property
@@ -65,8 +66,8 @@ class Plan:
 
     def __repr__(self) -> str:
         spec = self._spec
-        route = _table.method_of(spec).route(spec)
-        return f"<Plan {spec.method} ({route}), alpha={spec.alpha:.6g}, {self.shape} → {self.out_shape}, {spec.dtype}>"
+        name = spec.method.asked.label
+        return f"<Plan {name} ({spec.route}), alpha={spec.alpha:.6g}, {self.shape} → {self.out_shape}, {spec.dtype}>"
 
 
 def plan(
@@ -96,19 +97,15 @@ def plan(
     """
     if not isinstance(alpha, numbers.Real) or not math.isfinite(alpha):
         raise GyratorError(f"alpha={alpha!r} is no angle. A plan takes one finite number, in radians.")
-    spec = Spec(
-        method,
+    spec = _table.specify(
+        _table.choose(method, {"route": route, "antialias": antialias, "full": full}),
         float(alpha),
         centered_grid(shape, spacing),
         _table.requested_dtype(dtype),
-        route,
         None if out_grid is None else _out_grid(out_grid),
-        bool(antialias),
-        bool(full),
     )
-    _table.check_options(spec)
-    _table.method_of(spec).check(spec)
-    forward = _table.kernel(spec)
+    spec = _table.for_angles(spec, np.array(spec.alpha))
+    forward = spec.kernel()
     if forward.caution:
         _warn(GyratorWarning(forward.caution))
     count_workers(workers)

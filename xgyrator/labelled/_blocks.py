@@ -1,21 +1,78 @@
 """The transform of one block of frames: what a call, a dask task and a job's task all run."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning
-from xgyrator.kernels._grid import Spec
+from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._plan import allocate, as_stacks
 from xgyrator.kernels.accuracy import _aliasing
 from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.methods import _table
+from xgyrator.kernels.methods._method import Spec
+from xgyrator.labelled._request import Handling
+from xgyrator.labelled.coordinates._ruler import Ruler
 
-NAN_POLICIES = ("raise", "zero", "propagate")
 #: More distinct angles than this in a block would only push other kernels out of the cache.
 _CACHED_ANGLES = 8
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a field's dims map onto the (*stack, y, x) of a block."""
+
+    field_dims: tuple[Hashable, ...]
+    #: The transformed dims: (y, x), or x alone.
+    core: tuple[str, ...]
+    #: The dims that only the angles have.
+    swept: tuple[Hashable, ...]
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        """The dims of the result."""
+        return (*self.swept, *self.field_dims)
+
+    @property
+    def stack(self) -> tuple[Hashable, ...]:
+        return tuple(dim for dim in self.dims if dim not in self.core)
+
+    def to_frames(self, data: Any) -> Any:
+        """The field's data, or a part with the same dims, arranged as a block."""
+        order = (*self.stack[len(self.swept) :], *self.core)
+        data = data.transpose([self.field_dims.index(dim) for dim in order])
+        return data[(None,) * len(self.swept) + (..., *(None,) * (2 - len(self.core)), slice(None))]
+
+    def from_frames(self, out: Any) -> Any:
+        """A block's result, arranged as `dims`."""
+        order = (*self.stack, *self.core)
+        out = out[..., 0, :] if len(self.core) == 1 else out
+        return out.transpose([order.index(dim) for dim in self.dims])
+
+    def part(self, region: Mapping[Hashable, slice], angles: np.ndarray) -> tuple[tuple[slice, ...], np.ndarray]:
+        """The index into the field, and the angles, for a region of the result's stack."""
+        own: Any = [
+            region[dim] if size > 1 else slice(None) for dim, size in zip(self.stack, angles.shape, strict=True)
+        ]
+        return tuple(region.get(dim, slice(None)) for dim in self.field_dims), np.asarray(angles[tuple(own)])
+
+
+@dataclass(frozen=True)
+class Side:
+    """The frames that go in, or those that come out."""
+
+    shape: tuple[int, int]
+    #: Whether y and x descend. Kernels see ascending axes.
+    descending: tuple[bool, bool]
+
+    @classmethod
+    def of(cls, grid: Grid, rulers: Sequence[Ruler]) -> "Side":
+        return cls(grid.shape, (len(rulers) > 1 and rulers[0].is_descending, rulers[-1].is_descending))
+
+    def ascending(self, array: np.ndarray) -> np.ndarray:
+        return array[..., :: -1 if self.descending[0] else 1, :: -1 if self.descending[1] else 1]
 
 
 @dataclass(frozen=True)
@@ -25,19 +82,20 @@ class BlockTransform:
     #: Its angle is replaced by those that come with each block.
     spec: Spec
     inverse: bool
-    out_shape: tuple[int, int]
-    #: Whether y and x descend, in the block and in its result. Kernels see ascending axes.
-    descending: tuple[bool, bool]
-    out_descending: tuple[bool, bool]
-    #: The names of the leading axes. The first `swept` of them belong to the angles alone.
-    stack: tuple[str, ...]
-    swept: int
-    nan_policy: str
+    source: Side
+    result: Side
+    layout: Layout
+    handling: Handling
     watch_aliasing: bool
 
-    def __post_init__(self) -> None:
-        if self.nan_policy not in NAN_POLICIES:
-            raise GyratorError(f"There is no nan_policy {self.nan_policy!r}. Choose one of: {', '.join(NAN_POLICIES)}.")
+    @property
+    def nan_policy(self) -> str:
+        return self.handling.nan_policy or "raise"
+
+    @property
+    def swept(self) -> int:
+        """How many of a block's leading axes belong to the angles alone."""
+        return len(self.layout.swept)
 
     def __call__(
         self, block: np.ndarray, angles: np.ndarray, origin: Sequence[int], workers: int
@@ -46,10 +104,10 @@ class BlockTransform:
 
         `block` is (*stack, y, x) and `angles` is (*stack). Axes of length one broadcast.
         """
-        out = allocate(np.broadcast_shapes(block.shape[:-2], angles.shape) + self.out_shape, self.spec.dtype)
+        out = allocate(np.broadcast_shapes(block.shape[:-2], angles.shape) + self.result.shape, self.spec.dtype)
         if out.size == 0:
             return out, []
-        frames, results = ascending(block, self.descending), ascending(out, self.out_descending)
+        frames, results = self.source.ascending(block), self.result.ascending(out)
         with np.errstate(invalid="ignore", over="ignore"):
             cautions = self._transform(frames, angles, results, workers)
             frames, angles = _broadcast(frames, out.shape[:-2] + frames.shape[-2:]), _broadcast(angles, out.shape[:-2])
@@ -62,16 +120,14 @@ class BlockTransform:
             return out, warnings + (self._aliasing(frames, angles, origin) if self.watch_aliasing else [])
 
     def _kernel(self, angle: float, keep: bool = True) -> Kernel:
-        spec = replace(self.spec, alpha=angle)
-        return _table.kernel(spec, self.inverse) if keep else _table.method_of(spec).build(spec, self.inverse)
+        spec = self.spec.at(angle)
+        return spec.kernel(self.inverse) if keep else spec.build(self.inverse)
 
     def _transform(self, frames: np.ndarray, angles: np.ndarray, out: np.ndarray, workers: int) -> set[str | None]:
-        is_sweep = angles.size > 1 and set(angles.shape[self.swept :]) <= {1}
-        if is_sweep and not self.spec.full:
+        if angles.size > 1 and set(angles.shape[self.swept :]) <= {1}:
             flat = frames.reshape(-1, *frames.shape[-2:])
-            target = out.reshape(angles.size, len(flat), *self.out_shape)
-            _table.method_of(self.spec).sweep(self.spec, angles.ravel().tolist(), flat, target, workers)
-            return set()
+            target = out.reshape(angles.size, len(flat), *self.result.shape)
+            return self.spec.method.sweep(self.spec, angles.ravel().tolist(), flat, target, workers)
 
         keep = angles.size == 1 or np.unique(angles).size <= _CACHED_ANGLES
         cautions = set()
@@ -103,7 +159,7 @@ class BlockTransform:
             out[...] = complex(np.nan, np.nan)
 
     def _name(self, index: Sequence[int], origin: Sequence[int]) -> str:
-        parts = [f"{dim}={i + first}" for dim, i, first in zip(self.stack, index, origin, strict=True)]
+        parts = [f"{dim}={i + first}" for dim, i, first in zip(self.layout.stack, index, origin, strict=True)]
         return f"the frame at index {', '.join(parts[self.swept :])}" if parts[self.swept :] else "the field"
 
     def _aliasing(self, frames: np.ndarray, angles: np.ndarray, origin: Sequence[int]) -> list[GyratorWarning]:
@@ -114,7 +170,7 @@ class BlockTransform:
         sines = np.abs(np.sin(angles))
         for flat in sorted({int(sines.argmin()), int(sines.argmax()), angles.size // 2 * (angles.size >= 8)}):
             at = tuple(map(int, np.unravel_index(flat, angles.shape))) if angles.ndim else ()
-            if _aliasing.lost_power(frames[at], replace(self.spec, alpha=float(angles[at]))) > limit:
+            if _aliasing.lost_power(frames[at], self.spec.at(float(angles[at]))) > limit:
                 return [aliasing_warning(self.spec, self._name(at, origin))]
         return []
 
@@ -134,7 +190,3 @@ def aliasing_warning(spec: Spec, name: str) -> AliasingWarning:
 
 def _broadcast(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return array if array.shape == shape else np.broadcast_to(array, shape)
-
-
-def ascending(array: np.ndarray, descending: tuple[bool, bool]) -> np.ndarray:
-    return array[..., :: -1 if descending[0] else 1, :: -1 if descending[1] else 1]

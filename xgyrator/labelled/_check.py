@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._grid import Spec
 from xgyrator.kernels.accuracy import _trial
-from xgyrator.kernels.methods._table import method_of
+from xgyrator.kernels.methods import _table
+from xgyrator.kernels.methods._auto import Auto
+from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
-from xgyrator.labelled._blocks import ascending
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._operation import Operation
+from xgyrator.labelled._request import Request
 
 _FRAMES = 3
 _HARDEST = np.pi * np.array([0.0, 0.25, 0.375, 0.5, 0.75])
@@ -55,13 +56,14 @@ def check_sampling(field: xr.Dataset | ArrayLike, alpha: ArrayLike, **options: A
     >>> report.error > 0.1, report.options
     (True, {'method': 'auto'})
     """
-    workers = count_workers(options.pop("workers", None))
+    request = Request.of(alpha, options)
+    workers = count_workers(request.handling.workers)
     fields: list[Any] = [field]
     if isinstance(field, xr.Dataset):
-        y, x = _fields.dataset_dims(field, options.get("dims"))
-        options["dims"] = (x, y)
-        fields = [variable for variable in field.data_vars.values() if {y, x} <= set(variable.dims)] or fields
-    operations = (prepare_gyrator(one, alpha, **options) for one in fields)
+        pair = _fields.dataset_dims(field, request.placement.dims)
+        request = request.along(pair)
+        fields = [variable for variable in field.data_vars.values() if set(pair) <= set(variable.dims)] or fields
+    operations = (prepare_gyrator(one, request) for one in fields)
     reports = (check_operation(operation, operation.field.variable, workers) for operation in operations)
     return max(reports, key=lambda report: report.error)
 
@@ -72,7 +74,7 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     if not spec.grid.is_even:
         raise GyratorError("check_sampling needs evenly spaced input. Interpolate onto an even grid first.")
     trials = [
-        _trial.Trial(frame, replace(spec, alpha=angle), workers)
+        _trial.Trial(frame, spec.at(angle), workers)
         for frame, angles in _samples(operation, values, count, workers)
         for angle in _hardest(angles)
     ]
@@ -85,9 +87,9 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
         return SamplingReport(worst.error, "The sampling is good: no change is needed.")
 
     advice, options = [], dict[str, Any]()
-    if worst.error > 1.5 * worst.floor and method_of(spec).periods(spec) is not None:
+    if worst.error > 1.5 * worst.floor and spec.method.periods(spec) is not None:
         options = _best_remedy(spec, trials, worst.error)
-        shown = ", ".join(f'{k}="{v}"' if isinstance(v, str) else f"{k}={v}" for k, v in options.items())
+        shown = ", ".join(_table.spelled(k, v) for k, v in options.items())
         advice.append(f"The method aliases on this grid. Pass {shown}.")
         if options.get("antialias"):
             advice.append(
@@ -107,13 +109,17 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
 
 def _best_remedy(spec: Spec, trials: list[_trial.Trial], error: float) -> dict[str, Any]:
     """A change that keeps the transform unitary if one is good enough, and otherwise antialiasing."""
-    plain: dict[str, Any] = {"method": "auto", "route": "auto", "full": False}
-    changes = {key: value for key, value in plain.items() if getattr(spec, key) != value}
+    changes: dict[str, Any] = {} if isinstance(spec.method, Auto) else {"method": "auto"}
+    changes |= {key: _table.DEFAULTS[key] for key in ("route", "full") if key in _table.changed(spec.method.options)}
     if changes:
-        best = max(_trial.Trial(t.frame, replace(t.spec, **changes), t.workers).error for t in trials)
+        best = max(_trial.Trial(t.frame, _by_default(t.spec), t.workers).error for t in trials)
         if best <= max(min(1e-3, error / 10), 1.5 * max(trial.floor for trial in trials)):
             return changes
     return changes | {"antialias": True}
+
+
+def _by_default(spec: Spec) -> Spec:
+    return _table.specify(Auto(), spec.alpha, spec.grid, spec.dtype, spec.out_grid)
 
 
 def _samples(operation: Operation, values: Any, count: int, workers: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -134,7 +140,7 @@ def _samples(operation: Operation, values: Any, count: int, workers: int) -> Ite
             # Under nan_policy="raise" this raises the error that the call itself would.
             block(frames, np.full((1,) * angles.ndim, angles.flat[0]), [0] * block.swept + index, workers)
             frames = np.where(finite, frames, 0) * (block.nan_policy == "zero")
-        yield ascending(frames, block.descending).reshape(frames.shape[-2:]), angles
+        yield block.source.ascending(frames).reshape(frames.shape[-2:]), angles
 
 
 def _hardest(angles: np.ndarray) -> list[float]:

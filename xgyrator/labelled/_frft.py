@@ -8,9 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._grid import Spec
+from xgyrator.kernels.methods import _table
+from xgyrator.kernels.methods._frft import Frft
 from xgyrator.labelled import _fields, _record
-from xgyrator.labelled._forward import forward_operation, precision
+from xgyrator.labelled._forward import forward_operation
+from xgyrator.labelled._request import Handling
+from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.coordinates import _angles, _geometry
 
 
@@ -37,6 +40,7 @@ def frft(
     >>> np.allclose(xg.frft(mode, {"x": 0.2}), np.exp(-0.6j) * mode)
     True
     """
+    handling = Handling(dtype, nan_policy, workers)
     if isinstance(alpha, Mapping):
         if dims is not None and set([dims] if isinstance(dims, str) else dims) != set(alpha):
             raise GyratorError(f"alpha names the dims {list(alpha)}, and dims={dims!r}. Leave dims out.")
@@ -69,7 +73,8 @@ def frft(
         geometry = _geometry.resolve(rulers, scale, center, record, central=True)
         angles = _angles.resolve(alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core)
         alpha_y = float(_angles.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
-        spec = Spec("frft", float(angles.values.flat[0]), geometry.grid(), precision(one, dtype), alpha_y=alpha_y)
-        return forward_operation(one, geometry, spec, angles, rulers, nan_policy, record).apply(workers)
+        spec = _table.specify(Frft(alpha_y), angles.first, geometry.grid(), handling.precision(one.dtype))
+        setup = Setup(geometry, rulers, angles, _table.for_angles(spec, angles.values))
+        return forward_operation(one, setup, handling, record).apply()
 
     return _fields.map_variables(whole, core, transform) if isinstance(whole, xr.Dataset) else transform(whole)

@@ -2,20 +2,19 @@
 
 import zlib
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._grid import Spec
-from xgyrator.kernels.methods import _table
 from xgyrator.labelled import _fields, _record
-from xgyrator.labelled._forward import precision
-from xgyrator.labelled._operation import Operation, make_operation, out_positions
+from xgyrator.labelled._operation import Operation, Relabelling
+from xgyrator.labelled._request import Handling
+from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.coordinates import _angles, _units
-from xgyrator.labelled.coordinates._geometry import Geometry
-from xgyrator.labelled.coordinates._ruler import Ruler, measure
+from xgyrator.labelled.coordinates._ruler import Ruler
 
 _OTHERWISE = "or transform back by hand with xg.gyrator(field, -alpha)"
 
@@ -31,34 +30,22 @@ def transform_record(field: Any) -> _record.Record:
     return record
 
 
-def prepare_inverse(field: Any, *, dtype: Any = None, nan_policy: str | None = None) -> Operation:
+def prepare_inverse(field: Any, handling: Handling) -> Operation:
     field = _fields.as_field(field)
-    record = transform_record(field)
+    record, dtype = transform_record(field), handling.precision(field.dtype)
     try:
-        geometry, out_rulers = _recorded_geometry(record)
-        angles = _recorded_angles(field, record["alpha"])
-        out_grid = geometry.grid(out_rulers) if record["out_grid"] else None
-        spec = Spec(
-            record["method"],
-            float(angles.values.flat[0]),
-            geometry.grid(),
-            precision(field, dtype),
-            out_grid=out_grid,
-            alpha_y=record.get("alpha_y"),
-            **record["options"],
-        )
-        _table.method_of(spec)
+        setup = Setup.recorded(record, _recorded_angles(field, record["alpha"]), dtype)
     except GyratorError:
         raise
     except (KeyError, TypeError, ValueError, zlib.error) as error:
         raise GyratorError(f"The field's record is damaged ({error!r}). Restore it, {_OTHERWISE}.") from error
-    if any(ruler.size < 2 for ruler in out_rulers):
+    if any(ruler.size < 2 for ruler in setup.out_rulers):
         raise GyratorError("A result on a single row or column cannot be transformed back. Use a larger out_grid.")
 
     new_coords: dict[Hashable, xr.Variable] = {}
     old_coords: list[Hashable] = []
-    expected = out_positions(geometry, spec, angles, out_rulers)
-    for ruler, position, sweep_name in zip(geometry.rulers, expected, _fields.SWEEP_COORDS, strict=False):
+    angles, expected = setup.angles, setup.out_positions()
+    for ruler, position, sweep_name in zip(setup.geometry.rulers, expected, _fields.SWEEP_COORDS, strict=False):
         name = sweep_name if angles.name and ruler.dim not in field.coords else ruler.dim
         _require_same(field, name, position, ruler)
         current = field.coords.variables[name]
@@ -69,30 +56,10 @@ def prepare_inverse(field: Any, *, dtype: Any = None, nan_policy: str | None = N
     if angles.name and angles.dims and angles.name not in field.dims:
         old_coords.append(angles.name)
 
-    return make_operation(
-        field,
-        geometry,
-        spec,
-        angles,
-        inverse=True,
-        out_rulers=out_rulers,
-        out_shape=spec.grid.shape,
-        nan_policy=nan_policy or ("propagate" if record.get("nan_policy") == "propagate" else "raise"),
-        new_coords=new_coords,
-        old_coords=old_coords,
-        record=_record.before(record),
-    )
-
-
-def _recorded_geometry(record: _record.Record) -> tuple[Geometry, tuple[Ruler, ...]]:
-    dims, centers = record["dims"][::-1], record["center"]
-    rulers = out_rulers = tuple(
-        measure(dim, _record.unpack(record["input"][dim]), centers[dim]["unit"], record["input"][dim]["given"])
-        for dim in dims
-    )
-    if record["out_grid"]:
-        out_rulers = tuple(measure(r.dim, _record.unpack(record["out_grid"][r.dim]), r.unit, fewest=1) for r in rulers)
-    return Geometry(rulers, record["scale"]["value"], tuple(centers[dim]["value"] for dim in dims)), out_rulers
+    if handling.nan_policy is None and record.get("nan_policy") == "propagate":
+        handling = replace(handling, nan_policy="propagate")
+    labels = Relabelling(old_coords, new_coords, _record.before(record))
+    return Operation.of(field, setup, handling, labels, inverse=True)
 
 
 def _recorded_angles(field: xr.DataArray, alpha: Any) -> _angles.Angles:

@@ -26,9 +26,9 @@ def transform_lazily(transform: BlockTransform, data: Any, angles: np.ndarray, w
         _warn(aliasing_warning(steepest, "the field"))
         transform = replace(transform, watch_aliasing=False)
 
-    data = whole_frames(data, max(math.prod(transform.out_shape), math.prod(data.shape[-2:])), transform.spec.dtype)
+    data = whole_frames(data, max(math.prod(transform.result.shape), math.prod(data.shape[-2:])), transform.spec.dtype)
     frames = math.prod(max(sizes) for sizes in data.chunks[:-2])
-    room = _frames_per_block(math.prod(transform.out_shape), transform.spec.dtype) // max(frames, 1)
+    room = _frames_per_block(math.prod(transform.result.shape), transform.spec.dtype) // max(frames, 1)
     swept = split([(size,) for size in angles.shape[: transform.swept]], max(room, 1))
     chunks = (*swept, *data.chunks[transform.swept : -2])
     own = [sizes if size > 1 else (1,) for sizes, size in zip(chunks, angles.shape, strict=True)]
@@ -39,7 +39,7 @@ def transform_lazily(transform: BlockTransform, data: Any, angles: np.ndarray, w
         _Task(transform, starts, workers),
         data,
         da.from_array(angles[..., None, None], chunks=(*own, (1,), (1,))),
-        chunks=(*chunks, *((size,) for size in transform.out_shape)),
+        chunks=(*chunks, *((size,) for size in transform.result.shape)),
         dtype=dtype,
         meta=np.empty((0,) * data.ndim, dtype),
     )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._inverse import prepare_inverse, transform_record
+from xgyrator.labelled._request import Handling, Request
 
 
 @overload
@@ -77,28 +78,17 @@ def gyrator(  # type: ignore[misc]
     >>> np.allclose(vortex, -1j * xg.modes.laguerre_gauss(0, 1, grid, waist="40um"))
     True
     """
-
-    def transform(one: Any) -> xr.DataArray:
-        return prepare_gyrator(
-            one,
-            alpha,
-            method=method,
-            dims=dims,
-            scale=scale,
-            center=center,
-            out_grid=out_grid,
-            antialias=antialias,
-            route=route,
-            full=full,
-            dtype=dtype,
-            nan_policy=nan_policy,
-        ).apply(workers)
-
+    request = Request.of(
+        alpha,
+        {"method": method, "antialias": antialias, "route": route, "full": full}
+        | {"dims": dims, "scale": scale, "center": center, "out_grid": out_grid}
+        | {"dtype": dtype, "nan_policy": nan_policy, "workers": workers},
+    )
     if not isinstance(field, xr.Dataset):
-        return transform(field)
+        return prepare_gyrator(field, request).apply()
     pair = _fields.dataset_dims(field, dims)
-    dims = pair[::-1]
-    return _fields.map_variables(field, pair, transform)
+    request = request.along(pair)
+    return _fields.map_variables(field, pair, lambda one: prepare_gyrator(one, request).apply())
 
 
 @overload
@@ -125,7 +115,7 @@ def igyrator(  # type: ignore[misc]
     """
 
     def transform(one: xr.DataArray) -> xr.DataArray:
-        return prepare_inverse(one, dtype=dtype, nan_policy=nan_policy).apply(workers)
+        return prepare_inverse(one, Handling(dtype, nan_policy, workers)).apply()
 
     if not isinstance(field, xr.Dataset):
         return transform(field)

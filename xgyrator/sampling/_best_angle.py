@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._chirp import fill_chirp
-from xgyrator.kernels._grid import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels.accuracy import _aliasing
-from xgyrator.kernels.methods._table import METHODS, holds_axis
+from xgyrator.kernels.methods._method import Spec
+from xgyrator.kernels.methods._table import METHODS
 from xgyrator.kernels.methods.hermite import _basis
 from xgyrator.labelled import _fields
-from xgyrator.labelled._blocks import ascending
+from xgyrator.labelled._blocks import Side
 from xgyrator.labelled._frames import map_frames, require_choice, require_finite
 from xgyrator.labelled.coordinates import _geometry
 
@@ -54,10 +55,10 @@ def best_angle(
     for ruler in rulers:
         ruler.require_even()
     geometry = _geometry.resolve(rulers, scale, center, record, central=method == "dhgf")
-    grid, descending = geometry.grid(), (rulers[0].is_descending, rulers[1].is_descending)
+    grid = geometry.grid()
 
     def angles(frames: np.ndarray) -> np.ndarray:
-        frames = ascending(require_finite(frames, "field"), descending)
+        frames = Side.of(grid, rulers).ascending(require_finite(frames, "field"))
         found = [_search(frames[index], grid, method) for index in np.ndindex(frames.shape[:-2])]
         return np.reshape(found, frames.shape[:-2])
 
@@ -70,8 +71,10 @@ def _search(frame: np.ndarray, grid: Grid, method: str) -> float:
         raise GyratorError("A frame is zero everywhere, so no angle is best for it. Leave it out.")
     frame = frame.astype(complex) / np.abs(frame).max()
     if method == "auto":
-        turns = (Spec("auto", quarter * math.pi / 4, grid) for quarter in (1, 2, 3))
-        is_held = all(map(holds_axis, grid)) and all(_aliasing.lost_power(frame, spec) < 0.01 for spec in turns)
+        turns = (Spec(METHODS["auto"](), quarter * math.pi / 4, grid) for quarter in (1, 2, 3))
+        is_held = all(axis.holds_axis for axis in grid) and all(
+            _aliasing.lost_power(frame, spec) < 0.01 for spec in turns
+        )
         method = "dhgf" if is_held else "dft"
     angle = (_by_stepping(frame, grid) if method == "dhgf" else _by_dechirping(frame, grid)) % math.pi
     return 0.0 if math.pi - angle < 1e-6 else angle
@@ -84,13 +87,13 @@ def _concentration(frames: np.ndarray) -> np.ndarray:
 
 def _by_stepping(frame: np.ndarray, grid: Grid) -> float:
     # dhgf needs the axis in the middle. Elsewhere, the default method is as good on a well-sampled field.
-    name = "dhgf" if all(_basis.zero_index(axis) is not None for axis in grid) else "auto"
+    method = METHODS["dhgf" if all(_basis.zero_index(axis) is not None for axis in grid) else "auto"]()
 
     def score(angles: np.ndarray) -> np.ndarray:
         scores = []
         for some in np.array_split(angles, math.ceil(angles.size / 10)):
             out = np.empty((some.size, 1, *frame.shape), complex)
-            METHODS[name].sweep(Spec(name, 0.0, grid), some.tolist(), frame[None], out, 1)
+            method.sweep(Spec(method, 0.0, grid), some.tolist(), frame[None], out, 1)
             scores.append(_concentration(out[:, 0]))
         return np.concatenate(scores)
 

@@ -9,15 +9,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._grid import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._plan import allocate
-from xgyrator.kernels.methods._table import kernel
+from xgyrator.kernels.methods._direct import Direct
+from xgyrator.kernels.methods._lcc import Lcc
+from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields, _record
-from xgyrator.labelled._blocks import ascending
-from xgyrator.labelled._forward import out_rulers_of
+from xgyrator.labelled._blocks import Side
 from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.labelled._operation import true_attrs
 from xgyrator.labelled.coordinates import _angles, _geometry
+from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 
 
 def reconstruct(
@@ -59,15 +61,14 @@ def reconstruct(
     limit = math.inf if cutoff is None else _geometry.length_in_x_unit(rulers, cutoff, "cutoff") / geometry.scale
     out_rulers = out_rulers_of(out_grid, rulers)
     grid, out = geometry.grid(), geometry.grid(out_rulers)
-    descending, out_descending = ((y.is_descending, x.is_descending) for y, x in (rulers, out_rulers))
 
     def rebuild(frames: np.ndarray, angle: np.ndarray) -> np.ndarray:
-        frames = ascending(require_finite(frames, "field"), descending)
+        frames = Side.of(grid, rulers).ascending(require_finite(frames, "field"))
         angle = np.broadcast_to(angle, frames.shape[:-2])
         result = allocate(frames.shape[:-2] + out.shape, complex)
         for index in np.ndindex(angle.shape):
             result[index] = _low_pass(frames[index], float(angle[index]), grid, out, limit)
-        return ascending(result, out_descending)
+        return Side.of(out, out_rulers).ascending(result)
 
     temporary = {f"{ruler.dim} out": ruler.size for ruler in out_rulers}
     result = map_frames(rebuild, field, geometry.dims, temporary, complex, xr.Variable(angles.dims, angles.values))
@@ -84,9 +85,9 @@ def _low_pass(frame: np.ndarray, alpha: float, grid: Grid, out: Grid, limit: flo
     sin = abs(math.sin(alpha))
     period = Grid(*(Axis.centered(axis.size, 2 * axis.band * sin / axis.size) for axis in grid.swapped()))
     domain, result = np.empty((1, *period.shape), complex), np.empty((1, *out.shape), complex)
-    kernel(Spec("lcc", alpha, grid, route="plain", out_grid=period)).run(frame[None], domain, 1)
+    Spec(Lcc("plain"), alpha, grid, out_grid=period).kernel().run(frame[None], domain, 1)
     domain *= np.outer(*(np.abs(axis.points) <= limit for axis in period))
-    kernel(Spec("direct", -alpha, period, route="plain", out_grid=out)).run(domain, result, 1)
+    Spec(Direct("plain"), -alpha, period, out_grid=out).kernel().run(domain, result, 1)
     # Beyond the sampled window lie only copies of it.
     inside = (np.abs(new.points - old.middle) <= old.length / 2 for new, old in zip(out, grid, strict=True))
     return result[0] * np.outer(*inside)

@@ -10,8 +10,8 @@ import math
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._grid import Axis, Grid, Spec
-from xgyrator.kernels.methods._table import method_of
+from xgyrator.kernels._grid import Axis, Grid
+from xgyrator.kernels.methods._method import IntegralMethod, Spec
 
 _LINES = 10
 _PREVIEW = 32
@@ -19,13 +19,13 @@ _PREVIEW = 32
 
 def tolerated_loss(spec: Spec) -> float | None:
     """The share of the power that may alias without a warning, or None if there is no need to look."""
-    if spec.method == "frft" or not spec.grid.is_even or method_of(spec).periods(spec) is None:
+    if spec.method.asked.label == "frft" or not spec.grid.is_even or spec.method.periods(spec) is None:
         return None
     mismatch = max(spec.grid.coarseness, 1 / spec.grid.coarseness)
     if mismatch > 4:
         return 0.01
     # Near the natural grid, only a forced route or another window can do worse than wrap the corners.
-    return 0.2 if mismatch > 1.5 or spec.route != "auto" or spec.out_grid is not None else None
+    return 0.2 if mismatch > 1.5 or spec.method.is_forced or spec.out_grid is not None else None
 
 
 def is_hopeless(spec: Spec) -> bool:
@@ -37,11 +37,8 @@ def is_hopeless(spec: Spec) -> bool:
 
 def lost_power(frame: np.ndarray, spec: Spec) -> float:
     """The share of a frame's power that ends up in the wrong place."""
-    method = method_of(spec)
-    out, periods = method.out_grid(spec), method.periods(spec)
+    out, periods = spec.method.without_margins().result_grid(spec), spec.method.periods(spec)
     assert periods is not None
-    if spec.full:
-        out = spec.out_grid or spec.grid
     strides = [-(-size // _PREVIEW) for size in frame.shape]
     preview = np.abs(frame[:: strides[0], :: strides[1]]).astype(float)
     if not 0 < preview.max() < math.inf:
@@ -69,7 +66,8 @@ def _lost_in_plane(lines: np.ndarray, x: np.ndarray, y: Axis, out: Grid, period:
     if not 0 < total < math.inf:
         return 0.0
 
-    if spec.route == "plain" and spec.method != "ccc" and out.x.length <= period * (1 + 1e-6):
+    is_plain_sum = isinstance(spec.method, IntegralMethod) and spec.method.route == "plain"
+    if is_plain_sum and out.x.length <= period * (1 + 1e-6):
         # The plain sum also serves fields sampled below the Fourier rate, if they are compact at this angle.
         turns = (cos * x[:, None] + sin * w.points - out.x.middle) / period
         if power[np.abs(turns - np.rint(turns)) > 0.4].sum() < 0.01 * total:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._grid import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels.methods._antialias import Antialias
-from xgyrator.kernels.methods._method import Method
-from xgyrator.kernels.methods._table import method_of
+from xgyrator.kernels.methods._auto import Auto
+from xgyrator.kernels.methods._method import Spec
 
 
 class Trial:
@@ -28,28 +28,27 @@ class Trial:
             return
         frame = frame.astype(complex) / peak
         # Beyond its output grid, full lcc is not meant to be the transform.
-        spec = replace(spec, full=False)
-        method = method_of(spec)
-        out = method.out_grid(spec)
+        spec = replace(spec, method=spec.method.without_margins())
+        out = spec.result_grid
 
-        def transform(method: Method, spec: Spec, values: np.ndarray) -> np.ndarray:
+        def transform(spec: Spec, values: np.ndarray) -> np.ndarray:
             result = np.empty((1, *out.shape), spec.dtype)
-            method.build(spec, False).run(values[None], result, workers)
+            spec.build().run(values[None], result, workers)
             return result
 
-        exact = Spec("auto", spec.alpha, spec.grid, out_grid=out)
-        truth = best = transform(Antialias(), exact, frame)
+        exact = Spec(Antialias(Auto()), spec.alpha, spec.grid, out_grid=out)
+        truth = best = transform(exact, frame)
         wider, x = _continued(frame, spec.grid.x)
         wider, y = _continued(wider.T, spec.grid.y)
         if wider.size > frame.size:
-            truth = transform(Antialias(), replace(exact, grid=Grid(y, x)), wider.T)
+            truth = transform(replace(exact, grid=Grid(y, x)), wider.T)
         norm = float(np.linalg.norm(truth)) + 1e-100
 
         folded = _folded(frame, spec.grid, out.x, spec.angle) + _folded(frame.T, spec.grid.swapped(), out.y, spec.angle)
         cells = spec.grid.y.step * spec.grid.x.step / (out.y.step * out.x.step)
         self.cut_by_band = math.sqrt(folded * cells) * float(np.linalg.norm(frame)) / norm
         self.cut_by_window = float(np.linalg.norm(best - truth)) / norm
-        self.error = math.hypot(float(np.linalg.norm(transform(method, spec, frame) - truth)) / norm, self.cut_by_band)
+        self.error = math.hypot(float(np.linalg.norm(transform(spec, frame) - truth)) / norm, self.cut_by_band)
 
     @property
     def floor(self) -> float:

@@ -5,11 +5,12 @@ the copies until none reaches the output points, and whatever lies beyond the fi
 """
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
 
-from xgyrator.kernels._grid import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import (
     Sum,
     by_chirp_z,
@@ -23,13 +24,21 @@ from xgyrator.kernels._steps import Chirp
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._direct import Direct
-from xgyrator.kernels.methods._method import Method, backwards
+from xgyrator.kernels.methods._method import Method, Spec
 
 
+@dataclass(frozen=True)
 class Antialias(Method):
     """Serves antialias=True, and `auto` with an out_grid. Its inverse is the transform at −α."""
 
-    def route(self, spec: Spec) -> str:
+    #: The method that it stands in for.
+    named: Method
+
+    @property
+    def asked(self) -> Method:
+        return self.named
+
+    def route_for(self, spec: Spec) -> str:
         (v, u), (y, x) = _periods_needed(spec), spec.grid
         sin, cos = math.sin(spec.angle), math.cos(spec.angle)
         # The factors by which the routes enlarge the frame, each multiplied by sin²α·cos²α.
@@ -41,13 +50,13 @@ class Antialias(Method):
         return None
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
-        if inverse and not self.out_grid(spec).is_even:
-            return Direct().build(spec, inverse)
-        spec = backwards(spec) if inverse else spec
-        grid, out, alpha = spec.grid, self.out_grid(spec), spec.angle
+        if inverse and not self.result_grid(spec).is_even:
+            return replace(spec, method=Direct()).build(inverse)
+        spec = spec.backwards() if inverse else spec
+        grid, out, alpha = spec.grid, self.result_grid(spec), spec.angle
         v, u = _periods_needed(spec)
 
-        if self.route(spec) == "plain":
+        if self.route_for(spec) == "plain":
             sin = abs(math.sin(alpha))
             source = Grid(_finer(grid.y, u / (2 * grid.y.band * sin)), _finer(grid.x, v / (2 * grid.x.band * sin)))
             spectrum = Grid(grid.y.frequencies(), grid.x.frequencies())

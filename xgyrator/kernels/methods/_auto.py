@@ -1,23 +1,25 @@
 """The default method: CCC steps, each small enough that the sheared field stays within the band."""
 
 import math
+from dataclasses import dataclass
 
-from xgyrator.kernels._grid import Spec
 from xgyrator.kernels._integrals import by_fft, gyrator_integral
 from xgyrator.kernels._steps import Reflect, Step
 from xgyrator.kernels.methods._ccc import ShearMethod, reflection, shears
-from xgyrator.kernels.methods._method import TIE
+from xgyrator.kernels.methods._method import TIE, Spec
 
 
+@dataclass(frozen=True)
 class Auto(ShearMethod):
     """Reflects to |α| ≤ π/2. Beyond π/4 it takes an exact quarter turn if it can, or two half steps."""
 
-    has_routes = False
+    label = "auto"
     takes_out_grid = True
-    takes_antialias = True
     takes_uneven_output = True
 
-    def route(self, spec: Spec) -> str:
+    antialias: bool = False
+
+    def route_for(self, spec: Spec) -> str:
         rest = min(abs(spec.angle), math.pi - abs(spec.angle))
         if rest <= TIE * math.pi / 4:
             return "single"
@@ -29,7 +31,7 @@ class Auto(ShearMethod):
         return "single" if window_per_band * math.cos(math.pi / 8) <= math.cos(rest / 2) else "halves"
 
     def steps(self, spec: Spec, alpha: float) -> list[Step]:
-        grid, route = spec.grid, self.route(spec)
+        grid, route = spec.grid, self.route_for(spec)
         if route == "quarter":
             turn = gyrator_integral(math.pi / 2, grid, grid, by_fft)
             return turn if alpha == math.pi / 2 else [*turn, *shears(alpha - math.pi / 2, grid, grid)]

@@ -2,14 +2,15 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
-from xgyrator.kernels._grid import Grid, Spec
+from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Chirp, Fft, Reflect, Step, chirp, inverted
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.methods._method import TIE, Method, refuse_singular
+from xgyrator.kernels.methods._method import TIE, Method, RoutedMethod, Spec
 
 
 def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:
@@ -51,20 +52,19 @@ class ShearMethod(Method):
         return Chain(inverted(steps) if (spec.angle < 0) != inverse else steps, spec.grid.shape, spec.dtype)
 
 
-class Ccc(ShearMethod):
+@dataclass(frozen=True)
+class Ccc(RoutedMethod, ShearMethod):
     """Singular at odd multiples of π. The turned route reflects the field and uses α − π."""
 
-    def route(self, spec: Spec) -> str:
-        if spec.route != "auto":
-            return spec.route
-        return "plain" if abs(spec.angle) <= TIE * math.pi / 2 else "turned"
+    label = "ccc"
 
-    def check(self, spec: Spec) -> None:
-        if spec.route != "auto":
-            divisor = math.cos if spec.route == "plain" else math.sin
-            refuse_singular(spec, divisor(spec.angle / 2))
+    def prefers_plain(self, spec: Spec) -> bool:
+        return abs(spec.angle) <= TIE * math.pi / 2
+
+    def divisor(self, angle: float) -> float:
+        return math.cos(angle / 2) if self.route == "plain" else math.sin(angle / 2)
 
     def steps(self, spec: Spec, alpha: float) -> list[Step]:
-        if self.route(spec) == "plain":
+        if self.route_for(spec) == "plain":
             return shears(alpha, spec.grid, spec.grid)
         return [Reflect(), *shears(alpha - math.pi, reflection(spec.grid), spec.grid)]

@@ -1,29 +1,41 @@
 """DGT-DFT: the sampled integral as one FFT, on the output grid that this forces."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from xgyrator.kernels._grid import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import by_fft, gyrator_integral, quarter_grid
 from xgyrator.kernels._steps import Step, inverted
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.methods._method import IntegralMethod
+from xgyrator.kernels.methods._method import IntegralMethod, Method, Spec
 
 
+@dataclass(frozen=True)
 class Dft(IntegralMethod):
     """Plain: Δu = 2π|sin α|/(ny·Δy), and the frame's sides swap. Turned: Δu = |cos α|·Δx."""
 
+    label = "dft"
     keeps_grid = False
+
+    #: Zero-pad to a square, so that both routes give one shape within a sweep.
+    square: bool = False
+
+    def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
+        super().fitted_to(spec, angles)
+        shapes = {self.result_grid(spec.at(angle)).shape for angle in angles}
+        return replace(self, square=True) if len(shapes) > 1 else self
 
     def coarseness(self, grid: Grid) -> float:
         """The window is one period, so the better route is the one whose window has the larger area."""
         return grid.coarseness
 
-    def out_grid(self, spec: Spec) -> Grid:
+    def result_grid(self, spec: Spec) -> Grid:
         y, x = spec.grid
         ny, nx = self._padded(spec)
         sin, cos = math.sin(spec.angle), math.cos(spec.angle)
-        if self.route(spec) == "plain":
+        if self.route_for(spec) == "plain":
             v = nx, 2 * x.band * abs(sin) / nx
             u = ny, 2 * y.band * abs(sin) / ny
         else:
@@ -32,9 +44,9 @@ class Dft(IntegralMethod):
         return Grid(Axis.centered(*v, cos * y.center), Axis.centered(*u, cos * x.center))
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
-        out = self.out_grid(spec)
+        out = self.result_grid(spec)
         steps: list[Step]
-        if self.route(spec) == "plain":
+        if self.route_for(spec) == "plain":
             steps = gyrator_integral(spec.angle, spec.grid, out, by_fft)
         else:
             quarter = quarter_grid(spec.grid, self._padded(spec))
@@ -46,7 +58,6 @@ class Dft(IntegralMethod):
             return Chain(inverted(steps), out.shape, spec.dtype)
         return Chain(steps, spec.grid.shape, spec.dtype)
 
-    @staticmethod
-    def _padded(spec: Spec) -> tuple[int, int]:
+    def _padded(self, spec: Spec) -> tuple[int, int]:
         side = max(spec.grid.shape)
-        return (side, side) if spec.square else spec.grid.shape
+        return (side, side) if self.square else spec.grid.shape

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._grid import Grid, Spec
+from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
 from xgyrator.kernels.engines._threads import ALONE, Team, one_blas_thread
-from xgyrator.kernels.methods._method import Method
+from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.kernels.methods.hermite import _basis, _wigner
 from xgyrator.kernels.methods.hermite._expansion import Expansion
 
@@ -100,24 +101,29 @@ class HermiteKernel(Kernel):
 class HermiteMethod(Method):
     """A method on the Hermite-Gaussian basis, which has no singular angle and is symmetric about the axis."""
 
-    has_routes = False
-
-    def route(self, spec: Spec) -> str:
+    def route_for(self, spec: Spec) -> str:
         return "plain"
 
-    def check(self, spec: Spec) -> None:
+    def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
         if any(axis.size > 1 and _basis.zero_index(axis) is None for axis in spec.grid):
             raise GyratorError(
-                f'"{spec.method}" needs the optical axis at sample n//2 or in the exact middle of the window. '
+                f'"{self.label}" needs the optical axis at sample n//2 or in the exact middle of the window. '
                 'Pass center="middle", or crop or pad the field round its axis.'
             )
+        return self
 
 
+@dataclass(frozen=True)
 class Dhgf(HermiteMethod):
     """Unitary and exactly additive. O(n³) for each frame."""
+
+    label = "dhgf"
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
         return HermiteKernel(spec.grid, -spec.alpha if inverse else spec.alpha, spec.dtype)
 
-    def sweep(self, spec: Spec, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+    def sweep(
+        self, spec: Spec, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int
+    ) -> set[str | None]:
         HermiteKernel(spec.grid, 0.0, spec.dtype).sweep(angles, frames, out, workers)
+        return set()

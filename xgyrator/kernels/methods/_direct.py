@@ -1,15 +1,15 @@
 """The sampled integral as two matrix products between two chirps, on any input and output points."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from xgyrator.kernels._grid import Spec
 from xgyrator.kernels._integrals import Summation, by_fft, by_matrix, gyrator_integral, quarter_grid
 from xgyrator.kernels._steps import Chirp, Matrix, Step
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.methods._method import IntegralMethod, backwards
+from xgyrator.kernels.methods._method import IntegralMethod, Spec
 
 
 def routed_integral(spec: Spec, route: str, summation: Summation) -> list[Step]:
@@ -24,19 +24,22 @@ def routed_integral(spec: Spec, route: str, summation: Summation) -> list[Step]:
     ]
 
 
+@dataclass(frozen=True)
 class Direct(IntegralMethod):
     """O(n³) for each frame. Its inverse is the transform at −α."""
 
+    label = "direct"
     takes_out_grid = True
-    takes_antialias = True
     takes_uneven_input = True
     takes_uneven_output = True
 
+    antialias: bool = False
+
     def build(self, spec: Spec, inverse: bool) -> Kernel:
-        spec = backwards(spec) if inverse else spec
-        if spec.angle == 0 and not spec.grid.is_even and self.out_grid(spec) == spec.grid:
+        spec = spec.backwards() if inverse else spec
+        if spec.angle == 0 and not spec.grid.is_even and self.result_grid(spec) == spec.grid:
             # The identity, which a sum over uneven samples would only approximate.
             ny, nx = spec.grid.shape
             steps: list[Step] = [Matrix(0, ny, ny, lambda: np.eye(ny)), Matrix(1, nx, nx, lambda: np.eye(nx))]
             return Chain([Chirp(), *steps, Chirp()], spec.grid.shape, spec.dtype)
-        return Chain(routed_integral(spec, self.route(spec), by_matrix), spec.grid.shape, spec.dtype)
+        return Chain(routed_integral(spec, self.route_for(spec), by_matrix), spec.grid.shape, spec.dtype)

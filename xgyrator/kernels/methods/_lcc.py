@@ -2,35 +2,42 @@
 
 import functools
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xgyrator.kernels._grid import Axis, Grid, Spec
+from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import by_chirp_z
 from xgyrator.kernels._steps import Chirp, inverted
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._direct import routed_integral
-from xgyrator.kernels.methods._method import IntegralMethod, backwards
+from xgyrator.kernels.methods._method import IntegralMethod, Spec
 
 #: The relative error of a deconvolution above which users are warned, in double and single precision.
 _TOLERABLE = {"complex128": 1e-9, "complex64": 1e-2}
 
 
+@dataclass(frozen=True)
 class Lcc(IntegralMethod):
     """Equal to `direct`, in O(n² log n). With `full`, deconvolution gives an exact inverse."""
 
+    label = "lcc"
     takes_out_grid = True
-    takes_antialias = True
-    takes_full = True
 
-    def out_grid(self, spec: Spec) -> Grid:
+    antialias: bool = False
+    #: Keep the whole convolution.
+    full: bool = False
+
+    def without_margins(self) -> "Lcc":
+        return replace(self, full=False) if self.full else self
+
+    def result_grid(self, spec: Spec) -> Grid:
         out = spec.out_grid or spec.grid
-        if not spec.full:
+        if not self.full:
             return out
         # On the plain route v is a convolution over x, and u over y. A quarter turn swaps them back.
-        sources = spec.grid.swapped() if self.route(spec) == "plain" else spec.grid
+        sources = spec.grid.swapped() if self.route_for(spec) == "plain" else spec.grid
         return Grid(
             *(
                 Axis.centered(axis.size + 2 * (source.size - 1), axis.step, axis.center)
@@ -39,13 +46,13 @@ class Lcc(IntegralMethod):
         )
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
-        if not spec.full:
-            spec = backwards(spec) if inverse else spec
-            return Chain(routed_integral(spec, self.route(spec), by_chirp_z), spec.grid.shape, spec.dtype)
+        if not self.full:
+            spec = spec.backwards() if inverse else spec
+            return Chain(routed_integral(spec, self.route_for(spec), by_chirp_z), spec.grid.shape, spec.dtype)
 
-        out = self.out_grid(spec)
+        out = self.result_grid(spec)
         whole = replace(spec, out_grid=out)
-        steps = routed_integral(whole, self.route(spec), functools.partial(by_chirp_z, full=True))
+        steps = routed_integral(whole, self.route_for(spec), functools.partial(by_chirp_z, full=True))
         factors = [f for step in steps if isinstance(step, Chirp) for f in step.factors if f is not None]
         with np.errstate(divide="ignore", invalid="ignore"):
             # Rounding is spread over the spectrum, and the division amplifies it by this much on average.

@@ -1,96 +1,187 @@
-"""What every method and every kernel provides."""
+"""What every method provides, and the request that it serves."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._grid import Grid, Spec
+from xgyrator.kernels._cache import cached
+from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.engines._kernel import Kernel
 
+ROUTES = ("auto", "plain", "turned")
 #: Decides ties between routes, so that the last bit of a sine cannot. Stored results depend on it.
 TIE = 1 + 1e-9
 
 
+@dataclass(frozen=True)
+class Spec:
+    """Everything that a kernel is built from. It is hashable, and small enough to travel in a task."""
+
+    method: "Method"
+    alpha: float
+    grid: Grid
+    dtype: str = "complex128"
+    #: Where the caller asked for the result, if not on `grid`.
+    out_grid: Grid | None = None
+
+    @property
+    def angle(self) -> float:
+        """alpha within [−π, π]. It is odd in alpha, at ±π too."""
+        return math.remainder(self.alpha, math.tau)
+
+    @property
+    def route(self) -> str:
+        """The name of the route that the method takes."""
+        return self.method.route_for(self)
+
+    @property
+    def result_grid(self) -> Grid:
+        return self.method.result_grid(self)
+
+    def at(self, alpha: float) -> "Spec":
+        return self if alpha == self.alpha else replace(self, alpha=alpha)
+
+    def backwards(self) -> "Spec":
+        """The transform at −α from the output grid onto the input's."""
+        return replace(self, alpha=-self.alpha, grid=self.out_grid or self.grid, out_grid=self.grid)
+
+    def build(self, inverse: bool = False) -> Kernel:
+        """A kernel that is used once, and so skips the cache."""
+        return self.method.build(self, inverse)
+
+    def kernel(self, inverse: bool = False) -> Kernel:
+        return cached((self, inverse), lambda: self.build(inverse))
+
+
+@dataclass(frozen=True)
 class Method(ABC):
-    """An algorithm. The attributes say which requests it accepts, and `build` makes its kernel."""
+    """An algorithm. Its fields are its options, and its class attributes say which grids it accepts."""
 
-    #: Whether the caller may choose route="plain" or "turned".
-    has_routes = True
+    #: What users, and the record, call it.
+    label: ClassVar[str]
     #: Whether the result lies on the input's grid, unless out_grid is given.
-    keeps_grid = True
-    takes_out_grid = False
-    takes_antialias = False
-    takes_full = False
-    takes_uneven_input = False
-    takes_uneven_output = False
+    keeps_grid: ClassVar[bool] = True
+    takes_out_grid: ClassVar[bool] = False
+    takes_uneven_input: ClassVar[bool] = False
+    takes_uneven_output: ClassVar[bool] = False
 
-    def check(self, spec: Spec) -> None:  # noqa: B027
-        """Refuse what only this method cannot do."""
+    @property
+    def asked(self) -> "Method":
+        """The method that the caller named. Another may serve in its place."""
+        return self
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(vars(self.asked))
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether the caller chose the route."""
+        return False
+
+    def without_margins(self) -> "Method":
+        """The same, less any points round the output grid that are not the transform."""
+        return self
+
+    def fitted_to(self, spec: Spec, angles: Sequence[float]) -> "Method":
+        """Refuse what it cannot do at these angles, and settle any option that all of them must share."""
+        return self
 
     @abstractmethod
-    def route(self, spec: Spec) -> str:
+    def route_for(self, spec: Spec) -> str:
         """The name of the route that it takes."""
 
     @abstractmethod
     def build(self, spec: Spec, inverse: bool) -> Kernel:
         """The kernel of the transform, or of its inverse."""
 
-    def out_grid(self, spec: Spec) -> Grid:
+    def result_grid(self, spec: Spec) -> Grid:
         return spec.out_grid or spec.grid
 
     def periods(self, spec: Spec) -> tuple[float, float] | None:
         """The distances along v and u at which the result repeats, or None if it never does."""
-        out = self.out_grid(spec)
+        out = self.result_grid(spec)
         return out.y.length, out.x.length
 
-    def sweep(self, spec: Spec, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
-        """Fill out[i] with the frames at angles[i]. The kernels are used once, so they skip the cache."""
+    def sweep(
+        self, spec: Spec, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int
+    ) -> set[str | None]:
+        """Fill out[i] with the frames at angles[i], and return the kernels' cautions."""
+        cautions = set()
         for angle, target in zip(angles, out, strict=True):
-            self.build(replace(spec, alpha=angle), False).run(frames, target, workers)
+            kernel = spec.at(angle).build()
+            kernel.run(frames, target, workers)
+            cautions.add(kernel.caution)
+        return cautions
 
 
-class IntegralMethod(Method):
+@dataclass(frozen=True)
+class RoutedMethod(Method):
+    """A formula that is singular at some angles, and a turned route that goes round them."""
+
+    route: str = "auto"
+
+    def __post_init__(self) -> None:
+        require_route(self.route)
+
+    @property
+    def is_forced(self) -> bool:
+        return self.route != "auto"
+
+    @abstractmethod
+    def prefers_plain(self, spec: Spec) -> bool:
+        """Whether the plain route aliases less than the turned one."""
+
+    @abstractmethod
+    def divisor(self, angle: float) -> float:
+        """What the formula of the forced route divides by."""
+
+    def route_for(self, spec: Spec) -> str:
+        if self.is_forced:
+            return self.route
+        return "plain" if self.prefers_plain(spec) else "turned"
+
+    def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
+        for angle in angles if self.is_forced else ():
+            if abs(self.divisor(math.remainder(angle, math.tau))) < 1e-12:
+                raise GyratorError(
+                    f'The {self.route} route of method="{self.label}" is singular at alpha = {angle:.6g} rad. '
+                    'Pass route="auto", which goes round the singular angles.'
+                )
+        return self
+
+
+@dataclass(frozen=True)
+class IntegralMethod(RoutedMethod):
     """A method that samples the defining integral, which is singular at multiples of π.
 
     Its turned route takes a quarter turn by FFT, and then the integral at α − π/2.
     """
 
-    def route(self, spec: Spec) -> str:
-        if spec.route != "auto":
-            return spec.route
-        sin, cos = abs(math.sin(spec.angle)), abs(math.cos(spec.angle))
-        return "plain" if sin * TIE >= self.coarseness(spec.grid) * cos else "turned"
+    def prefers_plain(self, spec: Spec) -> bool:
+        return abs(math.sin(spec.angle)) * TIE >= self.coarseness(spec.grid) * abs(math.cos(spec.angle))
+
+    def divisor(self, angle: float) -> float:
+        return math.sin(angle) if self.route == "plain" else math.cos(angle)
 
     def coarseness(self, grid: Grid) -> float:
         """The |tan α| at which both routes alias alike. Copies crowd most along the frame's longer side."""
         return max(grid.shape) * grid.y.step * grid.x.step / math.tau
 
-    def check(self, spec: Spec) -> None:
-        if spec.route != "auto":
-            divisor = math.sin if spec.route == "plain" else math.cos
-            refuse_singular(spec, divisor(spec.angle))
-
     def periods(self, spec: Spec) -> tuple[float, float] | None:
         y, x = spec.grid
-        if self.route(spec) == "plain":
+        if self.route_for(spec) == "plain":
             sin = abs(math.sin(spec.angle))
             return 2 * x.band * sin, 2 * y.band * sin
         cos = abs(math.cos(spec.angle))
         return y.length * cos, x.length * cos
 
 
-def refuse_singular(spec: Spec, divisor: float) -> None:
-    if abs(divisor) < 1e-12:
-        raise GyratorError(
-            f'The {spec.route} route of method="{spec.method}" is singular at alpha = {spec.alpha:.6g} rad. '
-            'Pass route="auto", which goes round the singular angles.'
-        )
-
-
-def backwards(spec: Spec) -> Spec:
-    """The transform at −α from the output grid onto the input's."""
-    return replace(spec, alpha=-spec.alpha, grid=spec.out_grid or spec.grid, out_grid=spec.grid)
+def require_route(route: Any) -> None:
+    if route not in ROUTES:
+        raise GyratorError(f"There is no route {route!r}. Choose one of: {', '.join(ROUTES)}.")

@@ -1,14 +1,15 @@
 """The table of methods, and the check that a request suits the one it names."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._cache import cached
-from xgyrator.kernels._grid import Axis, Spec
-from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
+from xgyrator.kernels._grid import Grid
+from xgyrator.kernels.engines._kernel import SMALLER_FRAMES
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._ccc import Ccc
@@ -17,34 +18,75 @@ from xgyrator.kernels.methods._dhgf import Dhgf
 from xgyrator.kernels.methods._direct import Direct
 from xgyrator.kernels.methods._frft import Frft
 from xgyrator.kernels.methods._lcc import Lcc
-from xgyrator.kernels.methods._method import Method
+from xgyrator.kernels.methods._method import Method, Spec, require_route
 
-METHODS: dict[str, Method] = {
-    "auto": Auto(),
-    "ccc": Ccc(),
-    "dft": Dft(),
-    "lcc": Lcc(),
-    "dhgf": Dhgf(),
-    "direct": Direct(),
-}
-ROUTES = ("auto", "plain", "turned")
+_GYRATORS: tuple[type[Method], ...] = (Auto, Ccc, Dft, Lcc, Dhgf, Direct)
+METHODS = {kind.label: kind for kind in _GYRATORS}
+#: Every transform that a record may name.
+TRANSFORMS = METHODS | {Frft.label: Frft}
+#: Every method's options, with their defaults. At its default, any method accepts an option.
+DEFAULTS = {option.name: option.default for kind in TRANSFORMS.values() for option in fields(kind)}
 
 
-def named(name: str) -> Method:
-    if not isinstance(name, str) or name not in METHODS:
+def choose(name: Any, options: Mapping[str, Any], table: Mapping[str, type[Method]] = METHODS) -> Method:
+    """The method of that name, with these options."""
+    if not isinstance(name, str) or name not in table:
         raise GyratorError(f"There is no method {name!r}. Choose one of: {', '.join(METHODS)}.")
-    return METHODS[name]
+    require_route(options.get("route", "auto"))
+    given = changed({key: bool(value) if DEFAULTS[key] is False else value for key, value in options.items()})
+    for key, value in given.items():
+        _require(table[name], spelled(key, value), lambda kind, key=key: hasattr(kind, key))  # type: ignore[misc]
+    if given.get("antialias"):
+        for key in given.keys() - {"antialias"}:
+            _refuse_with_antialias(spelled(key, given[key]))
+    return table[name](**given)
 
 
-def method_of(spec: Spec) -> Method:
-    """The algorithm that serves a request."""
-    if spec.antialias or (spec.method == "auto" and spec.out_grid is not None):
-        return Antialias()
-    return Frft() if spec.method == "frft" else METHODS[spec.method]
+def changed(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not at their defaults."""
+    return {key: value for key, value in options.items() if value != DEFAULTS[key]}
 
 
-def kernel(spec: Spec, inverse: bool = False) -> Kernel:
-    return cached((spec, inverse), lambda: method_of(spec).build(spec, inverse))
+def spelled(key: str, value: Any) -> str:
+    """An argument as a caller writes it."""
+    return f'{key}="{value}"' if isinstance(value, str) else f"{key}={value}"
+
+
+def specify(method: Method, alpha: float, grid: Grid, dtype: str, out_grid: Grid | None = None) -> Spec:
+    """The request, with the algorithm that serves it. Options that contradict the grids are refused."""
+    kind, antialias = type(method), method.options.get("antialias")
+    if out_grid is not None:
+        _require(kind, "out_grid", lambda kind: kind.takes_out_grid)
+        if not out_grid.is_even and not method.takes_uneven_output:
+            others = _those(lambda kind: kind.takes_uneven_output)
+            raise GyratorError(f'method="{method.label}" needs an evenly spaced out_grid. Pass {others}.')
+    if not grid.is_even:
+        _require(kind, "unevenly spaced input", lambda kind: kind.takes_uneven_input)
+        if antialias:
+            _refuse_with_antialias("unevenly spaced input")
+    for ny, nx in {grid.shape, (out_grid or grid).shape}:
+        require_memory(4 * ny * nx * np.dtype(dtype).itemsize, f"A plan for {ny}×{nx} frames", SMALLER_FRAMES)
+    is_antialiased = antialias or (kind is Auto and out_grid is not None)
+    return Spec(Antialias(method) if is_antialiased else method, alpha, grid, dtype, out_grid)
+
+
+def for_angles(spec: Spec, angles: np.ndarray) -> Spec:
+    """The request, checked at all of these angles."""
+    method = spec.method.fitted_to(spec, np.unique(angles).tolist() if angles.ndim else [float(angles)])
+    return spec if method is spec.method else replace(spec, method=method)
+
+
+def _require(kind: type[Method], option: str, has: Callable[[type[Method]], bool]) -> None:
+    if not has(kind):
+        raise GyratorError(f'method="{kind.label}" does not work with {option}. Leave that out, or pass {_those(has)}.')
+
+
+def _those(has: Callable[[type[Method]], bool]) -> str:
+    return "method=" + " or ".join(f'"{name}"' for name, kind in METHODS.items() if has(kind))
+
+
+def _refuse_with_antialias(option: str) -> None:
+    raise GyratorError(f"antialias=True does not work with {option}. Leave one of the two out.")
 
 
 def result_dtype(dtype: Any) -> str:
@@ -60,39 +102,3 @@ def requested_dtype(dtype: Any) -> str:
     if not known:
         raise GyratorError(f'dtype={dtype!r} is no precision of the transform. Pass "complex64" or "complex128".')
     return result_dtype(dtype)
-
-
-def holds_axis(axis: Axis) -> bool:
-    """Whether the optical axis lies within the middle half of the window."""
-    return abs(axis.middle) <= axis.length / 4 * (1 + 1e-9)
-
-
-def check_options(spec: Spec) -> None:
-    """Refuse options that contradict each other or the grid, whatever the angle."""
-    method, name = named(spec.method), f'method="{spec.method}"'
-
-    def those_with(ability: str) -> str:
-        return "method=" + " or ".join(f'"{key}"' for key, value in METHODS.items() if getattr(value, ability))
-
-    if spec.route not in ROUTES:
-        raise GyratorError(f"There is no route {spec.route!r}. Choose one of: {', '.join(ROUTES)}.")
-    for given, option, ability in (
-        (spec.route != "auto", f'route="{spec.route}"', "has_routes"),
-        (spec.out_grid is not None, "out_grid", "takes_out_grid"),
-        (spec.antialias, "antialias=True", "takes_antialias"),
-        (spec.full, "full=True", "takes_full"),
-        (not spec.grid.is_even, "unevenly spaced input", "takes_uneven_input"),
-    ):
-        if given and not getattr(method, ability):
-            raise GyratorError(f"{name} does not work with {option}. Leave that out, or pass {those_with(ability)}.")
-    if spec.out_grid is not None and not spec.out_grid.is_even and not method.takes_uneven_output:
-        raise GyratorError(f"{name} needs an evenly spaced out_grid. Pass {those_with('takes_uneven_output')}.")
-    for given, option in (
-        (spec.route != "auto", f'route="{spec.route}"'),
-        (spec.full, "full=True"),
-        (not spec.grid.is_even, "unevenly spaced input"),
-    ):
-        if given and spec.antialias:
-            raise GyratorError(f"antialias=True does not work with {option}. Leave one of the two out.")
-    for ny, nx in {spec.grid.shape, (spec.out_grid or spec.grid).shape}:
-        require_memory(4 * ny * nx * np.dtype(spec.dtype).itemsize, f"A plan for {ny}×{nx} frames", SMALLER_FRAMES)

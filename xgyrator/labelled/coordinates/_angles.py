@@ -24,6 +24,10 @@ class Angles:
     #: What the result gains: that coordinate, and those of a DataArray of angles.
     coords: dict[Hashable, xr.Variable] = field(default_factory=dict)
 
+    @property
+    def first(self) -> float:
+        return float(self.values.flat[0])
+
     def along(self, stack: Sequence[Hashable]) -> np.ndarray:
         """The values with one axis for each dim of `stack`."""
         order = [self.dims.index(dim) for dim in stack if dim in self.dims]

@@ -9,8 +9,6 @@ import numpy as np
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels.methods._table import holds_axis
-from xgyrator.labelled._record import Record
 from xgyrator.labelled.coordinates import _units
 from xgyrator.labelled.coordinates._ruler import Ruler
 
@@ -42,7 +40,7 @@ class Geometry:
         axes = map(Ruler.axis, rulers or self.rulers, self.centers, self.scales)
         return Grid(*[_SINGLE_ROW, *axes][-2:])
 
-    def entry(self) -> Record:
+    def entry(self) -> dict[str, Any]:
         """Its part of a record."""
         return {
             "dims": list(self.dims[::-1]),
@@ -62,7 +60,7 @@ def natural_scale(rulers: Sequence[Ruler]) -> float:
 
 
 def resolve(
-    rulers: tuple[Ruler, ...], scale: Any, center: Any, record: Record, *, central: bool, offer: str = ""
+    rulers: tuple[Ruler, ...], scale: Any, center: Any, record: Mapping, *, central: bool, offer: str = ""
 ) -> Geometry:
     """Settle the scale and the centre. One error lists everything that is missing.
 
@@ -85,7 +83,7 @@ def resolve(
     return Geometry(rulers, value, centers)
 
 
-def _scale(rulers: Sequence[Ruler], scale: Any, record: Record) -> float:
+def _scale(rulers: Sequence[Ruler], scale: Any, record: Mapping) -> float:
     unit = rulers[-1].unit
     for ruler in rulers:
         if not ruler.given and any(other.unit for other in rulers):
@@ -137,7 +135,7 @@ def _describe_units(rulers: Sequence[Ruler]) -> str:
     return " and ".join(f"{ruler.unit or 'no unit'} along {ruler.dim}" for ruler in rulers[::-1])
 
 
-def _centers(rulers: Sequence[Ruler], center: Any, record: Record) -> tuple[float, ...]:
+def _centers(rulers: Sequence[Ruler], center: Any, record: Mapping) -> tuple[float, ...]:
     if center is None:
         return tuple(_recorded_center(ruler, record) for ruler in rulers)
     if isinstance(center, str) and center.strip().lower() == "middle":
@@ -161,7 +159,7 @@ def _centers(rulers: Sequence[Ruler], center: Any, record: Record) -> tuple[floa
     return tuple(centers)
 
 
-def _recorded_center(ruler: Ruler, record: Record) -> float:
+def _recorded_center(ruler: Ruler, record: Mapping) -> float:
     recorded = record.get("center", {}).get(ruler.dim)
     if not recorded or recorded["value"] == 0:
         return 0.0
@@ -176,7 +174,7 @@ def _require_central(rulers: Sequence[Ruler], centers: Sequence[float], offer: s
         f"{ruler.dim} runs from {ruler.values[0]:.6g} to {_units.describe(ruler.values[-1], ruler.unit)} "
         f"with the axis at {center:.6g}"
         for ruler, center in zip(rulers, centers, strict=True)
-        if not holds_axis(ruler.axis(center, 1.0))
+        if not ruler.axis(center, 1.0).holds_axis
     ]
     if outside:
         raise GyratorError(

@@ -3,14 +3,14 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Axis, natural_step
-from xgyrator.labelled import _record
-from xgyrator.labelled.coordinates import _units
+from xgyrator.labelled.coordinates import _packing, _units
 
 #: As shares of the step: deviations that always pass, and the most that rounding may excuse.
 _ALWAYS, _ROUNDING = 1e-4, 0.05
@@ -45,9 +45,9 @@ class Ruler:
         return 4 * self.values.nbytes
 
     @functools.cached_property
-    def packed(self) -> _record.Record:
+    def packed(self) -> dict[str, Any]:
         """The values as a record holds them."""
-        return _record.pack(self.values)
+        return _packing.pack(self.values)
 
     @property
     def is_descending(self) -> bool:

@@ -1,0 +1,91 @@
+"""What a caller asks of a transform, sorted by whom it concerns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypedDict, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from xgyrator.errors import GyratorError
+from xgyrator.kernels.methods import _table
+from xgyrator.kernels.methods._method import Method
+
+NAN_POLICIES = ("raise", "zero", "propagate")
+
+_Part = TypeVar("_Part")
+
+
+class GyratorOptions(TypedDict, total=False):
+    """The keywords of `xg.gyrator`, for the functions that pass them on."""
+
+    method: str
+    dims: Sequence[str] | None
+    scale: float | str | None
+    center: Any
+    out_grid: Any
+    antialias: bool
+    route: str
+    full: bool
+    dtype: DTypeLike | None
+    nan_policy: str
+    workers: int | None
+
+
+class InverseOptions(TypedDict, total=False):
+    """The keywords of `xg.igyrator`."""
+
+    dtype: DTypeLike | None
+    nan_policy: str | None
+    workers: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where the field lies, and where the result is wanted."""
+
+    dims: Any = None
+    scale: Any = None
+    center: Any = None
+    out_grid: Any = None
+
+
+@dataclass(frozen=True)
+class Handling:
+    """How the values are treated, whatever the method and the direction."""
+
+    dtype: Any = None
+    #: None leaves it to the record, in an inverse.
+    nan_policy: str | None = None
+    workers: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.nan_policy is not None and self.nan_policy not in NAN_POLICIES:
+            raise GyratorError(f"There is no nan_policy {self.nan_policy!r}. Choose one of: {', '.join(NAN_POLICIES)}.")
+
+    def precision(self, values: np.dtype) -> str:
+        return _table.result_dtype(values) if self.dtype is None else _table.requested_dtype(self.dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    alpha: Any
+    method: Method
+    placement: Placement
+    handling: Handling
+
+    @classmethod
+    def of(cls, alpha: Any, options: Mapping[str, Any]) -> "Request":
+        """Sort the keywords of `xg.gyrator`. Those that no other part takes are the method's."""
+        rest = dict(options)
+        placement, handling = take(Placement, rest), take(Handling, rest)
+        return cls(alpha, _table.choose(rest.pop("method", "auto"), rest), placement, handling)
+
+    def along(self, dims: Sequence[str]) -> "Request":
+        """The same request, for the dims (y, x)."""
+        return replace(self, placement=replace(self.placement, dims=dims[::-1]))
+
+
+def take(part: type[_Part], options: dict[str, Any]) -> _Part:
+    """Make a dataclass from the keywords that are its fields, and remove them from `options`."""
+    return part(**{field.name: options.pop(field.name) for field in fields(part) if field.name in options})  # type: ignore[arg-type]
