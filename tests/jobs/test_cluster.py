@@ -13,7 +13,7 @@ from exact import nrmse
 from stores import beams, beams_error, chunk_files, write
 
 import xgyrator as xg
-from xgyrator.io._source import Values
+from xgyrator.io._values import Values
 from xgyrator.jobs import _pool
 
 pytestmark = [pytest.mark.usefixtures("small_chunks", "here"), pytest.mark.xdist_group("cluster")]

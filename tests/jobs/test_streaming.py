@@ -11,7 +11,7 @@ from exact import BEAM, noise, nrmse
 from stores import beams, beams_error, write
 
 import xgyrator as xg
-from xgyrator.io._source import Values
+from xgyrator.io._values import Values
 from xgyrator.jobs import _pool
 
 pytestmark = pytest.mark.usefixtures("small_chunks", "here")

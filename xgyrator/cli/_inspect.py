@@ -11,6 +11,7 @@ from xgyrator.cli import _options
 from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError
 from xgyrator.io._info import info as describe
+from xgyrator.io._opening import Opening
 from xgyrator.io._source import open_field
 from xgyrator.io.stores._place import Place, require_new_file
 from xgyrator.labelled.coordinates import _units
@@ -29,7 +30,7 @@ def info(source: str, as_json: bool, **options: Any) -> None:
       xgyrator info beam.tif
       xgyrator info out.zarr --json
     """
-    found = describe(source, **options)
+    found = describe(source, Opening(**_options.take_opening(options)), **options)
     if as_json:
         click.echo(json.dumps(found, indent=2))
         return

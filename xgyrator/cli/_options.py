@@ -1,5 +1,6 @@
 """Options that several commands share, and the parsers of their values."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import Any
 import click
 import numpy as np
 
+from xgyrator.io._opening import Opening
 from xgyrator.kernels.methods._method import ROUTES
 from xgyrator.kernels.methods._table import METHODS
 from xgyrator.labelled._request import NAN_POLICIES
@@ -100,7 +102,7 @@ def together(*options: Callable) -> Callable:
 
 def take_opening(options: dict[str, Any]) -> dict[str, Any]:
     """Remove the arguments of `open_field` from a command's options."""
-    return {name: options.pop(name) for name in ("variable", "axes", "pixel_size")}
+    return {name: options.pop(name) for name in (option.name for option in dataclasses.fields(Opening))}
 
 
 def alpha(text: str, required: bool = True) -> Callable:

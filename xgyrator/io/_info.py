@@ -4,15 +4,17 @@ import math
 from typing import Any
 
 from xgyrator.errors import GyratorError
+from xgyrator.io._choice import AmbiguousVariable
+from xgyrator.io._opening import Opening
 from xgyrator.io._source import open_source
-from xgyrator.io.formats._contents import AmbiguousVariable, reading
 from xgyrator.io.stores import _store
+from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled.coordinates import _geometry
 
 
-def info(path: PathLike, variable: str | None = None, dims: Any = None, **options: Any) -> dict[str, Any]:
+def info(path: PathLike, opening: Opening, dims: Any = None) -> dict[str, Any]:
     place = Place.of(path)
     with reading(place):
         marker = _store.read_marker(place) if _store.is_store(place) else None
@@ -20,7 +22,7 @@ def info(path: PathLike, variable: str | None = None, dims: Any = None, **option
             return {"path": place.name, "complete": False, "job": _progress(place, marker)}
     found: dict[str, Any] = {"path": place.name, "complete": True}
     try:
-        source = open_source(path, variable, **options)
+        source = open_source(path, opening)
     except AmbiguousVariable as error:
         return found | {"variables": error.variables}
 

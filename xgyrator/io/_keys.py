@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats._contents import reading
-from xgyrator.io.stores._place import PathLike, Place, require_new_file, whole_file, writing
+from xgyrator.io.stores._failures import reading, writing
+from xgyrator.io.stores._place import PathLike, Place, require_new_file, whole_file
 from xgyrator.labelled import _record
 
 _FORMAT = 1

@@ -9,14 +9,15 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
+from xgyrator.io._opening import Opening
 from xgyrator.io.formats._contents import Raw, Spacing
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates import _units
 
 
-def label(raw: Raw, dtype: np.dtype, path: object, axes: Any, pixel_size: Any) -> xr.DataArray:
+def label(raw: Raw, dtype: np.dtype, path: object, opening: Opening) -> xr.DataArray:
     """The field with every label and a stand-in for its values, which takes no memory."""
-    shape = tuple(raw.data.shape)
+    shape, axes, pixel_size = tuple(raw.data.shape), opening.axes, opening.pixel_size
     own = shape if raw.files is None else shape[1:]
     if raw.dims is not None:
         dims = list(raw.dims)

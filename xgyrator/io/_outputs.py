@@ -9,7 +9,8 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 from xgyrator.io._save import require_target, save_field
 from xgyrator.io.formats import _picture
-from xgyrator.io.stores._place import Place, require_new_file, whole_file, writing
+from xgyrator.io.stores._failures import writing
+from xgyrator.io.stores._place import Place, require_new_file, whole_file
 
 
 def check_targets(targets: Sequence[str], sources: Sequence[str], overwrite: bool, *, png: bool = True) -> None:

@@ -2,10 +2,10 @@
 
 from numpy.typing import ArrayLike
 
-from xgyrator.io.formats import _zarr
 from xgyrator.io.formats._table import WRITERS, is_single_file
-from xgyrator.io.stores import _store
-from xgyrator.io.stores._place import PathLike, Place, require_new_file, whole_file, writing
+from xgyrator.io.stores import _store, _whole
+from xgyrator.io.stores._failures import writing
+from xgyrator.io.stores._place import PathLike, Place, require_new_file, whole_file
 from xgyrator.labelled._fields import as_field
 
 
@@ -27,7 +27,7 @@ def save_field(field: ArrayLike, path: PathLike, *, overwrite: bool = False) -> 
             with whole_file(target.path) as partial:
                 WRITERS[target.suffix](labelled, partial)
         else:
-            _zarr.write(labelled, target)
+            _whole.write(labelled, target)
 
 
 def require_target(target: Place, overwrite: bool) -> None:

@@ -8,10 +8,12 @@ import re
 import numpy as np
 
 from xgyrator.errors import GyratorError
+from xgyrator.io import _choice
 from xgyrator.io.formats import _picture
-from xgyrator.io.formats._contents import Key, Raw, read_by_index, reading
-from xgyrator.io.formats._table import READERS, read_file
+from xgyrator.io.formats._contents import Key, Raw, read_by_index
+from xgyrator.io.formats._table import READERS
 from xgyrator.io.formats.text import _matrix
+from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._place import Place
 
 #: Opening compares this many files with the first. Reading a frame always does.
@@ -34,7 +36,7 @@ def find(place: Place) -> list[Place]:
         if Place(name).suffix in READERS and not os.path.basename(name).startswith(".") and os.path.isfile(name)
     ]
     # Text files beside pictures are notes.
-    files = [file for file in files if READERS[file.suffix] is not _matrix.read] or files
+    files = [file for file in files if READERS[file.suffix] is not _matrix.contents] or files
     kinds = sorted({file.suffix.replace(".tiff", ".tif").replace(".jpeg", ".jpg") for file in files})
     if len(kinds) > 1:
         raise GyratorError(
@@ -62,9 +64,9 @@ class _Files:
             return np.asarray(data[(slice(None),) * len(data.shape)])
 
     def open(self, file: Place) -> np.ndarray:
-        raw = read_file(file, self._variable)
+        raw, _ = _choice.read(file, self._variable)
         data = raw.data
-        if READERS[file.suffix] is _picture.read and data.shape == self.shape[1:-1]:
+        if READERS[file.suffix] is _picture.contents and data.shape == self.shape[1:-1]:
             data = np.broadcast_to(data[..., None], self.shape[1:])  # A frame of a colour film that is all grey.
         self.require_shape(file, data.shape, self.shape[1:])
         if not np.can_cast(data.dtype, self.dtype, "equiv"):
@@ -84,11 +86,11 @@ class _Files:
         )
 
 
-def read(files: list[Place], variable: str | None) -> Raw:
-    ends = {file: read_file(file, variable) for file in dict.fromkeys([files[0], files[len(files) // 2], files[-1]])}
-    model, raw = max(ends.items(), key=lambda pair: len(pair[1].data.shape))
+def read(files: list[Place], variable: str | None) -> tuple[Raw, _choice.Shapes]:
+    ends = {file: _choice.read(file, variable) for file in dict.fromkeys([files[0], files[len(files) // 2], files[-1]])}
+    model, (raw, candidates) = max(ends.items(), key=lambda pair: len(pair[1][0].data.shape))
     stack = _Files(files, variable, model, raw)
-    is_picture = READERS[model.suffix] is _picture.read
+    is_picture = READERS[model.suffix] is _picture.contents
     count = _CHECKED_WHOLE if isinstance(raw.data, np.ndarray) and not is_picture else _CHECKED_HEADERS
     for file in files[:: -(-len(files) // count)]:
         with reading(file):
@@ -96,4 +98,5 @@ def read(files: list[Place], variable: str | None) -> Raw:
                 stack.require_shape(file, size, raw.data.shape[:2])
             else:
                 stack.open(file)
-    return dataclasses.replace(raw, data=stack, chunks=(1, *raw.data.shape), files=[file.path.name for file in files])
+    names = [file.path.name for file in files]
+    return dataclasses.replace(raw, data=stack, chunks=(1, *raw.data.shape), files=names), candidates

@@ -11,39 +11,20 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io import _series
+from xgyrator.io import _choice, _series
+from xgyrator.io._choice import Shapes
 from xgyrator.io._labels import label
+from xgyrator.io._opening import Opening
+from xgyrator.io._values import Values
 from xgyrator.io.formats import _zarr
-from xgyrator.io.formats._contents import Raw, as_complex, reading, require_room
-from xgyrator.io.formats._table import READERS, read_file
+from xgyrator.io.formats._contents import Raw
+from xgyrator.io.formats._table import READERS
 from xgyrator.io.stores import _store
+from xgyrator.io.stores._failures import reading, require_room
 from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled import _fields
 
 _BLOCK_BYTES = 16 * 2**20
-
-
-class Values:
-    """A reader's data as plain native arrays, with read errors that name the file."""
-
-    def __init__(self, raw: Raw, place: Place) -> None:
-        self._data, self._place = raw.data, place
-        self.shape, self.ndim = tuple(raw.data.shape), len(raw.data.shape)
-        self.dtype = as_complex(np.empty(0, raw.data.dtype)).dtype.newbyteorder("=")
-        # xarray unpacks what it opens itself. Bare zarr and HDF5 arrays may be packed in the same way.
-        self._packing = [raw.attrs.get(key) for key in ("scale_factor", "add_offset", "_FillValue")]
-        self.is_packed = any(isinstance(value, int | float) for value in self._packing[:2])
-        if self.is_packed:
-            self.dtype = np.result_type(self.dtype, float)
-
-    def __getitem__(self, key: tuple) -> np.ndarray:
-        slices = tuple(part if isinstance(part, slice) else slice(part, part + 1 or None) for part in key)
-        with reading(self._place):
-            values = as_complex(np.asarray(self._data[slices])).astype(self.dtype, copy=False)
-        if self.is_packed:
-            scale, offset, missing = self._packing
-            values = np.where(values == missing, np.nan, values * (scale or 1) + (offset or 0))
-        return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,35 +78,36 @@ def _image_axes(field: xr.DataArray) -> tuple[int, ...]:
     return tuple(field.dims.index(dim) for dim in _fields.named_dims(field.dims) or field.dims[-2:])
 
 
-def open_source(path: PathLike, variable: str | None = None, axes: Any = None, pixel_size: Any = None) -> Source:
+def open_source(path: PathLike, opening: Opening) -> Source:
+    """Find the place, let its format read, and label the result."""
     place = Place.of(path)
-    files = [place]
     with reading(place):
-        if _store.is_store(place):
-            raw = _zarr.read(place, variable)
-        elif place.is_url:
-            hint = " Files other than zarr stores must be downloaded first." if place.suffix in READERS else ""
-            raise GyratorError(f"There is no zarr store at {place}. Check the URL and your credentials.{hint}")
-        elif place.is_file():
-            # A link's own name says the format, whatever the file behind it is called.
-            named = Place(str(Place.of(".").path / path))
-            raw = read_file(named if place.suffix not in READERS and named.is_file() else place, variable)
-        elif files := _series.find(place):
-            raw = _series.read(files, variable)
-        elif place.path.is_dir():
-            raise GyratorError(f"The folder {place} is no zarr store, and holds no frames. Check the path.")
-        else:
-            raise GyratorError(f"{place} does not exist, and no file matches it as a pattern. Check the path.")
-
+        files, (raw, variables) = _find_and_read(place, path, opening.variable)
         values = Values(raw, place)
         # Before the coordinates are made, which a header that lies would blow up too.
         require_room(place, values.shape[-2:], 1)
-        if values.is_packed:
-            raw.attrs = {k: v for k, v in raw.attrs.items() if k not in ("scale_factor", "add_offset", "_FillValue")}
-        labels = label(raw, values.dtype, place, axes, pixel_size)
+        raw.attrs = values.attrs
+        labels = label(raw, values.dtype, place, opening)
         require_room(place, [values.shape[i] for i in _image_axes(labels)], values.dtype.itemsize)
-    origin = "the pixel_size argument" if pixel_size is not None else raw.spacing_source
-    return Source(place, files, labels, values, raw.chunks, isinstance(raw.data, np.ndarray), raw.variables, origin)
+    origin = "the pixel_size argument" if opening.pixel_size is not None else raw.spacing_source
+    return Source(place, files, labels, values, raw.chunks, isinstance(raw.data, np.ndarray), variables, origin)
+
+
+def _find_and_read(place: Place, path: PathLike, variable: str | None) -> tuple[list[Place], tuple[Raw, Shapes]]:
+    if _store.is_store(place):
+        return [place], _choice.read(place, variable, _zarr.contents)
+    if place.is_url:
+        hint = " Files other than zarr stores must be downloaded first." if place.suffix in READERS else ""
+        raise GyratorError(f"There is no zarr store at {place}. Check the URL and your credentials.{hint}")
+    if place.is_file():
+        # A link's own name says the format, whatever the file behind it is called.
+        named = Place(str(Place.of(".").path / path))
+        return [place], _choice.read(named if place.suffix not in READERS and named.is_file() else place, variable)
+    if files := _series.find(place):
+        return files, _series.read(files, variable)
+    if place.path.is_dir():
+        raise GyratorError(f"The folder {place} is no zarr store, and holds no frames. Check the path.")
+    raise GyratorError(f"{place} does not exist, and no file matches it as a pattern. Check the path.")
 
 
 def open_field(
@@ -146,4 +128,4 @@ def open_field(
         Text such as "3.75um", a number, or a pair (Δy, Δx). It gives centred coordinates, and
         overrides what the file says.
     """
-    return open_source(path, variable, axes, pixel_size).field()
+    return open_source(path, Opening(variable, axes, pixel_size)).field()

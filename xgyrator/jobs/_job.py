@@ -13,11 +13,13 @@ import xarray as xr
 
 from xgyrator._system import count_workers, format_bytes
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.io._opening import Opening
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field, open_source
 from xgyrator.io.formats import _table
 from xgyrator.io.stores import _store
-from xgyrator.io.stores._place import PathLike, Place, require_new_file, writing
+from xgyrator.io.stores._failures import writing
+from xgyrator.io.stores._place import PathLike, Place, require_new_file
 from xgyrator.jobs import _identity, _lock, _pool, _tasks
 from xgyrator.jobs._progress import Progress
 from xgyrator.jobs._summary import summary
@@ -26,7 +28,7 @@ from xgyrator.labelled._operation import Operation
 
 
 @dataclass(frozen=True)
-class Request:
+class JobRequest:
     source: PathLike
     target: PathLike
     #: Makes the operation from the source's labels.
@@ -34,9 +36,7 @@ class Request:
     #: How to run it again, for the message that an unfinished store gives.
     command: str
     progress: Progress
-    variable: str | None = None
-    axes: Any = None
-    pixel_size: Any = None
+    opening: Opening
     overwrite: bool = False
     workers: int | None = None
     scheduler: Any = None
@@ -45,12 +45,12 @@ class Request:
 class Job:
     """Making one validates the request and touches nothing."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: JobRequest) -> None:
         self._request, self._progress = request, request.progress
         self._threads = count_workers(request.workers)
         self._target = Place.of(request.target)
         self._is_file = _table.is_single_file(self._target)
-        self._source = open_source(request.source, request.variable, request.axes, request.pixel_size)
+        self._source = open_source(request.source, request.opening)
         for part in {self._source.place, *(() if self._source.place.path.exists() else self._source.files)}:
             if part.overlaps(self._target):
                 raise GyratorError(
@@ -186,10 +186,8 @@ class Job:
             threads = 1 if request.workers is None else self._threads
         else:
             threads = max(1, self._threads // max(1, int(which.sum())))
-        axes = request.axes if request.axes is None or isinstance(request.axes, str) else tuple(request.axes)
         worker = _tasks.Worker(
-            (self._source.place.name, request.variable, axes),
-            uuid.uuid4().hex,
+            _tasks.Reopening(uuid.uuid4().hex, self._source.place, request.opening),
             replace(operation.block, watch_aliasing=operation.block.watch_aliasing and action == "write"),
             threads,
             action,

@@ -10,7 +10,7 @@ from typing import Any
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError, GyratorWarning
-from xgyrator.io._source import Values
+from xgyrator.io._values import Values
 from xgyrator.jobs._tasks import Task, Worker
 
 _CONNECT_SECONDS = 10

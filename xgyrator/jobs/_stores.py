@@ -6,16 +6,16 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xgyrator.io._opening import Opening
 from xgyrator.io._source import open_field
 from xgyrator.io.stores._place import PathLike
-from xgyrator.jobs._job import Job, Request
+from xgyrator.jobs._job import Job, JobRequest
 from xgyrator.jobs._progress import Progress
-from xgyrator.labelled import _request
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._inverse import prepare_inverse
-from xgyrator.labelled._request import Handling
+from xgyrator.labelled._request import Handling, Request, take
 
-_JOB_OPTIONS = ("variable", "axes", "pixel_size", "overwrite", "workers", "scheduler")
+_JOB_OPTIONS = ("overwrite", "workers", "scheduler")
 
 
 def run_job(
@@ -23,11 +23,12 @@ def run_job(
 ) -> None:
     """Run a job. The options that are not the job's own go to the transform."""
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
+    opening = take(Opening, options)
     if inverse:
         prepare = functools.partial(prepare_inverse, handling=Handling(**options))
     else:
-        prepare = functools.partial(prepare_gyrator, request=_request.Request.of(options.pop("alpha"), options))
-    Job(Request(source, target, prepare, command, progress, **own)).run()
+        prepare = functools.partial(prepare_gyrator, request=Request.of(options.pop("alpha"), options))
+    Job(JobRequest(source, target, prepare, command, progress, opening, **own)).run()
 
 
 def transform_store(

@@ -4,13 +4,15 @@ import functools
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from xgyrator.errors import GyratorError, GyratorWarning
-from xgyrator.io._source import Source, Values, open_source
+from xgyrator.io._opening import Opening
+from xgyrator.io._source import Source, open_source
+from xgyrator.io._values import Values
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled._blocks import BlockTransform, Layout
@@ -76,13 +78,20 @@ def _chunks_per_task(operation: Operation, source: Source, chunk: dict[Hashable,
     return counts[::-1]
 
 
+@dataclass(frozen=True)
+class Reopening:
+    """What a cluster's worker needs to open the source itself. It does so once for each run."""
+
+    run: str
+    place: Place = field(compare=False)
+    opening: Opening = field(compare=False)
+
+
 @dataclass(frozen=True, eq=False)
 class Worker:
     """What every task of a job needs. It holds no pixels."""
 
-    #: The arguments of `open_source`, and the run that they belong to.
-    source: tuple
-    run: str
+    source: Reopening
     transform: BlockTransform
     threads: int
     action: Action
@@ -101,7 +110,7 @@ class Worker:
             array = _array(self.target, self.variable, self.store_id)
             missing = [pair for pair in task.chunks if not _store.has_chunk(self.target, array, self._key(pair[0]))]
             task = replace(task, chunks=missing)
-        return self.perform(_values(self.source, self.run), task)
+        return self.perform(_values(self.source), task)
 
     def _key(self, chunk: Region) -> tuple[slice, ...]:
         return tuple(chunk.get(dim, slice(None)) for dim in self.layout.dims)
@@ -150,9 +159,8 @@ class Worker:
 
 
 @functools.lru_cache(maxsize=1)
-def _values(source: tuple, run: str) -> Values:
-    """A cluster's worker opens the source itself, once for each run."""
-    return open_source(*source).values
+def _values(source: Reopening) -> Values:
+    return open_source(source.place.name, source.opening).values
 
 
 @functools.lru_cache(maxsize=1)

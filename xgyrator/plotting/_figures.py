@@ -8,7 +8,8 @@ import numpy as np
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
-from xgyrator.io.stores._place import whole_file, writing
+from xgyrator.io.stores._failures import writing
+from xgyrator.io.stores._place import whole_file
 from xgyrator.plotting._frames import Frames
 from xgyrator.plotting._panel import colorbar, colours_of, common_peak, draw, peak_of
 

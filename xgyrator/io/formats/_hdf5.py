@@ -1,12 +1,17 @@
 """Plain HDF5."""
 
+import contextlib
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from xgyrator._system import optional
 from xgyrator.io.formats import _netcdf
-from xgyrator.io.formats._contents import Key, Raw, as_complex, choose, is_numeric, length_spacings, plain
+from xgyrator.io.formats._contents import Contents, Entry, Key, Raw, length_spacings
+from xgyrator.io.formats.conventions._complex import as_complex, is_numeric
+from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
 
 _STRUCTURE = {"DIMENSION_LIST", "DIMENSION_LABELS", "REFERENCE_LIST", "CLASS", "NAME"}
@@ -38,18 +43,20 @@ def numeric_datasets(file: Any) -> dict[str, Any]:
     return found
 
 
-def read(place: Place, variable: str | None) -> Raw:
+@contextlib.contextmanager
+def contents(place: Place) -> Iterator[Contents]:
     with optional("h5py", "Reading HDF5").File(place.path, "r") as file:
         if "_NCProperties" not in file.attrs:
-            datasets = numeric_datasets(file)
-            name, candidates = choose(place, {name: node.shape for name, node in datasets.items()}, variable)
-            data = Dataset(place, datasets[name])
-            return _described(Raw(data, name, chunks=data.chunks, variables=candidates), datasets[name])
-    return _netcdf.read(place, variable)
+            datasets = numeric_datasets(file).items()
+            yield Contents({name: Entry(node.shape, partial(_read, place, name, node)) for name, node in datasets})
+            return
+    with _netcdf.contents(place) as found:
+        yield found
 
 
-def _described(raw: Raw, dataset: Any) -> Raw:
-    """Add what the file's attributes, dimension labels and dimension scales say."""
+def _read(place: Place, name: str, dataset: Any) -> Raw:
+    """A dataset, with what its attributes, dimension labels and dimension scales say."""
+    raw = Raw(Dataset(place, dataset), name, chunks=dataset.chunks)
     raw.attrs = {key: plain(dataset.attrs[key]) for key in dataset.attrs if key not in _STRUCTURE}
     scales = [dim[0] if len(dim) else None for dim in dataset.dims]
     names = [

@@ -1,12 +1,14 @@
 """MATLAB 5 through SciPy, and 7.3 through h5py. Rows are y, and a stack comes last."""
 
+import contextlib
 import json
 import math
 import re
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import xarray as xr
@@ -14,8 +16,9 @@ import xarray as xr
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
 from xgyrator.io.formats import _hdf5
-from xgyrator.io.formats._contents import Raw, choose, plain, require_room
+from xgyrator.io.formats._contents import Contents, Entry, Raw
 from xgyrator.io.stores import _store
+from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled import _fields, _record
 
@@ -26,27 +29,37 @@ _LIMIT = 2**31
 _NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 
 
-def read(place: Place, variable: str | None) -> Raw:
+@contextlib.contextmanager
+def contents(place: Place) -> Iterator[Contents]:
     import scipy.io
 
     with place.path.open("rb") as file:
-        if scipy.io.matlab.matfile_version(file)[0] == 2:
-            return _read_73(place, variable)
-        listing = scipy.io.whosmat(file)
-        arrays = {name: shape for name, shape, kind in listing if _NUMERIC.fullmatch(kind)}
+        if scipy.io.matlab.matfile_version(file)[0] != 2:
+            yield _contents_5(place, file)
+            return
+    with optional("h5py", "Reading MATLAB 7.3").File(place.path, "r") as file:
+        yield _contents_73(place, file)
 
-        def load(name: str) -> Any:
-            return scipy.io.loadmat(file, variable_names=[name])[name]
 
-        if any(name == _LABELS and kind == "char" for name, _, kind in listing):
-            labels = _record.parse(str(load(_LABELS)[0]), f"The labels in {place}", "Save it again.", _FORMAT)
-            if variable in (None, labels["name"], labels["variable"]):
-                return _labelled(labels, load)
-        members = dict(pair for name, _, kind in listing if kind == "struct" for pair in _members(name, load(name)))
-        name, candidates = choose(place, arrays | {name: array.shape for name, array in members.items()}, variable)
-        require_room(place, candidates[name], 8)
-        values = members[name] if name in members else load(name)
-    return Raw(values, name.rpartition(".")[2], stack_last=True, variables=candidates)
+def _contents_5(place: Place, file: IO[bytes]) -> Contents:
+    import scipy.io
+
+    def load(name: str) -> Any:
+        return scipy.io.loadmat(file, variable_names=[name])[name]
+
+    def entry(name: str, shape: tuple[int, ...], values: np.ndarray | None = None) -> Entry:
+        short = name.rpartition(".")[2]
+        return Entry(shape, lambda: Raw(load(name) if values is None else values, short, stack_last=True), 8)
+
+    listing = scipy.io.whosmat(file)
+    arrays = {name: entry(name, shape) for name, shape, kind in listing if _NUMERIC.fullmatch(kind)}
+    for struct in (name for name, _, kind in listing if kind == "struct"):
+        arrays |= {name: entry(name, values.shape, values) for name, values in _members(struct, load(struct))}
+    if not any(name == _LABELS and kind == "char" for name, _, kind in listing):
+        return Contents(arrays)
+    labels = _record.parse(str(load(_LABELS)[0]), f"The labels in {place}", "Save it again.", _FORMAT)
+    main = Entry(tuple(labels["shape"]), partial(_labelled, labels, load), may_be_thin=True)
+    return Contents(arrays, main, (labels["name"], labels["variable"]))
 
 
 def _members(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
@@ -60,16 +73,18 @@ def _members(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
         yield name, value
 
 
-def _read_73(place: Place, variable: str | None) -> Raw:
-    with optional("h5py", "Reading MATLAB 7.3").File(place.path, "r") as file:
-        datasets = {
-            name.replace("/", "."): node
+def _contents_73(place: Place, file: Any) -> Contents:
+    def read(name: str, node: Any) -> Raw:
+        data = _hdf5.Dataset(place, node, reverse=True)
+        return Raw(data, name.rpartition("/")[2], stack_last=True, chunks=data.chunks)
+
+    return Contents(
+        {
+            name.replace("/", "."): Entry(node.shape[::-1], partial(read, name, node))
             for name, node in _hdf5.numeric_datasets(file).items()
             if not name.startswith("#") and _NUMERIC.fullmatch(plain(node.attrs.get("MATLAB_class", "double")))
         }
-        name, candidates = choose(place, {name: node.shape[::-1] for name, node in datasets.items()}, variable)
-        data = _hdf5.Dataset(place, datasets[name], reverse=True)
-    return Raw(data, name.rpartition(".")[2], stack_last=True, chunks=data.chunks, variables=candidates)
+    )
 
 
 def _labelled(labels: dict, load: Any) -> Raw:

@@ -1,7 +1,10 @@
 """netCDF 3 through SciPy, and netCDF 4 through h5netcdf."""
 
+import contextlib
 import json
 import warnings
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +12,16 @@ import dask
 import xarray as xr
 
 from xgyrator._system import optional
-from xgyrator.io.formats._contents import Raw, choose, decoded, from_xarray, is_numeric, plain
+from xgyrator.io.formats._contents import Contents, Entry, Raw
+from xgyrator.io.formats.conventions._cf import decoded, from_xarray
+from xgyrator.io.formats.conventions._complex import is_numeric
 from xgyrator.io.stores import _store
+from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
 
 
-def read(place: Place, variable: str | None) -> Raw:
+@contextlib.contextmanager
+def contents(place: Place) -> Iterator[Contents]:
     with place.path.open("rb") as file:
         magic = file.read(4)
     groups: dict[str, xr.Dataset]
@@ -25,6 +32,7 @@ def read(place: Place, variable: str | None) -> Raw:
         groups = {"/": xr.open_dataset(place.path, engine="netcdf4", cache=False, decode_cf=False)}
     else:
         _require_h5netcdf("Reading netCDF 4")
+        # xr.open_datatree would refuse a file whose groups give one dim different sizes.
         groups = xr.open_groups(place.path, engine="h5netcdf", cache=False, decode_cf=False, phony_dims="access")
 
     fields = {}
@@ -32,9 +40,12 @@ def read(place: Place, variable: str | None) -> Raw:
         bounds = {coord.attrs.get("bounds") for coord in dataset.coords.values()}
         for name, field in dataset.data_vars.items():
             if is_numeric(field.dtype) and name not in bounds:
-                fields[f"{path}/{name}".strip("/")] = field
-    name, candidates = choose(place, {name: field.shape for name, field in fields.items()}, variable)
-    raw = from_xarray(fields[name], variables=candidates)
+                fields[f"{path}/{name}".strip("/")] = Entry(field.shape, partial(_read, field))
+    yield Contents(fields)
+
+
+def _read(field: xr.DataArray) -> Raw:
+    raw = from_xarray(field)
     if any(dim.startswith("phony_dim") for dim in raw.dims or ()):
         raw.dims = None
     return raw

@@ -1,13 +1,17 @@
 """NumPy's npy and npz. Pickled content is never loaded."""
 
+import contextlib
 import math
 import zipfile
+from collections.abc import Iterator
+from functools import partial
 from typing import IO
 
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats._contents import Key, Raw, choose, is_numeric, refuse_variable, require_room
+from xgyrator.io.formats._contents import Contents, Entry, Key, Raw
+from xgyrator.io.formats.conventions._complex import is_numeric
 from xgyrator.io.stores._place import Place
 
 
@@ -28,35 +32,35 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     return shape, dtype
 
 
-def _pickled(place: Place) -> GyratorError:
-    return GyratorError(f"{place} holds pickled Python objects, which are never loaded. Save a plain numeric array.")
+def _pickled(place: Place) -> str:
+    return f"{place} holds pickled Python objects, which are never loaded. Save a plain numeric array."
 
 
-def read_npy(place: Place, variable: str | None) -> Raw:
-    refuse_variable(place, variable)
+@contextlib.contextmanager
+def npy_contents(place: Place) -> Iterator[Contents]:
     with place.path.open("rb") as file:
         shape, dtype = _header(file)
         held = place.path.stat().st_size - file.tell()
     if dtype.hasobject:
-        raise _pickled(place)
+        raise GyratorError(_pickled(place))
     if held < math.prod(shape) * dtype.itemsize:
         raise EOFError(f"its header claims {shape} of {dtype}, and it holds {held} bytes")
-    choose(place, {"an array": shape} if is_numeric(dtype) else {}, None)
-    return Raw(_Mapped(place, shape, dtype))
+    yield Contents(main=Entry(shape, lambda: Raw(_Mapped(place, shape, dtype))) if is_numeric(dtype) else None)
 
 
-def read_npz(place: Place, variable: str | None) -> Raw:
-    with zipfile.ZipFile(place.path) as archive:
-        headers = {}
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as file:
-                    headers[member.removesuffix(".npy")] = _header(file)
-        arrays = {name: shape for name, (shape, dtype) in headers.items() if is_numeric(dtype)}
-        pickled = {name for name, (_, dtype) in headers.items() if dtype.hasobject}
-        if variable in pickled or (pickled and not arrays):
-            raise _pickled(place)
-        name, candidates = choose(place, arrays, variable)
-        require_room(place, arrays[name], headers[name][1].itemsize)
+@contextlib.contextmanager
+def npz_contents(place: Place) -> Iterator[Contents]:
+    def read(name: str) -> Raw:
         with archive.open(f"{name}.npy") as file:
-            return Raw(np.lib.format.read_array(file, allow_pickle=False), name, variables=candidates)
+            return Raw(np.lib.format.read_array(file, allow_pickle=False), name)
+
+    arrays, refusals = {}, {}
+    with zipfile.ZipFile(place.path) as archive:
+        for name in (member.removesuffix(".npy") for member in archive.namelist() if member.endswith(".npy")):
+            with archive.open(f"{name}.npy") as file:
+                shape, dtype = _header(file)
+            if is_numeric(dtype):
+                arrays[name] = Entry(shape, partial(read, name), dtype.itemsize)
+            elif dtype.hasobject:
+                refusals[name] = _pickled(place)
+        yield Contents(arrays, refusals=refusals)

@@ -1,22 +1,29 @@
 """PNG, BMP, JPEG and PGM, with their stored values at full depth."""
 
+import contextlib
 import struct
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from xgyrator._system import optional
-from xgyrator.io.formats._contents import Raw, refuse_variable, require_room
+from xgyrator.io.formats._contents import Contents, Raw
 from xgyrator.io.formats.conventions import _density
+from xgyrator.io.stores._failures import require_room
 from xgyrator.io.stores._place import Place
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 
 
-def read(place: Place, variable: str | None) -> Raw:
-    refuse_variable(place, variable)
+@contextlib.contextmanager
+def contents(place: Place) -> Iterator[Contents]:
+    yield Contents.only(_read(place))
+
+
+def _read(place: Place) -> Raw:
     content = place.path.read_bytes()
     spacings: dict = {}
     if content[:1] == b"P":

@@ -1,29 +1,30 @@
 """The table of single-file formats."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.io.formats import _hdf5, _matlab, _netcdf, _numpy, _picture, _tiff
-from xgyrator.io.formats._contents import Raw, reading
+from xgyrator.io.formats._contents import Contents
 from xgyrator.io.formats.text import _matrix
 from xgyrator.io.stores._place import Place
 
-Reader = Callable[[Place, str | None], Raw]
+Reader = Callable[[Place], AbstractContextManager[Contents]]
 
 READERS: dict[str, Reader] = {
     suffix: reader
     for reader, suffixes in (
-        (_netcdf.read, ".nc .nc3 .nc4 .cdf .netcdf"),
-        (_hdf5.read, ".h5 .hdf5 .hdf .he5 .nxs"),
-        (_matlab.read, ".mat"),
-        (_numpy.read_npy, ".npy"),
-        (_numpy.read_npz, ".npz"),
-        (_tiff.read, ".tif .tiff .btf .tf8"),
-        (_picture.read, ".png .pgm .ppm .pnm .bmp .jpg .jpeg"),
-        (_matrix.read, ".txt .csv .tsv .dat .asc .prn"),
+        (_netcdf.contents, ".nc .nc3 .nc4 .cdf .netcdf"),
+        (_hdf5.contents, ".h5 .hdf5 .hdf .he5 .nxs"),
+        (_matlab.contents, ".mat"),
+        (_numpy.npy_contents, ".npy"),
+        (_numpy.npz_contents, ".npz"),
+        (_tiff.contents, ".tif .tiff .btf .tf8"),
+        (_picture.contents, ".png .pgm .ppm .pnm .bmp .jpg .jpeg"),
+        (_matrix.contents, ".txt .csv .tsv .dat .asc .prn"),
     )
     for suffix in suffixes.split()
 }
@@ -34,16 +35,15 @@ WRITERS: dict[str, Callable[[xr.DataArray, Path], None]] = {
 }
 
 
-def read_file(place: Place, variable: str | None) -> Raw:
-    if place.suffix not in READERS:
+def reader_of(file: Place) -> Reader:
+    if file.suffix not in READERS:
         raise GyratorError(
-            f"The format of {place} is not known from its name. xgyrator reads zarr stores, folders of frames "
+            f"The format of {file} is not known from its name. xgyrator reads zarr stores, folders of frames "
             f"and files that end in {' '.join(READERS)}."
         )
-    with reading(place):
-        if place.path.stat().st_size == 0:
-            raise GyratorError(f"{place} is empty. Copy or export it again.")
-        return READERS[place.suffix](place, variable)
+    if file.path.stat().st_size == 0:
+        raise GyratorError(f"{file} is empty. Copy or export it again.")
+    return READERS[file.suffix]
 
 
 def is_single_file(target: Place) -> bool:

@@ -8,13 +8,14 @@ import struct
 import threading
 import weakref
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from xgyrator._system import optional
-from xgyrator.io.formats._contents import Key, Raw, choose, length_spacings, read_by_index
+from xgyrator.io.formats._contents import Contents, Entry, Key, Raw, length_spacings, read_by_index
 from xgyrator.io.formats.conventions import _density
 from xgyrator.io.stores._place import Place
 
@@ -77,7 +78,8 @@ def _quiet() -> Iterator[None]:
         logging.getLogger("tifffile").removeFilter(drop)
 
 
-def read(place: Place, variable: str | None) -> Raw:
+@contextlib.contextmanager
+def contents(place: Place) -> Iterator[Contents]:
     with _quiet(), _open(place) as file:
         all_series = file.series
         _require_whole(file)
@@ -86,21 +88,21 @@ def read(place: Place, variable: str | None) -> Raw:
         names = labels if is_named else [str(i) for i in range(len(labels))]
         # A writer that appends frame after frame makes a series of each.
         is_stack = not (file.is_ome or is_named) and len({(s.shape, s.dtype) for s in all_series}) == 1
-        if (is_stack or len(names) == 1) and variable in (None, "field"):
-            numbers, name, candidates = list(range(len(names))), None, dict[str, tuple[int, ...]]()
-            choose(place, {"an image": all_series[0].shape}, None)
-        else:
-            if variable not in names and str(variable).isdecimal() and int(str(variable)) < len(names):
-                variable = names[int(str(variable))]
-            name, candidates = choose(place, {n: s.shape for n, s in zip(names, all_series, strict=True)}, variable)
-            numbers = [names.index(name)]
+        whole = Entry(all_series[0].shape, partial(_read, place, file, list(range(len(names))), None))
+        yield Contents(
+            {name: Entry(all_series[i].shape, partial(_read, place, file, [i], name)) for i, name in enumerate(names)},
+            whole if is_stack or len(names) == 1 else None,
+            aliases={str(i): name for i, name in enumerate(names)},
+        )
 
-        series = all_series[numbers[0]]
-        if series.keyframe.compression not in (1, 8, 32773, 32946):
-            optional("imagecodecs", "Reading TIFF with this compression")
-        pages = _Pages(place, numbers, series)
-        raw = Raw(pages, name, _dims("I" * (len(numbers) > 1) + series.axes), chunks=pages.chunks, variables=candidates)
-        raw.spacings, raw.spacing_source = _spacings(file, series, numbers[0])
+
+def _read(place: Place, file: Any, numbers: list[int], name: str | None) -> Raw:
+    series = file.series[numbers[0]]
+    if series.keyframe.compression not in (1, 8, 32773, 32946):
+        optional("imagecodecs", "Reading TIFF with this compression")
+    pages = _Pages(place, numbers, series)
+    raw = Raw(pages, name, _dims("I" * (len(numbers) > 1) + series.axes), chunks=pages.chunks)
+    raw.spacings, raw.spacing_source = _spacings(file, series, numbers[0])
     return raw
 
 

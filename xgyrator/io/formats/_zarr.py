@@ -3,23 +3,26 @@
 import contextlib
 import posixpath
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
-from xgyrator.errors import GyratorError
-from xgyrator.io.formats._contents import Raw, choose, decoded, from_xarray, is_numeric
+from xgyrator.io.formats._contents import Contents, Entry, Raw
 from xgyrator.io.formats.conventions import _ome
+from xgyrator.io.formats.conventions._cf import decoded, from_xarray
+from xgyrator.io.formats.conventions._complex import is_numeric
 from xgyrator.io.stores import _store
-from xgyrator.io.stores._place import Place, partial_ending
-from xgyrator.labelled import _fields
+from xgyrator.io.stores._place import Place
 
 #: How far above an array its group's coordinates or OME metadata may be.
 _ANCESTORS = 2
 
 
-def read(place: Place, variable: str | None) -> Raw:
+@contextlib.contextmanager
+def contents(place: Place) -> Iterator[Contents]:
     import zarr
 
     with warnings.catch_warnings():
@@ -27,13 +30,13 @@ def read(place: Place, variable: str | None) -> Raw:
         # Consolidated metadata may be stale, but over plain HTTP it is the only listing there is.
         listed = None if place.name.startswith("http") else False
         if _is_array(place):
-            choose(place, {place.path.stem: zarr.open_array(place.store, mode="r").shape}, None)
-            return _read_array(place, {}, listed, place.path.name if _in_group(place) else variable)
+            read = partial(_read_array, place, listed, place.path.name if _in_group(place) else None)
+            yield Contents(main=Entry(zarr.open_array(place.store, mode="r").shape, read), main_names=None)
+            return
         _store.require_finished(place)
         group = zarr.open_group(place.store, mode="r", use_consolidated=listed)
         nodes = {"": group, **dict(sorted(group.members(max_depth=None), key=lambda member: member[0]))}
-        name, candidates = _choose(place, nodes, variable)
-        return _read_array(place / name, candidates, listed, name)
+        yield _group_contents(place, nodes, listed)
 
 
 def _is_array(place: Place) -> bool:
@@ -52,9 +55,13 @@ def _dims(array: Any) -> list[str] | None:
     return list(names) if names and all(names) else None
 
 
-def _choose(place: Place, nodes: dict[str, Any], variable: str | None) -> tuple[str, dict]:
+def _group_contents(place: Place, nodes: dict[str, Any], listed: bool | None) -> Contents:
     """A pyramid counts once, as its finest level. Coordinates and OME label images do not count."""
-    arrays = {path: node.shape for path, node in nodes.items() if hasattr(node, "shape") and is_numeric(node.dtype)}
+    arrays = {
+        path: Entry(node.shape, partial(_read_array, place / path, listed, path))
+        for path, node in nodes.items()
+        if hasattr(node, "shape") and is_numeric(node.dtype)
+    }
     helpers, finest = set[str](), dict[str, str]()
     for path, node in nodes.items():
         if hasattr(node, "shape"):
@@ -66,18 +73,20 @@ def _choose(place: Place, nodes: dict[str, Any], variable: str | None) -> tuple[
                 finest.setdefault(path, posixpath.join(path, name))
             if level is not pyramid["datasets"][0] or "labels" in path.split("/"):
                 helpers.add(posixpath.join(path, name))
-    if variable is not None:
-        variable = finest.get(str(variable).strip("/"), str(variable).strip("/"))
-    return choose(place, {path: shape for path, shape in arrays.items() if path not in helpers - {variable}}, variable)
+    return Contents(
+        {path: entry for path, entry in arrays.items() if path not in helpers},
+        helpers={path: entry for path, entry in arrays.items() if path in helpers},
+        aliases=finest,
+    )
 
 
-def _read_array(place: Place, candidates: dict, listed: bool | None, name: str | None) -> Raw:
+def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
     import zarr
 
     array = zarr.open_array(place.store, mode="r")
     dims, above = _dims(array), place
     attrs = {key: value for key, value in array.attrs.items() if key != "_ARRAY_DIMENSIONS"}
-    raw = Raw(array, name, dims, attrs=attrs, chunks=array.chunks, variables=candidates)
+    raw = Raw(array, name, dims, attrs=attrs, chunks=array.chunks)
     for _ in range(_ANCESTORS):
         if above.parent is None or not _in_group(above):
             break
@@ -90,7 +99,7 @@ def _read_array(place: Place, candidates: dict, listed: bool | None, name: str |
                 return raw
     if dims is None or place.parent is None or not _in_group(place):
         return raw
-    return replace(from_xarray(_decode(place.parent, listed)[place.path.name], variables=candidates), name=name)
+    return replace(from_xarray(_decode(place.parent, listed)[place.path.name]), name=name)
 
 
 def _decode(place: Place, listed: bool | None) -> xr.Dataset:
@@ -106,39 +115,3 @@ def _decode(place: Place, listed: bool | None) -> xr.Dataset:
         if group.metadata.zarr_format == 2 and variable.attrs.get("_FillValue") == 0 and not is_packed:
             del variable.attrs["_FillValue"]
     return decoded(dataset)
-
-
-def write(field: xr.DataArray, place: Place) -> None:
-    """Write beside the target and then swap, because the field may be read lazily from that very target."""
-    import dask.array as da
-
-    try:
-        whole: Any = _fields.dims_of(field)
-    except GyratorError:
-        whole = field.dims[-2:]
-    chunks = _store.chunk_shape(field, whole)
-    name, staged, old = (_store.variable_name(field), place.sibling(partial_ending()), place.sibling(partial_ending()))
-    try:
-        _store.create(staged, field, chunks, {})
-        if field.chunks is None:
-            _store.open_values(staged, name)[...] = field.values
-        else:
-            da.store(field.data.rechunk(chunks), _store.open_values(staged, name), lock=False)
-        _store.write_marker(staged, {"state": "complete", "variable": name})
-        if place.is_url:
-            _copy(staged, place)
-        else:
-            if place.path.exists():
-                place.path.rename(old.path)
-            staged.path.rename(place.path)
-            old.remove()
-    finally:
-        staged.remove()
-
-
-def _copy(staged: Place, place: Place) -> None:
-    """Object stores cannot rename. The root, which holds the marker, goes last."""
-    _store.clear(place, {})
-    system, _ = place.remote()
-    for name in sorted((name for name, _, _ in staged.files()), key=lambda name: name == "zarr.json"):
-        system.cp_file((staged / name).name, (place / name).name)

@@ -196,18 +196,6 @@ def whole_file(path: Path) -> Iterator[Path]:
             partial.unlink()
 
 
-@contextlib.contextmanager
-def writing(target: object, advice: str = "") -> Iterator[None]:
-    """Turn a failure of the file system into one clear message."""
-    try:
-        yield
-    except OSError as error:
-        raise GyratorError(
-            f"Cannot write {target}: {error.strerror or error}. Check the path, its permissions and the free "
-            f"space.{advice}"
-        ) from error
-
-
 def require_new_file(path: Path, overwrite: bool) -> None:
     if path.is_dir():
         raise GyratorError(f"{path} is a folder. Choose another name for the file.")

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats._contents import plain
+from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled import _record
 

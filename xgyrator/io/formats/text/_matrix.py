@@ -1,14 +1,17 @@
 """Text matrices, as instruments and spreadsheets save them."""
 
 import collections
+import contextlib
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats._contents import Raw, length_spacings, refuse_variable, require_room
+from xgyrator.io.formats._contents import Contents, Raw, length_spacings
 from xgyrator.io.formats.text._cells import Dialect, dialect_of, lines_of
+from xgyrator.io.stores._failures import require_room
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled.coordinates import _units
 
@@ -37,8 +40,12 @@ class _Row:
         return len(self.values) > 2 and None not in self.values[1:] and not self.cells[0].startswith(("#", "%"))
 
 
-def read(place: Place, variable: str | None) -> Raw:
-    refuse_variable(place, variable)
+@contextlib.contextmanager
+def contents(place: Place) -> Iterator[Contents]:
+    yield Contents.only(_read(place))
+
+
+def _read(place: Place) -> Raw:
     require_room(place, (place.path.stat().st_size,), 30)
     lines = lines_of(place.path.read_bytes())
     dialect = dialect_of(lines)
