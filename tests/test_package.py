@@ -33,7 +33,8 @@ def test_the_public_names_are_these_and_the_reference_lists_their_arguments():
             assert name in reference
             if inspect.isfunction(member):
                 documented = re.search(rf"\.{name}\((.*?)\)`", reference, re.DOTALL)[1]
-                assert re.findall(r"(?:^|,\s+)\**(\w+)", documented) == list(inspect.signature(member).parameters)
+                written = inspect.signature(inspect.unwrap(member))
+                assert re.findall(r"(?:^|,\s+)\**(\w+)", documented) == list(written.parameters)
 
 
 def test_the_command_reference_lists_every_flag():

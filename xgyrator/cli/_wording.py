@@ -2,20 +2,27 @@
 
 import re
 
-_NAMES = (
-    "alpha antialias axes bits center dims dtype full method nan_policy offset out_grid overwrite pixel_size "
-    "real region route scale scheduler scheme strength variable workers"
-)
-_ARGUMENT = re.compile(rf"""(?<![^\s(])({_NAMES.replace(" ", "|")})=(True\b|"[^"]*"|'[^']*'|\([^)]*\)|)""")
+import click
+
+_ARGUMENT = re.compile(r"""(?<![^\s(])([a-z_]+)=(True\b|"[^"]*"|'[^']*'|\([^)]*\)|)""")
+
+
+def _flags(command: click.Command) -> set[str]:
+    inner = command.commands.values() if isinstance(command, click.Group) else ()
+    return {flag for parameter in command.params for flag in parameter.opts}.union(*map(_flags, inner))
 
 
 def as_flags(message: str) -> str:
     """Reword `scale="natural"` as `--scale natural`, and so on."""
+    known = _flags(click.get_current_context().find_root().command)
 
     def flag(match: re.Match) -> str:
+        name = f"--{match[1].replace('_', '-')}"
+        if name not in known:
+            return match[0]
         value = "" if match[2] == "True" else match[2].strip("\"'()").replace(", ", ",")
         follows = not match[2] and match.string[match.end() :][:1] not in ("", " ", ".", ",")
-        return f"--{match[1].replace('_', '-')}{' ' * (bool(value) or follows)}{value}"
+        return f"{name}{' ' * (bool(value) or follows)}{value}"
 
     message = message.replace(" (on the command line, --dims X Y)", "X Y").replace(
         "xg.check_sampling", "xgyrator check"

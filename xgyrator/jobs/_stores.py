@@ -1,19 +1,21 @@
 """`xg.transform_store` and `xg.inverse_store`."""
 
 import functools
-from typing import Any
+from typing import Any, Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator.io._opening import Opening
+from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import open_field
 from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, JobRequest
 from xgyrator.jobs._progress import Progress
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._inverse import prepare_inverse
-from xgyrator.labelled._request import Handling, Request, take
+from xgyrator.labelled._keywords import passes_on
+from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Request, take
+from xgyrator.labelled._transforms import gyrator, igyrator
 
 _JOB_OPTIONS = ("overwrite", "workers", "scheduler")
 
@@ -31,6 +33,15 @@ def run_job(
     Job(JobRequest(source, target, prepare, command, progress, opening, **own)).run()
 
 
+class TransformOptions(GyratorOptions, OpenOptions, total=False):
+    """The keywords of `xg.transform_store` that it passes on."""
+
+
+class UndoOptions(InverseOptions, OpenOptions, total=False):
+    """The keywords of `xg.inverse_store` that it passes on."""
+
+
+@passes_on(gyrator, open_field)
 def transform_store(
     source: PathLike,
     target: PathLike,
@@ -39,7 +50,8 @@ def transform_store(
     variable: str | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
-    **options: Any,
+    scheduler: Any = None,
+    **options: Unpack[TransformOptions],
 ) -> xr.DataArray:
     """Transform a stored stack of any size in bounded memory, and return the result, opened lazily.
 
@@ -56,8 +68,10 @@ def transform_store(
         Replace a target that holds something else.
     progress
         Describe the job and show its progress on standard error. By default, only on a terminal.
+    scheduler
+        The address of a dask scheduler, or a client.
     **options
-        Those of `xg.gyrator`, and `scheduler`: the address of a dask scheduler, or a client.
+        Those of `xg.gyrator`.
 
     Examples
     --------
@@ -67,11 +81,12 @@ def transform_store(
     (5, 32, 32)
     """
     command = "xg.transform_store with the same arguments"
-    options |= {"variable": variable, "overwrite": overwrite}
-    run_job(source, target, command, Progress(progress), inverse=False, alpha=alpha, **options)
+    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, **options}
+    run_job(source, target, command, Progress(progress), inverse=False, alpha=alpha, **every)
     return open_field(target)
 
 
+@passes_on(igyrator, open_field)
 def inverse_store(
     source: PathLike,
     target: PathLike,
@@ -79,9 +94,10 @@ def inverse_store(
     variable: str | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
-    **options: Any,
+    scheduler: Any = None,
+    **options: Unpack[UndoOptions],
 ) -> xr.DataArray:
     """Undo a stored transform as a job. It is to `xg.igyrator` what `xg.transform_store` is to `xg.gyrator`."""
-    options |= {"variable": variable, "overwrite": overwrite}
-    run_job(source, target, "xg.inverse_store with the same arguments", Progress(progress), inverse=True, **options)
+    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, **options}
+    run_job(source, target, "xg.inverse_store with the same arguments", Progress(progress), inverse=True, **every)
     return open_field(target)

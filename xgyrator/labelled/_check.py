@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -17,8 +17,10 @@ from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._forward import prepare_gyrator
+from xgyrator.labelled._keywords import passes_on
 from xgyrator.labelled._operation import Operation
-from xgyrator.labelled._request import Request
+from xgyrator.labelled._request import GyratorOptions, Request
+from xgyrator.labelled._transforms import gyrator
 
 _FRAMES = 3
 _HARDEST = np.pi * np.array([0.0, 0.25, 0.375, 0.5, 0.75])
@@ -43,7 +45,10 @@ class SamplingReport:
     __repr__ = __str__
 
 
-def check_sampling(field: xr.Dataset | ArrayLike, alpha: ArrayLike, **options: Any) -> SamplingReport:
+@passes_on(gyrator)
+def check_sampling(
+    field: xr.Dataset | ArrayLike, alpha: ArrayLike, **options: Unpack[GyratorOptions]
+) -> SamplingReport:
     """Estimate the error of `xg.gyrator(field, alpha, **options)`, and say what would lower it.
 
     It runs the call on up to three frames, at up to five angles of a sweep, and compares with the

@@ -1,7 +1,7 @@
 """`xg.frft`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 import xarray as xr
@@ -12,12 +12,16 @@ from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._frft import Frft
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._forward import forward_operation
-from xgyrator.labelled._request import Handling
+from xgyrator.labelled._request import FrftOptions, Handling
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.coordinates import _angles, _geometry
 
 
-def frft(
+@overload
+def frft(field: xr.Dataset, alpha: ArrayLike | Mapping[str, float], **options: Unpack[FrftOptions]) -> xr.Dataset: ...  # type: ignore[overload-overlap]
+@overload
+def frft(field: ArrayLike, alpha: ArrayLike | Mapping[str, float], **options: Unpack[FrftOptions]) -> xr.DataArray: ...
+def frft(  # type: ignore[misc]
     field: xr.Dataset | ArrayLike,
     alpha: ArrayLike | Mapping[str, float],
     *,
@@ -27,7 +31,7 @@ def frft(
     dtype: DTypeLike | None = None,
     nan_policy: str = "raise",
     workers: int | None = None,
-) -> Any:
+) -> xr.DataArray | xr.Dataset:
     """The separable discrete fractional Fourier transform, along one dim or two.
 
     It multiplies the discrete Hermite-Gaussian of order k by exp(−jαk), so it is unitary and exactly

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import overload
 
 import numpy as np
 import scipy.fft
@@ -44,9 +44,17 @@ def grid(
     return xr.Coordinates({"y": ("y", y.points, attrs), "x": ("x", x.points, attrs)})
 
 
+@overload
+def resample(  # type: ignore[overload-overlap]
+    field: xr.Dataset, upsample: float = 1, pad: float = 1, *, dims: Sequence[str] | None = None
+) -> xr.Dataset: ...
+@overload
+def resample(
+    field: ArrayLike, upsample: float = 1, pad: float = 1, *, dims: Sequence[str] | None = None
+) -> xr.DataArray: ...
 def resample(
     field: xr.Dataset | ArrayLike, upsample: float = 1, pad: float = 1, *, dims: Sequence[str] | None = None
-) -> Any:
+) -> xr.DataArray | xr.Dataset:
     """The same field with `upsample` times the samples per length, in a window `pad` times as wide.
 
     It adds zeros all round, and then interpolates the padded frame as band-limited and periodic. Sample

@@ -40,6 +40,17 @@ class InverseOptions(TypedDict, total=False):
     workers: int | None
 
 
+class FrftOptions(TypedDict, total=False):
+    """The keywords of `xg.frft`."""
+
+    dims: str | Sequence[str] | None
+    scale: float | str | None
+    center: Any
+    dtype: DTypeLike | None
+    nan_policy: str
+    workers: int | None
+
+
 @dataclass(frozen=True, eq=False)
 class Placement:
     """Where the field lies, and where the result is wanted."""

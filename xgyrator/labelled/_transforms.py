@@ -1,7 +1,7 @@
 """`xg.gyrator` and `xg.igyrator`."""
 
 from collections.abc import Sequence
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike, DTypeLike
 from xgyrator.labelled import _fields, _record
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._inverse import prepare_inverse, transform_record
-from xgyrator.labelled._request import Handling, Request
+from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Request
 
 
 @overload
-def gyrator(field: xr.Dataset, alpha: ArrayLike, **options: Any) -> xr.Dataset: ...  # type: ignore[overload-overlap]
+def gyrator(field: xr.Dataset, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> xr.Dataset: ...  # type: ignore[overload-overlap]
 @overload
-def gyrator(field: ArrayLike, alpha: ArrayLike, **options: Any) -> xr.DataArray: ...
+def gyrator(field: ArrayLike, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> xr.DataArray: ...
 def gyrator(  # type: ignore[misc]
     field: xr.Dataset | ArrayLike,
     alpha: ArrayLike,
@@ -92,9 +92,9 @@ def gyrator(  # type: ignore[misc]
 
 
 @overload
-def igyrator(field: xr.Dataset, **options: Any) -> xr.Dataset: ...
+def igyrator(field: xr.Dataset, **options: Unpack[InverseOptions]) -> xr.Dataset: ...
 @overload
-def igyrator(field: xr.DataArray, **options: Any) -> xr.DataArray: ...
+def igyrator(field: xr.DataArray, **options: Unpack[InverseOptions]) -> xr.DataArray: ...
 def igyrator(  # type: ignore[misc]
     field: xr.DataArray | xr.Dataset,
     *,

@@ -37,7 +37,7 @@ def best_angle(
     dims: Sequence[str] | None = None,
     scale: float | str | None = None,
     center: Any = None,
-) -> Any:
+) -> float | xr.DataArray:
     """The angle in [0, π) at which the field's transform is most compact: where ∬|G|⁴ du dv is largest.
 
     method="dhgf" steps through the angles, and needs a field that is well sampled at all of them.
