@@ -14,7 +14,7 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2025.11
-  - zarr>=3.1.3
+  - zarr>=3.1.6
   - h5netcdf>=1.6
   - h5py>=3.12
   - imagecodecs>=2025.8.2

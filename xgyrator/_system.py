@@ -4,7 +4,6 @@ import contextlib
 import functools
 import importlib
 import numbers
-import os
 import threading
 from pathlib import Path
 from types import ModuleType
@@ -21,10 +20,18 @@ def count_workers(workers: int | None) -> int:
     if workers is None and threading.current_thread().name.startswith(("ThreadPoolExecutor", "Dask-")):
         return 1  # A task in a pool, such as dask's, has the other tasks for company.
     if workers is None or workers == -1:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return cpu_limit()
     if not isinstance(workers, numbers.Integral) or workers < 1:
         raise GyratorError(f"workers={workers!r} is no number of threads. Pass 1 or more, or None for all cores.")
     return int(workers)
+
+
+@functools.cache
+def cpu_limit() -> int:
+    """The cores that this process may use, under its affinity and its cgroup's quota."""
+    from dask.system import cpu_count
+
+    return cpu_count()
 
 
 @functools.cache

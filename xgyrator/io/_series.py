@@ -47,6 +47,7 @@ def find(place: Place) -> list[Place]:
 
 
 def _natural(name: str) -> tuple[list, str]:
+    # natsort gives this same order, and its mode for real numbers reads the hyphen of frame-2 as a minus.
     return [int(part) if i % 2 else part.lower() for i, part in enumerate(re.split(r"([0-9]+)", name))], name
 
 

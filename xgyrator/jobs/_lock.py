@@ -41,6 +41,8 @@ def _busy(target: Place) -> GyratorError:
 
 def _flock(lock: Place, target: Place) -> int | None:
     """A locked descriptor, which the system releases if the process dies. None if it has no such locks."""
+    # filelock leaves its file beside every result, and where flock is missing it falls back to a lock
+    # that a dead run on another host holds for ever.
     lock.path.parent.mkdir(parents=True, exist_ok=True)
     try:
         import fcntl

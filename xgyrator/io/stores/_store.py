@@ -150,9 +150,7 @@ def open_values(place: Place, name: str, mode: Any = "r+") -> Any:
     """The array of a store. Dark chunks are written too, because a chunk's presence means that it is done."""
     import zarr
 
-    array = zarr.open_array(place.store, path=name, mode=mode)
-    settings: Any = zarr.core.array_spec.ArrayConfig.from_dict({"write_empty_chunks": True})
-    return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, settings))
+    return zarr.open_array(place.store, path=name, mode=mode).with_config({"write_empty_chunks": True})
 
 
 def _chunk_bytes(array: Any) -> int:

@@ -8,8 +8,14 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from scipy._lib import uarray
 from threadpoolctl import ThreadpoolController
+
+try:
+    # Private, and the only way to carry scipy.fft.set_backend from one thread to another.
+    from scipy._lib.uarray import get_state, set_state
+except ImportError:
+    # A backend that is set globally still gets all the work.
+    get_state, set_state = lambda: None, contextlib.nullcontext
 
 #: Below this many samples for each thread, starting it costs more than it saves.
 _GRAIN = 2**16
@@ -35,10 +41,10 @@ class Team:
             work(slice(0, count))
             return
         # scipy.fft.set_backend and NumPy's settings hold for the calling thread alone.
-        backends = uarray.get_state()
+        backends = get_state()
 
         def helper(part: slice) -> None:
-            with uarray.set_state(backends):
+            with set_state(backends):
                 work(part)
 
         edges = sorted({count * i // self.size for i in range(self.size + 1)})
