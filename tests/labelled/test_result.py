@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xgyrator as xg
-from xgyrator.labelled import _record
+from xgyrator.labelled.coordinates import _packing
 
 pytestmark = pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 X = natural(96)
@@ -48,7 +48,7 @@ def test_also_after_a_trip_through_plain_zarr(method, tmp_path):
 )
 def test_any_coordinates_are_recorded_bit_for_bit(values, dtype):
     values = np.array(values).astype(dtype)
-    restored = _record.unpack(json.loads(json.dumps(_record.pack(values))))
+    restored = _packing.unpack(json.loads(json.dumps(_packing.pack(values))))
     assert restored.astype(dtype).tobytes() == values.tobytes()
 
 
