@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from xgyrator import _units
 from xgyrator.cli import _options
 from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError
@@ -14,7 +15,6 @@ from xgyrator.io._info import info as describe
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import open_field
 from xgyrator.io.stores._place import Place, require_new_file
-from xgyrator.labelled.coordinates import _units
 from xgyrator.plotting import _figures, _panel
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import click
 import numpy as np
 
+from xgyrator._units import NUMBER
 from xgyrator.io._opening import Opening
 from xgyrator.kernels.methods._method import ROUTES
 from xgyrator.kernels.methods._table import METHODS
 from xgyrator.labelled._request import NAN_POLICIES
-from xgyrator.labelled.coordinates._units import NUMBER
 
 _UNSIGNED = NUMBER.removeprefix("[-+]?")
 _ANGLE = re.compile(rf"([-+]?)({_UNSIGNED})?\*?(pi|π)?(?:/({_UNSIGNED}))?(degrees?|deg|°|rad)?")

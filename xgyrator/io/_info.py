@@ -10,8 +10,9 @@ from xgyrator.io._source import open_source
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._place import PathLike, Place
-from xgyrator.labelled import _fields, _record
+from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates import _geometry
+from xgyrator.labelled.record import _record
 
 
 def info(path: PathLike, opening: Opening, dims: Any = None) -> dict[str, Any]:

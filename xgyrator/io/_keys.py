@@ -11,7 +11,7 @@ import numpy as np
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._failures import reading, writing
 from xgyrator.io.stores._place import PathLike, Place, require_new_file, whole_file
-from xgyrator.labelled import _record
+from xgyrator.labelled.record import _record
 
 _FORMAT = 1
 

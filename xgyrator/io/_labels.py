@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening
 from xgyrator.io.formats._contents import Raw, Spacing
 from xgyrator.labelled import _fields
-from xgyrator.labelled.coordinates import _units
 
 
 def label(raw: Raw, dtype: np.dtype, path: object, opening: Opening) -> xr.DataArray:

@@ -9,8 +9,8 @@ import numpy as np
 from xgyrator.io._source import Source
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._store import Marker
-from xgyrator.labelled import _record
 from xgyrator.labelled._operation import Operation
+from xgyrator.labelled.record import _record
 
 _WORDS = {"input": "grid", "labels": "coordinates", "angles": "alpha", "options": "route or antialias"}
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from xgyrator import _units
 from xgyrator._system import format_bytes
 from xgyrator.io._source import Source
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled._check import SamplingReport
 from xgyrator.labelled._operation import Operation
-from xgyrator.labelled.coordinates import _units
 
 
 def summary(

@@ -15,8 +15,8 @@ from xgyrator.io._source import Source, open_source
 from xgyrator.io._values import Values
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._place import Place
-from xgyrator.labelled._blocks import BlockTransform, Layout
 from xgyrator.labelled._operation import Operation
+from xgyrator.labelled.blocks._blocks import BlockTransform, Layout
 
 #: The most that a task reads at once unless one chunk of the target needs more.
 _READ_BYTES = 96 * 2**20

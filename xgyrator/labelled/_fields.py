@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
-from xgyrator.labelled import _record
-from xgyrator.labelled.coordinates import _units
 from xgyrator.labelled.coordinates._ruler import Ruler, measure
+from xgyrator.labelled.record import _record
 
 #: The 2-D coordinates of a dft sweep, along y and along x.
 SWEEP_COORDS = ("v", "u")

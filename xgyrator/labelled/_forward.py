@@ -8,12 +8,13 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods import _table
-from xgyrator.labelled import _fields, _record
+from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import Operation, Relabelling, true_attrs
 from xgyrator.labelled._request import Handling, Request
 from xgyrator.labelled._setup import Setup, position_name
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
+from xgyrator.labelled.record import _record
 
 
 def prepare_gyrator(field: Any, request: Request) -> Operation:

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.labelled import _fields, _record
+from xgyrator.labelled import _fields
 from xgyrator.labelled._frft import frft
-from xgyrator.labelled._lazy import whole_frames
 from xgyrator.labelled._operation import true_attrs
 from xgyrator.labelled._transforms import gyrator
+from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.coordinates._angles import radians
+from xgyrator.labelled.record import _record
 
 
 def map_frames(

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike, DTypeLike
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._frft import Frft
-from xgyrator.labelled import _fields, _record
+from xgyrator.labelled import _fields
 from xgyrator.labelled._forward import forward_operation
 from xgyrator.labelled._request import FrftOptions, Handling
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.coordinates import _angles, _geometry
+from xgyrator.labelled.record import _record
 
 
 @overload

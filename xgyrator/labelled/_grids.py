@@ -10,13 +10,15 @@ import scipy.fft
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xgyrator import _units
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._plan import centered_grid
-from xgyrator.labelled import _fields, _record
-from xgyrator.labelled._lazy import whole_frames
+from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import replaced_coords, true_attrs
-from xgyrator.labelled.coordinates import _geometry, _units
+from xgyrator.labelled.blocks._lazy import whole_frames
+from xgyrator.labelled.coordinates import _geometry
+from xgyrator.labelled.record import _record
 
 
 def grid(

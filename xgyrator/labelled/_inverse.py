@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
-from xgyrator.labelled import _fields, _record
+from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled.coordinates import _angles, _units
+from xgyrator.labelled.coordinates import _angles
 from xgyrator.labelled.coordinates._ruler import Ruler
+from xgyrator.labelled.record import _record
 
 _OTHERWISE = "or transform back by hand with xg.gyrator(field, -alpha)"
 

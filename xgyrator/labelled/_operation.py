@@ -9,12 +9,12 @@ import xarray as xr
 
 from xgyrator._system import count_workers
 from xgyrator.errors import _warn
-from xgyrator.labelled import _record
-from xgyrator.labelled._blocks import BlockTransform, Layout, Side
-from xgyrator.labelled._lazy import transform_lazily
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup
+from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Side
+from xgyrator.labelled.blocks._lazy import transform_lazily
 from xgyrator.labelled.coordinates._geometry import Geometry
+from xgyrator.labelled.record import _record
 
 #: Attributes that describe the old values or their storage. Left in place, some would rescale on reading.
 _VALUE_ATTRS = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "coordinates"}

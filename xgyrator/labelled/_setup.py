@@ -11,11 +11,11 @@ from xgyrator.kernels._grid import Axis
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled._fields import SWEEP_COORDS
-from xgyrator.labelled._record import Record
 from xgyrator.labelled.coordinates import _packing
 from xgyrator.labelled.coordinates._angles import Angles
 from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.labelled.coordinates._ruler import Ruler, measure
+from xgyrator.labelled.record._record import Record
 
 #: The options that every record lists, whether its method has them or not.
 _LISTED = {key: _table.DEFAULTS[key] for key in ("route", "antialias", "full", "square")}

@@ -6,10 +6,11 @@ from typing import Any, Unpack, overload
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from xgyrator.labelled import _fields, _record
+from xgyrator.labelled import _fields
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._inverse import prepare_inverse, transform_record
 from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Request
+from xgyrator.labelled.record import _record
 
 
 @overload

@@ -10,10 +10,12 @@ import numpy as np
 import scipy.special
 import xarray as xr
 
+from xgyrator import _units
 from xgyrator.errors import AliasingWarning, GyratorError, _warn
-from xgyrator.labelled import _fields, _record
-from xgyrator.labelled.coordinates import _geometry, _units
+from xgyrator.labelled import _fields
+from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._ruler import Ruler
+from xgyrator.labelled.record import _record
 
 #: Beyond this total order the Gaussian factor underflows within the mode.
 HIGHEST_ORDER = 600

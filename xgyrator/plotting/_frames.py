@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
-from xgyrator.labelled.coordinates import _units
 
 
 class Frames:

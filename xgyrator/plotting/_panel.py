@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator import _units
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
-from xgyrator.labelled import _fields, _record
-from xgyrator.labelled.coordinates import _units
+from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates._ruler import Ruler
+from xgyrator.labelled.record import _record
 
 KINDS = ("magnitude", "log", "phase", "complex")
 #: How far below the peak the logarithmic scale reaches.

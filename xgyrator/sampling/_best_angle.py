@@ -18,8 +18,8 @@ from xgyrator.kernels.methods._method import Spec
 from xgyrator.kernels.methods._table import METHODS
 from xgyrator.kernels.methods.hermite import _basis
 from xgyrator.labelled import _fields
-from xgyrator.labelled._blocks import Side
 from xgyrator.labelled._frames import map_frames, require_choice, require_finite
+from xgyrator.labelled.blocks._blocks import Side
 from xgyrator.labelled.coordinates import _geometry
 
 #: The coarse scan of chirp rates looks at a window of this many samples a side.

@@ -14,12 +14,13 @@ from xgyrator.kernels._plan import allocate
 from xgyrator.kernels.methods._direct import Direct
 from xgyrator.kernels.methods._lcc import Lcc
 from xgyrator.kernels.methods._method import Spec
-from xgyrator.labelled import _fields, _record
-from xgyrator.labelled._blocks import Side
+from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.labelled._operation import true_attrs
+from xgyrator.labelled.blocks._blocks import Side
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
+from xgyrator.labelled.record import _record
 
 
 def reconstruct(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xgyrator.labelled.coordinates import _units
+from xgyrator import _units
 
 Key = tuple[slice, ...]
 

@@ -20,7 +20,8 @@ from xgyrator.io.formats._contents import Contents, Entry, Raw
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
-from xgyrator.labelled import _fields, _record
+from xgyrator.labelled import _fields
+from xgyrator.labelled.record import _record
 
 #: The character array that holds the labels of a field that xgyrator saved.
 _LABELS = "xgyrator"

@@ -16,7 +16,7 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
-from xgyrator.labelled import _record
+from xgyrator.labelled.record import _record
 
 MARKER = "xgyrator_job"
 _FORMAT = 1

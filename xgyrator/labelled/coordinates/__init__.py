@@ -1,1 +1,1 @@
-"""Rulers, units, angles, scale and centre."""
+"""Rulers, angles, scale and centre."""

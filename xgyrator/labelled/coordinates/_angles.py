@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
-from xgyrator.labelled.coordinates import _units
 
 _DEGREES = ("deg", "degree", "degrees", "°", "arc_degree")
 _RADIANS = ("rad", "radian", "radians")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.labelled.coordinates import _units
 from xgyrator.labelled.coordinates._ruler import Ruler
 
 #: The keys of a record that describe where a field is, rather than how it was made.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
-from xgyrator.labelled.coordinates import _units
 from xgyrator.labelled.coordinates._ruler import Ruler, measure
 
 

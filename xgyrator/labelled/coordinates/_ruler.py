@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Axis, natural_step
-from xgyrator.labelled.coordinates import _packing, _units
+from xgyrator.labelled.coordinates import _packing
 
 #: As shares of the step: deviations that always pass, and the most that rounding may excuse.
 _ALWAYS, _ROUNDING = 1e-4, 0.05

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from xgyrator import _units
 from xgyrator.io.formats._contents import Spacing
-from xgyrator.labelled.coordinates import _units
 
 
 def levels(attrs: Mapping) -> list[tuple[str, dict, dict]]:

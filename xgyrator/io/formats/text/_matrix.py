@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.io.formats._contents import Contents, Raw, length_spacings
 from xgyrator.io.formats.text._cells import Dialect, dialect_of, lines_of
 from xgyrator.io.stores._failures import require_room
 from xgyrator.io.stores._place import Place
-from xgyrator.labelled.coordinates import _units
 
 _UNIT = r"[^\W\d_]+"
 #: As in "pixel size=3.7e-007 m", "Pixel pitch X (µm): 5,5" or "Pixel size: 4.4 x 4.4 um".

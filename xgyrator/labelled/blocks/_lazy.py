@@ -10,7 +10,7 @@ import numpy as np
 
 from xgyrator.errors import _warn
 from xgyrator.kernels.accuracy import _aliasing
-from xgyrator.labelled._blocks import BlockTransform, aliasing_warning
+from xgyrator.labelled.blocks._blocks import BlockTransform, aliasing_warning
 
 #: The most that one task's input or result takes, unless a single frame is larger.
 _BLOCK_BYTES = 32 * 2**20
