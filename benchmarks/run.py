@@ -13,10 +13,13 @@ from importlib.metadata import version
 import jobs
 import scaling
 import speed
+import telling
 
 SECTIONS = {
     "speed": speed.targets,
     "more": speed.more,
+    "warnings": telling.warnings_given,
+    "estimate": telling.cost,
     "scaling": scaling.methods,
     "memory": scaling.memory,
     "jobs": jobs.local,

@@ -1,4 +1,4 @@
-"""`.xg` on DataArray and Dataset. Importing xgyrator registers it."""
+"""`.xg` on DataArray, Dataset and DataTree. Importing xgyrator registers it."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, Unpack
@@ -16,11 +16,12 @@ if TYPE_CHECKING:
 
 __all__: list[str] = []
 
-_Field = TypeVar("_Field", xr.DataArray, xr.Dataset)
+_Field = TypeVar("_Field", xr.DataArray, xr.Dataset, xr.DataTree)
 
 
 @xr.register_dataarray_accessor("xg")
 @xr.register_dataset_accessor("xg")
+@xr.register_datatree_accessor("xg")
 class _Accessor(Generic[_Field]):
     def __init__(self, field: _Field) -> None:
         self._field: _Field = field

@@ -2,9 +2,10 @@
 
 import sys
 import warnings
-from pathlib import Path
 
 __all__ = ["AliasingWarning", "GyratorError", "GyratorWarning"]
+
+_WITHIN = ("xgyrator", "dask", "xarray", "contextlib")
 
 
 class GyratorError(ValueError):
@@ -16,13 +17,12 @@ class GyratorWarning(UserWarning):
 
 
 class AliasingWarning(GyratorWarning):
-    """The grid is far too coarse or too narrow for this field and angle."""
+    """The estimated error of a transform is above the tolerance, or a grid cannot hold a mode."""
 
 
 def _warn(warning: Warning) -> None:
-    """Issue a warning that points at the first caller outside this package."""
-    package = str(Path(__file__).parent / "_")[:-1]
+    """Issue a warning that points at the first caller outside this package, and outside those that run it."""
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _WITHIN:
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)

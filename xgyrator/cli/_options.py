@@ -71,6 +71,14 @@ def _pixel_size(text: str) -> Any:
     return _assignments(text) if "=" in text else text
 
 
+def _tolerance(text: str) -> float | str | None:
+    if text.lower() in ("off", "auto"):
+        return None if text.lower() == "off" else "auto"
+    if not re.fullmatch(f"{NUMBER}%?", text):
+        raise ValueError("write a relative error such as 0.02 or 2%, or off")
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
 def _out_grid(text: str) -> dict[str, np.ndarray]:
     return {dim: _range([float(part) for part in spec.split(":")], spec) for dim, spec in _assignments(text).items()}
 
@@ -120,6 +128,13 @@ opening = together(
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing target.")
 dtype = click.option("--dtype", metavar="TYPE", help="complex64 or complex128. By default, as precise as the source.")
+tolerance = click.option(
+    "--tolerance",
+    default="auto",
+    metavar="ERROR",
+    callback=parsed(_tolerance),
+    help="Warn of a larger error, such as 0.02. Or off.",
+)
 transforming = together(
     alpha("45deg, pi/4 or radians. 0:180:15deg (ends included) or 15deg,60deg is a sweep."),
     click.option("--method", default="auto", show_default=True, metavar="NAME", help=f"{', '.join(METHODS)}."),
@@ -131,6 +146,7 @@ transforming = together(
     click.option("--full", is_flag=True, help="For lcc: keep the whole convolution, for a lossless inverse."),
     dtype,
     click.option("--nan-policy", type=click.Choice(NAN_POLICIES), default="raise", help="For frames with NaN or inf."),
+    tolerance,
 )
 running = together(
     overwrite,

@@ -49,6 +49,7 @@ def transform(source: str, target: str, **options: Any) -> None:
 @_options.variable
 @_options.dtype
 @click.option("--nan-policy", type=click.Choice(NAN_POLICIES), help="For frames with NaN or inf.")
+@_options.tolerance
 @_options.running
 def inverse(source: str, target: str, **options: Any) -> None:
     """Undo a stored transform, from its record.

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator._system import count_workers, format_bytes
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.io._opening import Opening
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field, open_source
@@ -25,6 +25,7 @@ from xgyrator.jobs._progress import Progress
 from xgyrator.jobs._summary import summary
 from xgyrator.labelled._check import SamplingReport, check_operation
 from xgyrator.labelled._operation import Operation
+from xgyrator.labelled.blocks._report import Report
 
 
 @dataclass(frozen=True)
@@ -63,15 +64,26 @@ class Job:
         self._frames = math.prod(sizes[dim] for dim in operation.layout.stack)
         if not self._frames:
             raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
-        self._warned: set[type] = set()
+        self._report = Report()
 
     def run(self) -> None:
-        if self._is_file:
-            self._write_file()
-            return
-        advice = " What is done is kept: the same command finishes the job."
-        with writing(self._target, advice), _lock.exclusive(self._target, self._progress.say):
-            self._write_store(self._target)
+        try:
+            if self._is_file:
+                self._write_file()
+            else:
+                advice = " What is done is kept: the same command finishes the job."
+                with writing(self._target, advice), _lock.exclusive(self._target, self._progress.say):
+                    self._write_store(self._target)
+        except GyratorError:
+            self._tell(is_whole=False)
+            raise
+        if self._report.finding is not None:
+            self._progress.say(f"{'worst':<9} {self._report.finding}")
+        self._tell(is_whole=True)
+
+    def _tell(self, is_whole: bool) -> None:
+        for warning in self._report.warnings(is_whole):
+            _warn(warning)
 
     def _write_file(self) -> None:
         """A single file cannot be written in parts, so the job goes through a temporary store beside it."""
@@ -125,6 +137,8 @@ class Job:
         else:
             self._progress.say(f"Resuming: {done.sum()} of {done.size} chunks are already done.")
             _store.write_marker(store, marker | {"state": "unfinished"})
+            if self._operation.block.watch is not None and done.any():
+                perform("examine", done, "estimating the error of what is done")
 
         try:
             perform("write", ~done, "transforming")
@@ -158,8 +172,9 @@ class Job:
         """Transform the first frame, so that whatever is wrong with the request shows before anything is written."""
         operation = self._operation
         key, angles = operation.layout.part(dict.fromkeys(operation.layout.stack, slice(0, 1)), operation.angles)
-        operation.block(operation.layout.to_frames(self._source.values[key]), angles, [0] * angles.ndim, self._threads)
-        if not self._progress.enabled or operation.block.inverse:
+        frames = operation.layout.to_frames(self._source.values[key])
+        replace(operation.block, watch=None)(frames, angles, [0] * angles.ndim, self._threads)
+        if not self._progress.enabled or operation.block.inverse or operation.block.watch is None:
             return None
         try:
             return check_operation(operation, self._source.values, self._threads, count=1)
@@ -188,7 +203,7 @@ class Job:
             threads = max(1, self._threads // max(1, int(which.sum())))
         worker = _tasks.Worker(
             _tasks.Reopening(uuid.uuid4().hex, self._source.place, request.opening),
-            replace(operation.block, watch_aliasing=operation.block.watch_aliasing and action == "write"),
+            replace(operation.block, watch=None) if action in ("compare", "scan") else operation.block,
             threads,
             action,
             store,
@@ -198,12 +213,9 @@ class Job:
         skipped = _store.count_samples(~which, self._result.shape, chunks) // math.prod(operation.block.result.shape)
         with self._progress.counting(label, self._frames, skipped) as count:
 
-            def done(frames: int, warnings: list[GyratorWarning]) -> None:
+            def done(frames: int, report: Report) -> None:
                 count(frames)
-                for warning in warnings:
-                    if type(warning) not in self._warned:
-                        self._warned.add(type(warning))
-                        _warn(warning)
+                self._report |= report
 
             tasks = _tasks.tasks(operation, self._source, chunks, which, self._pool.batch(int(which.sum())))
             _pool.run(self._pool, worker, tasks, done)

@@ -9,9 +9,10 @@ from concurrent import futures
 from typing import Any
 
 from xgyrator._system import optional
-from xgyrator.errors import GyratorError, GyratorWarning
+from xgyrator.errors import GyratorError
 from xgyrator.io._values import Values
 from xgyrator.jobs._tasks import Task, Worker
+from xgyrator.labelled.blocks._report import Report
 
 _CONNECT_SECONDS = 10
 _LONGEST_BATCH = 32
@@ -39,7 +40,7 @@ class Threads:
 
 
 class Cluster:
-    """Workers read and write the stores themselves, and send back only their warnings."""
+    """Workers read and write the stores themselves, and send back only their reports."""
 
     def __init__(self, client: Any) -> None:
         self._client = client
@@ -109,8 +110,8 @@ def open_pool(scheduler: Any, threads: int, values: Values) -> Iterator[Pool]:
         yield pool
 
 
-def run(pool: Pool, worker: Worker, tasks: Iterable[Task], done: Callable[[int, list[GyratorWarning]], None]) -> None:
-    """Run every task, and call `done` with the frames and warnings of each. The first error ends the run."""
+def run(pool: Pool, worker: Worker, tasks: Iterable[Task], done: Callable[[int, Report], None]) -> None:
+    """Run every task, and call `done` with the frames and the report of each. The first error ends the run."""
     waiting = iter(tasks)
     flying: dict[futures.Future, Task] = {}
     while True:
@@ -122,7 +123,7 @@ def run(pool: Pool, worker: Worker, tasks: Iterable[Task], done: Callable[[int, 
         for future in finished:
             task = flying.pop(future)
             try:
-                warnings = future.result()
+                report = future.result()
             except Exception as error:
                 # Let the others land, so that nothing writes after the run has given up its lock.
                 futures.wait([other for other in flying if not other.cancel()], timeout=60)
@@ -133,4 +134,4 @@ def run(pool: Pool, worker: Worker, tasks: Iterable[Task], done: Callable[[int, 
                     f"The cluster failed on the block that starts at {first} ({type(error).__name__}: {error}). "
                     "Check that the scheduler is up, and that the workers have xgyrator and enough memory."
                 ) from error
-            done(task.frames, warnings)
+            done(task.frames, report)

@@ -33,5 +33,5 @@ def summary(
         "output": f"{target}, {format_bytes(nbytes)} of {spec.dtype}",
     }
     if report is not None:
-        rows["sampling"] = f"estimated error {report.error:.1e} on the first frame\n{report.advice}"
+        rows["sampling"] = f"estimated error {report.error:.1e} on the first frame that is not dark\n{report.advice}"
     return "\n".join(f"{row:<9} {text}".replace("\n", "\n" + " " * 10) for row, text in rows.items())

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from xgyrator.errors import GyratorError, GyratorWarning
+from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source, open_source
 from xgyrator.io._values import Values
@@ -17,13 +17,14 @@ from xgyrator.io.stores import _store
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled.blocks._blocks import BlockTransform, Layout
+from xgyrator.labelled.blocks._report import Report
 
 #: The most that a task reads at once unless one chunk of the target needs more.
 _READ_BYTES = 96 * 2**20
 
 Region = dict[Hashable, slice]
-#: Write the chunks, compare them with what is stored, or only look for frames that would be refused.
-Action = Literal["write", "compare", "scan"]
+#: Write the chunks, compare them with what is stored, look for frames that would be refused, or estimate their error.
+Action = Literal["write", "compare", "scan", "examine"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,23 +104,25 @@ class Worker:
     def layout(self) -> Layout:
         return self.transform.layout
 
-    def on_cluster(self, task: Task) -> list[GyratorWarning]:
+    def on_cluster(self, task: Task) -> Report:
         if self.action == "write":
             # The scheduler repeats the task of a worker that died, which may have finished some of its chunks.
             self._require_own_target()
             array = _array(self.target, self.variable, self.store_id)
             missing = [pair for pair in task.chunks if not _store.has_chunk(self.target, array, self._key(pair[0]))]
-            task = replace(task, chunks=missing)
+            if len(missing) < len(task.chunks):
+                report = replace(self, action="examine").perform(_values(self.source), task)
+                return report | self.perform(_values(self.source), replace(task, chunks=missing))
         return self.perform(_values(self.source), task)
 
     def _key(self, chunk: Region) -> tuple[slice, ...]:
         return tuple(chunk.get(dim, slice(None)) for dim in self.layout.dims)
 
-    def perform(self, values: Values, task: Task) -> list[GyratorWarning]:
+    def perform(self, values: Values, task: Task) -> Report:
         data = values[task.key]
         if self.action == "scan" and np.isfinite(data).all():
-            return []
-        warnings = []
+            return Report()
+        report = Report()
         for chunk, angles in task.chunks:
             origin = [chunk[dim].start for dim in self.layout.stack]
             within = tuple(
@@ -128,8 +131,12 @@ class Worker:
                 else slice(None)
                 for dim in self.layout.field_dims
             )
-            out, found = self.transform(self.layout.to_frames(data[within]), angles, origin, self.threads)
-            warnings += found
+            frames = self.layout.to_frames(data[within])
+            if self.action == "examine":
+                report |= self.transform.examine(frames, angles, origin, self.threads)
+                continue
+            out, found = self.transform(frames, angles, origin, self.threads)
+            report |= found
             key = self._key(chunk)
             if self.action == "write":
                 self._require_own_target()
@@ -137,7 +144,7 @@ class Worker:
             elif self.action == "compare":
                 self._require_own_target()
                 self._require_same(self.layout.from_frames(out), _array(self.target, self.variable, self.store_id)[key])
-        return warnings
+        return report
 
     def _require_own_target(self) -> None:
         """A task may outlive its run, and must not write into the store of a later job."""

@@ -49,7 +49,7 @@ def by_chirp_z(axis: int, rate: float, source: Axis, target: Axis, full: bool = 
 
     length = scipy.fft.next_fast_len(target.size if full else kernel.size)
     padded = np.pad(kernel, (0, length - kernel.size))
-    spectrum = scipy.fft.fft(padded if full else np.roll(padded, -extra))
+    spectrum = scipy.fft.fft(padded if full else np.roll(padded, -extra), workers=1)
     return Sum(
         np.exp(-1j * (rate * target.center * source.points + 0.5 * w * n**2)),
         [

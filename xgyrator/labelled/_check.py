@@ -1,7 +1,9 @@
 """`xg.check_sampling`: how wrong a call will be on these data, and what would do better."""
 
+import heapq
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
@@ -12,17 +14,21 @@ from numpy.typing import ArrayLike
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.accuracy import _trial
+from xgyrator.kernels.accuracy._estimate import Survey
 from xgyrator.kernels.methods import _table
+from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
+from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._keywords import passes_on
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Request
 from xgyrator.labelled._transforms import gyrator
 
-_FRAMES = 3
+#: The frames and angles whose error is measured. A lazy stack is searched for them up to this many frames and bytes.
+_TRIALS, _SEARCHED_FRAMES, _SEARCHED_BYTES = 3, 256, 2**30
 _HARDEST = np.pi * np.array([0.0, 0.25, 0.375, 0.5, 0.75])
 #: Errors below this need no advice.
 _GOOD = 1e-6
@@ -47,12 +53,13 @@ class SamplingReport:
 
 @passes_on(gyrator)
 def check_sampling(
-    field: xr.Dataset | ArrayLike, alpha: ArrayLike, **options: Unpack[GyratorOptions]
+    field: xr.DataTree | xr.Dataset | ArrayLike, alpha: ArrayLike, **options: Unpack[GyratorOptions]
 ) -> SamplingReport:
     """Estimate the error of `xg.gyrator(field, alpha, **options)`, and say what would lower it.
 
-    It runs the call on up to three frames, at up to five angles of a sweep, and compares with the
-    antialiased transform. To that it adds what a beam loses where the window or the band cuts its
+    It estimates the error of every frame at every angle, runs the call on the worst few, and compares with the
+    antialiased transform. Of a long lazy stack it reads three frames that are not dark, and says so.
+    To that it adds what a beam loses where the window or the band cuts its
     tails. A picture that fills its window is taken to be zero outside.
 
     >>> import xgyrator as xg
@@ -63,36 +70,52 @@ def check_sampling(
     """
     request = Request.of(alpha, options)
     workers = count_workers(request.handling.workers)
-    fields: list[Any] = [field]
-    if isinstance(field, xr.Dataset):
-        pair = _fields.dataset_dims(field, request.placement.dims)
-        request = request.along(pair)
-        fields = [variable for variable in field.data_vars.values() if set(pair) <= set(variable.dims)] or fields
-    operations = (prepare_gyrator(one, request) for one in fields)
+    operations = []
+
+    def prepare(one: Any, pair: Sequence[str] | None, _name: str | None) -> xr.DataArray:
+        operations.append(prepare_gyrator(one, request.along(pair)))
+        return one
+
+    map_fields(field, lambda dataset: _fields.dataset_dims(dataset, request.placement.dims), prepare)
     reports = (check_operation(operation, operation.field.variable, workers) for operation in operations)
     return max(reports, key=lambda report: report.error)
 
 
-def check_operation(operation: Operation, values: Any, workers: int, count: int = _FRAMES) -> SamplingReport:
-    """The report for `count` frames of a forward transform, read from `values`."""
+def check_operation(operation: Operation, values: Any, workers: int, count: int | None = None) -> SamplingReport:
+    """The report for a forward transform, from `values`. With `count`, only so many frames that are not dark count."""
     spec = operation.block.spec
     if not spec.grid.is_even:
-        raise GyratorError("check_sampling needs evenly spaced input. Interpolate onto an even grid first.")
-    trials = [
-        _trial.Trial(frame, spec.at(angle), workers)
-        for frame, angles in _samples(operation, values, count, workers)
-        for angle in _hardest(angles)
-    ]
-    trials = [trial for trial in trials if trial.is_informative]
-    if not trials:
-        return SamplingReport(0.0, "The frames that were read are all zero or NaN, so they tell nothing.")
+        raise GyratorError(
+            "check_sampling needs evenly spaced input. Interpolate onto an even grid first, or rely on the "
+            "transform's own warning."
+        )
+    total = math.prod(operation.field.sizes[dim] for dim in operation.layout.stack[operation.block.swept :])
+    is_long = operation.field.chunks and (total > _SEARCHED_FRAMES or operation.field.nbytes > _SEARCHED_BYTES)
+    count = count or (_TRIALS if is_long else total)
+    worst: list[tuple[float, np.ndarray, list[float]]] = []
+    for frame, angles in itertools.islice(_lit_frames(operation, values, workers), count):
+        survey = Survey(frame[None], spec.grid, np.zeros(angles.size, int), angles, 1e-3, workers)
+        # What the samples have already lost counts too, and shows at the edges of their window and band.
+        errors = survey.screened(spec) + survey.ask(lambda pairs: pairs.on_rim()) / 4
+        worst.append((errors.max(), frame, sorted({float(angles[errors.argmax()]), *_hardest(angles)})))
+        worst = heapq.nlargest(_TRIALS, worst, key=lambda found: found[0])
+    if not worst:
+        return SamplingReport(0.0, "Every frame is zero or NaN, so there is nothing to tell.")
+    report = _advised(spec, [_trial.Trial(frame, spec.at(a), workers) for _, frame, some in worst for a in some])
+    if count >= total:
+        return report
+    return replace(
+        report, advice=f"{report.advice}\nThat is for {count} of {total} frames. The transform itself looks at all."
+    )
 
+
+def _advised(spec: Spec, trials: list[_trial.Trial]) -> SamplingReport:
     worst = max(trials, key=lambda trial: trial.error)
     if worst.error < max(_GOOD, 30 * np.finfo(spec.dtype).eps):
         return SamplingReport(worst.error, "The sampling is good: no change is needed.")
 
     advice, options = [], dict[str, Any]()
-    if worst.error > 1.5 * worst.floor and spec.method.periods(spec) is not None:
+    if worst.error > 1.5 * worst.floor and not isinstance(spec.method, Antialias):
         options = _best_remedy(spec, trials, worst.error)
         shown = ", ".join(_table.spelled(k, v) for k, v in options.items())
         advice.append(f"The method aliases on this grid. Pass {shown}.")
@@ -127,13 +150,14 @@ def _by_default(spec: Spec) -> Spec:
     return _table.specify(Auto(), spec.alpha, spec.grid, spec.dtype, spec.out_grid)
 
 
-def _samples(operation: Operation, values: Any, count: int, workers: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """A few ascending frames from the first to the last, each with its angles."""
-    layout, block = operation.layout, replace(operation.block, watch_aliasing=False)
+def _lit_frames(operation: Operation, values: Any, workers: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The ascending frames that are not dark, each with its angles. The first, middle and last come first."""
+    layout, block = operation.layout, replace(operation.block, watch=None)
     stack = layout.stack[block.swept :]
     shape = [operation.field.sizes[dim] for dim in stack]
     total = math.prod(shape)
-    for flat in np.unique(np.linspace(0, total - 1, min(count, total)).astype(int)):
+    spread = (np.linspace(0, total - 1, 2**k + 1).astype(int).tolist() for k in range(1, 7 if total else 0))
+    for flat in dict.fromkeys(itertools.chain(*spread, range(total))):
         index = [int(i) for i in np.unravel_index(flat, shape)] if shape else []
         region = dict.fromkeys(layout.swept, slice(None)) | {
             dim: slice(i, i + 1) for dim, i in zip(stack, index, strict=True)
@@ -145,7 +169,8 @@ def _samples(operation: Operation, values: Any, count: int, workers: int) -> Ite
             # Under nan_policy="raise" this raises the error that the call itself would.
             block(frames, np.full((1,) * angles.ndim, angles.flat[0]), [0] * block.swept + index, workers)
             frames = np.where(finite, frames, 0) * (block.nan_policy == "zero")
-        yield block.source.ascending(frames).reshape(frames.shape[-2:]), angles
+        if frames.any():
+            yield block.source.ascending(frames).reshape(frames.shape[-2:]), np.unique(angles)
 
 
 def _hardest(angles: np.ndarray) -> list[float]:

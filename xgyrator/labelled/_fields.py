@@ -1,6 +1,6 @@
 """From what users pass to a DataArray, its two image dims and their rulers."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -114,33 +114,6 @@ def locate(field: Any, dims: Any = None) -> tuple[xr.DataArray, tuple[Ruler, ...
     pair = image_dims(field.dims, dims, record)
     field = with_positions(field, pair)
     return field, rulers_of(field, pair), record
-
-
-def map_variables(
-    dataset: xr.Dataset, dims: Sequence[str], transform: Callable[[xr.DataArray], xr.DataArray]
-) -> xr.Dataset:
-    """Transform the variables that have all of `dims`, and pass through those that have none."""
-    chosen = [name for name, variable in dataset.data_vars.items() if set(dims) & set(variable.dims)]
-    for name in chosen:
-        if not set(dims) <= set(dataset[name].dims):
-            raise GyratorError(
-                f"The variable {name!r} has only one of the dims {tuple(dims)}, so it can be neither transformed "
-                f"nor kept. Drop it first, with drop_vars({name!r})."
-            )
-    if not chosen:
-        raise GyratorError(f"No variable of this Dataset has the dims {tuple(dims)}. Name others with dims=.")
-    results = {name: transform(dataset[name]) for name in chosen}
-    stale = {name for key, result in results.items() for name in dataset[key].coords if name not in result.coords}
-    kept = dataset.drop_dims(dims).drop_vars(stale, errors="ignore")
-    try:
-        merged = xr.merge([kept, *results.values()], join="exact", compat="equals", combine_attrs="override")
-    except ValueError as error:
-        raise GyratorError(
-            "The variables of this Dataset end up on different grids, because their records differ. "
-            "Pass scale= and center=, or transform them one by one."
-        ) from error
-    merged.encoding = {}
-    return merged[[*dataset.data_vars, *merged.coords]]
 
 
 def dataset_dims(dataset: xr.Dataset, dims: Any) -> tuple[str, str]:

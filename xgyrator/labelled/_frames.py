@@ -77,8 +77,8 @@ class Image:
 def to_domain(values: np.ndarray, alpha: float, domain: str, method: str) -> np.ndarray:
     """The unitary transform of frames on their natural grid. Its inverse is the same at −alpha."""
     if domain == "gyrator":
-        return gyrator(values, alpha, method=method).values
-    return frft(values, alpha, dims={"frft": None, "frft-x": "x", "frft-y": "y"}[domain]).values
+        return gyrator(values, alpha, method=method, tolerance=None).values
+    return frft(values, alpha, dims={"frft": None, "frft-x": "x", "frft-y": "y"}[domain], tolerance=None).values
 
 
 def require_choice(name: str, value: Any, choices: Sequence[str]) -> None:

@@ -11,19 +11,23 @@ from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._frft import Frft
 from xgyrator.labelled import _fields
+from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._forward import forward_operation
-from xgyrator.labelled._request import FrftOptions, Handling
+from xgyrator.labelled._request import FrftOptions, Handling, Tolerance
 from xgyrator.labelled._setup import Setup
+from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.record import _record
 
 
 @overload
+def frft(field: xr.DataTree, alpha: ArrayLike | Mapping[str, float], **options: Unpack[FrftOptions]) -> xr.DataTree: ...  # type: ignore[overload-overlap]
+@overload
 def frft(field: xr.Dataset, alpha: ArrayLike | Mapping[str, float], **options: Unpack[FrftOptions]) -> xr.Dataset: ...  # type: ignore[overload-overlap]
 @overload
 def frft(field: ArrayLike, alpha: ArrayLike | Mapping[str, float], **options: Unpack[FrftOptions]) -> xr.DataArray: ...
 def frft(  # type: ignore[misc]
-    field: xr.Dataset | ArrayLike,
+    field: xr.DataTree | xr.Dataset | ArrayLike,
     alpha: ArrayLike | Mapping[str, float],
     *,
     dims: str | Sequence[str] | None = None,
@@ -32,7 +36,8 @@ def frft(  # type: ignore[misc]
     dtype: DTypeLike | None = None,
     nan_policy: str = "raise",
     workers: int | None = None,
-) -> xr.DataArray | xr.Dataset:
+    tolerance: Tolerance = "auto",
+) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """The separable discrete fractional Fourier transform, along one dim or two.
 
     It multiplies the discrete Hermite-Gaussian of order k by exp(−jαk), so it is unitary and exactly
@@ -45,7 +50,7 @@ def frft(  # type: ignore[misc]
     >>> np.allclose(xg.frft(mode, {"x": 0.2}), np.exp(-0.6j) * mode)
     True
     """
-    handling = Handling(dtype, nan_policy, workers)
+    handling = Handling(dtype, nan_policy, workers, tolerance)
     if isinstance(alpha, Mapping):
         if dims is not None and set([dims] if isinstance(dims, str) else dims) != set(alpha):
             raise GyratorError(f"alpha names the dims {list(alpha)}, and dims={dims!r}. Leave dims out.")
@@ -54,22 +59,20 @@ def frft(  # type: ignore[misc]
         dims = list(alpha)
     dims = [dims] if isinstance(dims, str) else dims
 
-    if not isinstance(field, xr.Dataset | xr.DataArray) and np.ndim(field) == 1:
+    if not isinstance(field, xr.DataTree | xr.Dataset | xr.DataArray) and np.ndim(field) == 1:
         field = xr.DataArray(field, dims="x")
-    whole = field if isinstance(field, xr.Dataset | xr.DataArray) else _fields.as_field(field)
-    core: tuple[str, ...]
-    if dims is not None and len(dims) == 1:
-        _fields.require_dims(list(whole.dims), dims)
-        core = (dims[0],)
-    elif isinstance(whole, xr.Dataset):
-        core = _fields.dataset_dims(whole, dims)
-    elif whole.ndim == 1 and dims is None:
-        core = (str(whole.dims[0]),)
-    else:
-        core = _fields.dims_of(whole, dims)
 
-    def transform(one: xr.DataArray) -> xr.DataArray:
+    def core_of(whole: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
+        if dims is not None and len(dims) == 1:
+            _fields.require_dims(list(whole.dims), dims)
+            return (dims[0],)
+        if isinstance(whole, xr.Dataset):
+            return _fields.dataset_dims(whole, dims)
+        return (str(whole.dims[0]),) if whole.ndim == 1 and dims is None else _fields.dims_of(whole, dims)
+
+    def transform(one: Any, given: Sequence[str] | None, name: str | None) -> xr.DataArray:
         one = _fields.as_field(one)
+        core = core_of(one) if given is None else tuple(given[::-1])
         record = _record.read(one.attrs)
         one = _fields.with_positions(one, core)
         rulers = _fields.rulers_of(one, core)
@@ -80,6 +83,7 @@ def frft(  # type: ignore[misc]
         alpha_y = float(_angles.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
         spec = _table.specify(Frft(alpha_y), angles.first, geometry.grid(), handling.precision(one.dtype))
         setup = Setup(geometry, rulers, angles, _table.for_angles(spec, angles.values))
-        return forward_operation(one, setup, handling, record).apply()
+        return forward_operation(one, setup, handling, record).apply(teller, name)
 
-    return _fields.map_variables(whole, core, transform) if isinstance(whole, xr.Dataset) else transform(whole)
+    with Teller() as teller:
+        return map_fields(field, core_of, transform)

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Hashable, Sequence
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 import scipy.fft
@@ -15,7 +15,9 @@ from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._plan import centered_grid
 from xgyrator.labelled import _fields
+from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import replaced_coords, true_attrs
+from xgyrator.labelled._request import Handling
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.record import _record
@@ -48,20 +50,36 @@ def grid(
 
 @overload
 def resample(  # type: ignore[overload-overlap]
-    field: xr.Dataset, upsample: float = 1, pad: float = 1, *, dims: Sequence[str] | None = None
+    field: xr.Dataset,
+    upsample: float = 1,
+    pad: float = 1,
+    *,
+    dims: Sequence[str] | None = None,
+    nan_policy: str = "raise",
 ) -> xr.Dataset: ...
 @overload
 def resample(
-    field: ArrayLike, upsample: float = 1, pad: float = 1, *, dims: Sequence[str] | None = None
+    field: ArrayLike,
+    upsample: float = 1,
+    pad: float = 1,
+    *,
+    dims: Sequence[str] | None = None,
+    nan_policy: str = "raise",
 ) -> xr.DataArray: ...
 def resample(
-    field: xr.Dataset | ArrayLike, upsample: float = 1, pad: float = 1, *, dims: Sequence[str] | None = None
+    field: xr.Dataset | ArrayLike,
+    upsample: float = 1,
+    pad: float = 1,
+    *,
+    dims: Sequence[str] | None = None,
+    nan_policy: str = "raise",
 ) -> xr.DataArray | xr.Dataset:
     """The same field with `upsample` times the samples per length, in a window `pad` times as wide.
 
     It adds zeros all round, and then interpolates the padded frame as band-limited and periodic. Sample
     n//2 stays sample n//2. The result keeps the recorded scale and centre, but it is no longer a
-    transform that `xg.igyrator` can undo. A dask-backed field gives a lazy result.
+    transform that `xg.igyrator` can undo. A dask-backed field gives a lazy result. `nan_policy` is that of
+    `xg.gyrator`.
 
     >>> import numpy as np, xgyrator as xg
     >>> xg.resample(np.ones((16, 20)), upsample=2, pad=1.5).shape
@@ -70,10 +88,17 @@ def resample(
     for name, value in (("upsample", upsample), ("pad", pad)):
         if not isinstance(value, numbers.Real) or not 1 <= float(value) < math.inf:
             raise GyratorError(f"{name}={value!r} is no factor to enlarge by. Pass a number of 1 or more.")
-    if isinstance(field, xr.Dataset):
-        pair = _fields.dataset_dims(field, dims)
-        return _fields.map_variables(field, pair, lambda one: resample(one, upsample, pad, dims=pair[::-1]))
+    Handling(nan_policy=nan_policy)
+    if isinstance(field, xr.Dataset | xr.DataTree):
+        return map_fields(
+            field,
+            lambda dataset: _fields.dataset_dims(dataset, dims),
+            lambda one, pair, _: _resample(one, upsample, pad, pair, nan_policy),
+        )
+    return _resample(field, upsample, pad, dims, nan_policy)
 
+
+def _resample(field: Any, upsample: float, pad: float, dims: Sequence[str] | None, nan_policy: str) -> xr.DataArray:
     field, rulers, record = _fields.locate(field, dims)
     core = [ruler.dim for ruler in rulers]
     wide = [round(ruler.size * pad) for ruler in rulers]
@@ -97,9 +122,11 @@ def resample(
     if field.chunks:
         data = whole_frames(variable.data, math.prod(fine), dtype)
         chunks = (*data.chunks[:-2], *((size,) for size in fine))
-        data = data.map_blocks(_enlarge, wide, fine, dtype, chunks=chunks, meta=np.empty((0,) * data.ndim, dtype))
+        data = data.map_blocks(
+            _enlarge, wide, fine, dtype, nan_policy, chunks=chunks, meta=np.empty((0,) * data.ndim, dtype)
+        )
     else:
-        data = _enlarge(variable.values, wide, fine, dtype)
+        data = _enlarge(variable.values, wide, fine, dtype, nan_policy)
 
     attrs = true_attrs(field.attrs, grid_changed=True)
     if "scale" in record:
@@ -109,7 +136,9 @@ def resample(
     return result.transpose(*field.dims).drop_encoding()
 
 
-def _enlarge(block: np.ndarray, wide: Sequence[int], fine: Sequence[int], dtype: np.dtype) -> np.ndarray:
+def _enlarge(
+    block: np.ndarray, wide: Sequence[int], fine: Sequence[int], dtype: np.dtype, nan_policy: str
+) -> np.ndarray:
     from scipy.signal import resample as fourier_resample
 
     out = np.empty((*block.shape[:-2], *fine), dtype)
@@ -117,6 +146,13 @@ def _enlarge(block: np.ndarray, wide: Sequence[int], fine: Sequence[int], dtype:
     for index in np.ndindex(block.shape[:-2]):
         # Padded after upsampling, a picture would have a hard edge, which fills the new band again.
         frame = np.pad(block[index].astype(dtype), margins)
+        if nan_policy != "propagate" and (wide != fine or nan_policy == "zero") and (bad := ~np.isfinite(frame)).any():
+            if nan_policy == "raise":
+                raise GyratorError(
+                    f"There is NaN or inf in a frame ({bad.sum()} samples), which interpolation would spread over all "
+                    'of it. Mend the data, or pass nan_policy="zero" or nan_policy="propagate".'
+                )
+            frame[bad] = 0
         for axis, size in enumerate(fine):
             if size != frame.shape[axis]:
                 frame = scipy.fft.fftshift(fourier_resample(scipy.fft.ifftshift(frame, axis), size, axis=axis), axis)

@@ -32,6 +32,11 @@ def transform_record(field: Any) -> _record.Record:
     return record
 
 
+def recorded_dims(dataset: xr.Dataset) -> list[str]:
+    recorded = (variable for variable in dataset.data_vars.values() if "method" in _record.read(variable.attrs))
+    return transform_record(next(recorded, None))["dims"][::-1]
+
+
 def prepare_inverse(field: Any, handling: Handling) -> Operation:
     field = _fields.as_field(field)
     record, dtype = transform_record(field), handling.precision(field.dtype)

@@ -1,18 +1,20 @@
 """A checked transform of one field: the labels of its result, and the means to compute any part of it."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xgyrator._system import count_workers
-from xgyrator.errors import _warn
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Side
 from xgyrator.labelled.blocks._lazy import transform_lazily
+from xgyrator.labelled.blocks._report import Report
+from xgyrator.labelled.blocks._teller import Teller
+from xgyrator.labelled.blocks._watch import Watch, unnatural
 from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.labelled.record import _record
 
@@ -21,6 +23,9 @@ _VALUE_ATTRS = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_U
 _VALUE_ATTRS |= {"valid_min", "valid_max", "valid_range", "actual_range"}
 #: Attributes that describe the old grid.
 _GRID_ATTRS = {"spacing", "step", "dx", "dy", "pixel_size", "pixel_size_source", "resolution", "bounds"}
+#: In a result's encoding: the share of the field that its inverse cannot restore. It is no part of the record,
+#: which must be the same for a lazy result.
+LOST = "xgyrator_lost"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +56,8 @@ class Operation:
         layout = Layout(field.dims, geometry.dims, tuple(dim for dim in angles.dims if dim not in field.dims))
         source, result = Side.of(spec.grid, geometry.rulers), Side.of(spec.result_grid, setup.out_rulers)
         source, result = (result, source) if inverse else (source, result)
-        block = BlockTransform(spec, inverse, source, result, layout, handling, not inverse)
+        watch = Watch.of(spec, handling.tolerance, inverse=inverse, lost=field.encoding.get(LOST))
+        block = BlockTransform(spec, inverse, source, result, layout, handling, watch)
 
         old, new = labels.old_coords, labels.new_coords
         attrs = true_attrs(field.attrs, grid_changed=any(dim in old for dim in geometry.dims))
@@ -73,17 +79,49 @@ class Operation:
         sizes |= zip(self.layout.core[::-1], self.block.result.shape[::-1], strict=False)
         return {dim: sizes[dim] for dim in self.layout.dims}
 
-    def apply(self) -> xr.DataArray:
-        data, workers = self.field.data, self.block.handling.workers
-        if not isinstance(data, np.ndarray) and self.field.chunks is not None:
-            frames = self.layout.to_frames(data)
-            out = transform_lazily(self.block, frames, self.angles, count_workers(1 if workers is None else workers))
-        else:
-            frames = self.layout.to_frames(np.asarray(data))
-            out, warnings = self.block(frames, self.angles, (0,) * self.angles.ndim, count_workers(workers))
-            for warning in warnings:
-                _warn(warning)
-        return self.label(self.layout.from_frames(out))
+    def apply(self, teller: Teller, variable: str | None = None) -> xr.DataArray:
+        data, workers, block = self.field.data, self.block.handling.workers, replace(self.block, variable=variable)
+        is_lazy = not isinstance(data, np.ndarray) and self.field.chunks is not None
+        if self._is_slip:
+            teller.hear(Report(slip=unnatural(block.spec.grid.coarseness)))
+            if is_lazy:
+                teller.hear(self._without_data())
+                block = replace(block, watch=None)
+        if is_lazy:
+            threads = count_workers(1 if workers is None else workers)
+            out = transform_lazily(block, self.layout.to_frames(data), self.angles, threads, teller)
+            return self.label(self.layout.from_frames(out))
+        frames = self.layout.to_frames(np.asarray(data))
+        out, report = block(frames, self.angles, (0,) * self.angles.ndim, count_workers(workers))
+        teller.hear(report)
+        result = self.label(self.layout.from_frames(out))
+        if report.lost is not None:
+            result.encoding[LOST] = report.lost
+        return result
+
+    @property
+    def _is_slip(self) -> bool:
+        """Whether the coordinates look like pixel indices or bare metres, taken at scale 1."""
+        block, geometry = self.block, self.geometry
+        y, x = grid = block.spec.grid
+        return (
+            geometry.scale == 1
+            and not (1 / 4 < grid.coarseness < 4 or any(ruler.unit for ruler in geometry.rulers))
+            and y.size > 1
+            and min(y.length * x.length / 4, y.band * x.band) < 3.5**2
+            and block.handling.tolerance == "auto"
+            and not (block.inverse or block.spec.out_grid or block.spec.method.options.get("antialias"))
+            and np.abs(np.sin(self.angles)).max() > 0.05
+        )
+
+    def _without_data(self) -> Report:
+        """A slip is best told before a long computation, so a smooth beam stands in for the frames."""
+        beam = np.outer(
+            *(np.exp(-np.square(np.linspace(-3, 3, axis.size, dtype="f4"))) for axis in self.block.spec.grid)
+        )
+        steepest = np.full((1,) * self.angles.ndim, self.angles.flat[np.abs(np.sin(self.angles)).argmax()])
+        finding = self.block.examine(beam[(None,) * steepest.ndim], steepest, (0,) * steepest.ndim, 1).finding
+        return Report(finding=finding and replace(finding, subject="a smooth beam that fills this window"))
 
     def label(self, data: Any) -> xr.DataArray:
         """The result, given its data."""

@@ -1,8 +1,9 @@
 """What a caller asks of a transform, sorted by whom it concerns."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, TypedDict, TypeVar
+from typing import Any, Literal, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,6 +13,8 @@ from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Method
 
 NAN_POLICIES = ("raise", "zero", "propagate")
+
+Tolerance = float | Literal["auto"] | None
 
 _Part = TypeVar("_Part")
 
@@ -30,6 +33,7 @@ class GyratorOptions(TypedDict, total=False):
     dtype: DTypeLike | None
     nan_policy: str
     workers: int | None
+    tolerance: Tolerance
 
 
 class InverseOptions(TypedDict, total=False):
@@ -38,6 +42,7 @@ class InverseOptions(TypedDict, total=False):
     dtype: DTypeLike | None
     nan_policy: str | None
     workers: int | None
+    tolerance: Tolerance
 
 
 class FrftOptions(TypedDict, total=False):
@@ -49,6 +54,7 @@ class FrftOptions(TypedDict, total=False):
     dtype: DTypeLike | None
     nan_policy: str
     workers: int | None
+    tolerance: Tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +75,16 @@ class Handling:
     #: None leaves it to the record, in an inverse.
     nan_policy: str | None = None
     workers: int | None = None
+    tolerance: Tolerance = "auto"
 
     def __post_init__(self) -> None:
+        limit = self.tolerance
+        is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool) and float(limit) > 0
+        if not (is_number or limit is None or (isinstance(limit, str) and limit == "auto")):
+            raise GyratorError(
+                f"tolerance={limit!r} is no relative error. Pass a number above zero, such as 0.02 for 2%, or "
+                "tolerance=None to skip the estimate."
+            )
         if self.nan_policy is not None and self.nan_policy not in NAN_POLICIES:
             raise GyratorError(f"There is no nan_policy {self.nan_policy!r}. Choose one of: {', '.join(NAN_POLICIES)}.")
 
@@ -92,9 +106,9 @@ class Request:
         placement, handling = take(Placement, rest), take(Handling, rest)
         return cls(alpha, _table.choose(rest.pop("method", "auto"), rest), placement, handling)
 
-    def along(self, dims: Sequence[str]) -> "Request":
-        """The same request, for the dims (y, x)."""
-        return replace(self, placement=replace(self.placement, dims=dims[::-1]))
+    def along(self, dims: Sequence[str] | None) -> "Request":
+        """The same request, for the dims (x, y) if they are given."""
+        return self if dims is None else replace(self, placement=replace(self.placement, dims=dims))
 
 
 def take(part: type[_Part], options: dict[str, Any]) -> _Part:

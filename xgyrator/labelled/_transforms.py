@@ -7,18 +7,21 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator.labelled import _fields
+from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._forward import prepare_gyrator
-from xgyrator.labelled._inverse import prepare_inverse, transform_record
-from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Request
-from xgyrator.labelled.record import _record
+from xgyrator.labelled._inverse import prepare_inverse, recorded_dims
+from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Request, Tolerance
+from xgyrator.labelled.blocks._teller import Teller
 
 
+@overload
+def gyrator(field: xr.DataTree, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> xr.DataTree: ...  # type: ignore[overload-overlap]
 @overload
 def gyrator(field: xr.Dataset, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> xr.Dataset: ...  # type: ignore[overload-overlap]
 @overload
 def gyrator(field: ArrayLike, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> xr.DataArray: ...
 def gyrator(  # type: ignore[misc]
-    field: xr.Dataset | ArrayLike,
+    field: xr.DataTree | xr.Dataset | ArrayLike,
     alpha: ArrayLike,
     *,
     method: str = "auto",
@@ -32,7 +35,8 @@ def gyrator(  # type: ignore[misc]
     dtype: DTypeLike | None = None,
     nan_policy: str = "raise",
     workers: int | None = None,
-) -> xr.DataArray | xr.Dataset:
+    tolerance: Tolerance = "auto",
+) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """The gyrator transform of a field, at the coordinates that the result carries.
 
     G(u, v) = |csc α|/2π ∬ exp(j·(uv + xy)·cot α − j·(uy + vx)·csc α)·g(x, y) dx dy
@@ -40,7 +44,7 @@ def gyrator(  # type: ignore[misc]
     Parameters
     ----------
     field
-        A DataArray, a Dataset, or an array whose last two axes are (y, x). Other dims are a stack.
+        A DataArray, a Dataset, a DataTree, or an array whose last two axes are (y, x). Other dims are a stack.
         A dask-backed field gives a lazy result.
     alpha
         Radians. A sequence adds a leading dim `alpha`. A DataArray broadcasts by its dims, and its
@@ -69,6 +73,9 @@ def gyrator(  # type: ignore[misc]
         For a frame with NaN or inf: "raise", "zero" or "propagate".
     workers
         Threads. By default all cores, and one within a dask task.
+    tolerance
+        If the estimated error (NRMSE) of any frame exceeds it, an `AliasingWarning` says by how much, and what
+        to pass instead. "auto" is 0.02, or 0.3 on the natural grid. None skips the estimate.
 
     Examples
     --------
@@ -83,26 +90,30 @@ def gyrator(  # type: ignore[misc]
         alpha,
         {"method": method, "antialias": antialias, "route": route, "full": full}
         | {"dims": dims, "scale": scale, "center": center, "out_grid": out_grid}
-        | {"dtype": dtype, "nan_policy": nan_policy, "workers": workers},
+        | {"dtype": dtype, "nan_policy": nan_policy, "workers": workers, "tolerance": tolerance},
     )
-    if not isinstance(field, xr.Dataset):
-        return prepare_gyrator(field, request).apply()
-    pair = _fields.dataset_dims(field, dims)
-    request = request.along(pair)
-    return _fields.map_variables(field, pair, lambda one: prepare_gyrator(one, request).apply())
+    with Teller() as teller:
+        return map_fields(
+            field,
+            lambda dataset: _fields.dataset_dims(dataset, dims),
+            lambda one, pair, name: prepare_gyrator(one, request.along(pair)).apply(teller, name),
+        )
 
 
+@overload
+def igyrator(field: xr.DataTree, **options: Unpack[InverseOptions]) -> xr.DataTree: ...
 @overload
 def igyrator(field: xr.Dataset, **options: Unpack[InverseOptions]) -> xr.Dataset: ...
 @overload
 def igyrator(field: xr.DataArray, **options: Unpack[InverseOptions]) -> xr.DataArray: ...
 def igyrator(  # type: ignore[misc]
-    field: xr.DataArray | xr.Dataset,
+    field: xr.DataArray | xr.Dataset | xr.DataTree,
     *,
     dtype: DTypeLike | None = None,
     nan_policy: str | None = None,
     workers: int | None = None,
-) -> xr.DataArray | xr.Dataset:
+    tolerance: Tolerance = "auto",
+) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """Undo the last transform in a field's record, and restore its coordinates bit for bit.
 
     The values may have been changed, as by a mask. The grid may not. The inverse is exact for auto,
@@ -114,11 +125,6 @@ def igyrator(  # type: ignore[misc]
     >>> np.allclose(xg.igyrator(xg.gyrator(image, 1.0, method="dft")), image)
     True
     """
-
-    def transform(one: xr.DataArray) -> xr.DataArray:
-        return prepare_inverse(one, Handling(dtype, nan_policy, workers)).apply()
-
-    if not isinstance(field, xr.Dataset):
-        return transform(field)
-    recorded = (variable for variable in field.data_vars.values() if "method" in _record.read(variable.attrs))
-    return _fields.map_variables(field, transform_record(next(recorded, None))["dims"], transform)
+    handling = Handling(dtype, nan_policy, workers, tolerance)
+    with Teller() as teller:
+        return map_fields(field, recorded_dims, lambda one, _, name: prepare_inverse(one, handling).apply(teller, name))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels.accuracy import _aliasing
+from xgyrator.kernels.accuracy._estimate import Survey
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.kernels.methods._table import METHODS
 from xgyrator.kernels.methods.hermite import _basis
@@ -71,10 +71,8 @@ def _search(frame: np.ndarray, grid: Grid, method: str) -> float:
         raise GyratorError("A frame is zero everywhere, so no angle is best for it. Leave it out.")
     frame = frame.astype(complex) / np.abs(frame).max()
     if method == "auto":
-        turns = (Spec(METHODS["auto"](), quarter * math.pi / 4, grid) for quarter in (1, 2, 3))
-        is_held = all(axis.holds_axis for axis in grid) and all(
-            _aliasing.lost_power(frame, spec) < 0.01 for spec in turns
-        )
+        survey = Survey(frame[None], grid, np.zeros(3, int), np.arange(1, 4) * math.pi / 4, 0.1)
+        is_held = all(axis.holds_axis for axis in grid) and survey.errors(Spec(METHODS["auto"](), 0, grid)).max() < 0.12
         method = "dhgf" if is_held else "dft"
     angle = (_by_stepping(frame, grid) if method == "dhgf" else _by_dechirping(frame, grid)) % math.pi
     return 0.0 if math.pi - angle < 1e-6 else angle

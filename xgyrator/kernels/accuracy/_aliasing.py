@@ -1,92 +1,141 @@
-"""A cheap test for gross aliasing, from a few lines of one frame.
+"""The error of a route, from the share of the light that passes its gates in each plane.
 
-After a Fourier transform along y alone, the gyrator transform simply rotates the (x, ωy) plane:
-u = x·cos α + ωy·sin α and ωv = ωy·cos α − x·sin α. So the spectra of a few columns tell how much power is
-carried out of the output's window and band. Rows do the same for the (y, ωx) plane.
+error² = the power that arrives in a wrong place + the power that is missing from its right place.
 """
 
+import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
 
-from xgyrator.kernels._grid import Axis, Grid
+from xgyrator.kernels._grid import Grid
+from xgyrator.kernels.accuracy._look import Plane
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
+from xgyrator.kernels.methods._passage import Gate, in_band, in_window
 
-_LINES = 10
-_PREVIEW = 32
-
-
-def tolerated_loss(spec: Spec) -> float | None:
-    """The share of the power that may alias without a warning, or None if there is no need to look."""
-    if spec.method.asked.label == "frft" or not spec.grid.is_even or spec.method.periods(spec) is None:
-        return None
-    mismatch = max(spec.grid.coarseness, 1 / spec.grid.coarseness)
-    if mismatch > 4:
-        return 0.01
-    # Near the natural grid, only a forced route or another window can do worse than wrap the corners.
-    return 0.2 if mismatch > 1.5 or spec.method.is_forced or spec.out_grid is not None else None
+_OPEN, _SHUT = Gate(0.0, 1.0, 0.0, math.inf), Gate(0.0, 1.0, 0.0, 0.0)
+#: A window that truly holds less of the power than this is taken to be dark.
+_DARK = 1e-9
+#: The outer share of a window or a band.
+_RIM = 0.08
+#: The most gates that a route has.
+_ROUTE = 3
 
 
-def is_hopeless(spec: Spec) -> bool:
-    """Whether the grid is so far from natural that even the unit Gaussian overflows its window or band."""
-    y, x = spec.grid
-    radius = math.sqrt(min(y.length * x.length / 4, y.band * x.band))
-    return tolerated_loss(spec) == 0.01 and radius < 3.5 and abs(math.sin(spec.angle)) > 0.05
+class Pairs:
+    """Frames that have been looked at, each with an angle. A frame may come several times."""
 
+    def __init__(self, planes: Sequence[Plane], grid: Grid, frames: np.ndarray, angles: np.ndarray) -> None:
+        self._planes, self._grid, self._frames = planes, grid, frames
+        is_one = angles.min() == angles.max()
+        distinct, which = (angles[:1], np.zeros(1, int)) if is_one else np.unique(angles, return_inverse=True)
+        self._which: np.ndarray = which
+        self._angles: list[float] = distinct.tolist()
 
-def lost_power(frame: np.ndarray, spec: Spec) -> float:
-    """The share of a frame's power that ends up in the wrong place."""
-    out, periods = spec.method.without_margins().result_grid(spec), spec.method.periods(spec)
-    assert periods is not None
-    strides = [-(-size // _PREVIEW) for size in frame.shape]
-    preview = np.abs(frame[:: strides[0], :: strides[1]]).astype(float)
-    if not 0 < preview.max() < math.inf:
-        return 0.0
-    preview = np.square(preview / preview.max())
-    columns, rows = (_occupied(preview.sum(axis=i), strides[1 - i]) for i in (0, 1))
-    return max(
-        _lost_in_plane(frame[:, columns].T, spec.grid.x.points[columns], spec.grid.y, out, periods[1], spec),
-        _lost_in_plane(frame[rows], spec.grid.y.points[rows], spec.grid.x, out.swapped(), periods[0], spec),
-    )
+    def errors(self, spec: Spec) -> np.ndarray:
+        """The NRMSE of each pair."""
+        true = right = arrived = np.ones(1)
+        for plane in (0, 1):
+            gates, always = zip(*(_gates(spec.at(angle), plane) for angle in self._angles), strict=True)
+            shares = self._shares(plane, gates, together=1 + _ROUTE)
+            true, right = true * shares[:, 1], right * shares[:, 2]
+            arrived = arrived * (np.array(always)[self._which] * shares[:, 0] + shares[:, 3:].sum(axis=1))
+        errors = np.sqrt(np.maximum(arrived + true - 2 * right + self._ringing(spec), 0) / np.maximum(true, _DARK))
+        return np.minimum(errors, self._below_fourier_rate(spec))
 
+    def bounds(self, spec: Spec) -> np.ndarray:
+        """The most that the NRMSE can be, for a method that is right within its gates."""
+        shares = [self._shares(i, [[_OPEN, *spec.method.passage(spec, i).gates]] * len(self._angles)) for i in (0, 1)]
+        return 2 * np.sqrt(np.maximum(sum(share[:, 0] - share[:, 1] for share in shares), 0))
 
-def _occupied(power: np.ndarray, stride: int) -> np.ndarray:
-    """Indices of evenly spread lines over the range that holds nearly all the power."""
-    total = np.cumsum(power)
-    first, last = np.searchsorted(total, (1e-3 * total[-1], 0.999 * total[-1])) * stride
-    return first + np.arange(_LINES) * (last - first) // (_LINES - 1)
+    def lost(self, spec: Spec) -> np.ndarray:
+        """The share of the field, as a norm, that lies beyond the result's window or band."""
+        out = spec.result_grid
+        return self._outside(
+            [[[in_window(a, out[i]), in_band(a, out[1 - i].band)] for a in self._angles] for i in (0, 1)]
+        )
 
+    def on_rim(self) -> np.ndarray:
+        """The share of the field, as a norm, at the edges of its own window and band."""
+        grid, inner = self._grid, 1 - _RIM
+        boxes = [
+            [Gate(1.0, 0.0, grid[i].middle, inner * grid[i].length / 2), in_band(0.0, inner * grid[1 - i].band)]
+            for i in (0, 1)
+        ]
+        return self._outside([[box] * len(self._angles) for box in boxes])
 
-def _lost_in_plane(lines: np.ndarray, x: np.ndarray, y: Axis, out: Grid, period: float, spec: Spec) -> float:
-    """The loss in the (x, ωy) plane, from lines along y at the positions x."""
-    sin, cos = math.sin(spec.angle), math.cos(spec.angle)
-    power = np.square(np.abs(np.fft.fftshift(scipy.fft.fft(lines.astype(complex), workers=1), axes=1)))
-    total, w = power.sum(), y.frequencies()
-    if not 0 < total < math.inf:
-        return 0.0
+    def _outside(self, gates: list[list[list[Gate]]]) -> np.ndarray:
+        y, x = (self._shares(i, [[_OPEN, *some] for some in gates[i]]) for i in (0, 1))
+        return np.sqrt(np.maximum(y[:, 0] * x[:, 0] - y[:, 1] * x[:, 1], 0))
 
-    is_plain_sum = isinstance(spec.method, IntegralMethod) and spec.method.route == "plain"
-    if is_plain_sum and out.x.length <= period * (1 + 1e-6):
-        # The plain sum also serves fields sampled below the Fourier rate, if they are compact at this angle.
-        turns = (cos * x[:, None] + sin * w.points - out.x.middle) / period
-        if power[np.abs(turns - np.rint(turns)) > 0.4].sum() < 0.01 * total:
+    def _ringing(self, spec: Spec) -> np.ndarray | float:
+        """Light in the band's last bins spreads beyond its lines, and in a sum it meets the next copy's."""
+        if not isinstance(spec.method, IntegralMethod):
             return 0.0
+        power = np.zeros(1)
+        for plane in (0, 1):
+            other, method = self._grid[1 - plane], spec.method.without_margins()
+            inner = in_band(0.0, other.band * (1 - 2 / other.size))
+            windows = [in_window(angle, method.result_grid(spec.at(angle))[plane]) for angle in self._angles]
+            outer, within = (self._shares(plane, [[_OPEN, w, gate] for w in windows])[:, 1] for gate in (_OPEN, inner))
+            power = (
+                power + (outer - within) * np.minimum(np.abs(np.sin(2 * np.array(self._angles))) * 8, 1)[self._which]
+            )
+        return power / 8
 
-    # Power at u comes back at u ± period. That is harmless while it falls outside the window.
-    reach = max(period - out.x.length / 2, 0)
-    low, high = _solve(sin, cos * x - out.x.middle, reach if spec.out_grid else min(reach, out.x.length / 2))
-    if spec.out_grid is None:
-        band_low, band_high = _solve(cos, -sin * x, out.y.band)
-        low, high = np.maximum(low, band_low), np.minimum(high, band_high)
-    # The part of each frequency bin that lies within [low, high].
-    bins = w.points
-    inside = np.minimum(high[:, None], bins + w.step / 2) - np.maximum(low[:, None], bins - w.step / 2)
-    return float(1 - (np.maximum(inside, 0) * power).sum() / (w.step * total))
+    def _below_fourier_rate(self, spec: Spec) -> np.ndarray | float:
+        """A forced plain sum also serves samples that fill the band, of a field that is compact at this angle.
+
+        Its error is then what lies at the edges of the one period.
+        """
+        method = spec.method
+        if not (isinstance(method, IntegralMethod) and method.route == "plain"):
+            return math.inf
+        inner, fills = np.ones(1), np.zeros(1, bool)
+        for plane in (0, 1):
+            sets = []
+            for one in map(spec.at, self._angles):
+                period, out = method.period(one, plane), method.without_margins().result_grid(one)[plane]
+                own, sin, cos = spec.grid[plane], math.sin(one.angle), math.cos(one.angle)
+                copies = math.ceil((abs(cos) * own.length / 2 + abs(cos * own.middle - out.middle)) / period + 0.5)
+                if out.length > period * (1 + 1e-6) or copies > 100:
+                    return math.inf
+                middles = (out.middle + k * period for k in range(-copies, copies + 1))
+                band = in_band(0.0, 0.8 * spec.grid[1 - plane].band)
+                sets.append([_OPEN, band, *(Gate(cos, sin, middle, 0.4 * period) for middle in middles)])
+            shares = self._shares(plane, sets, together=0)
+            inner, fills = inner * shares[:, 2:].sum(axis=1), fills | (shares[:, 1] < 0.99)
+        return np.where(fills & (inner > 0.98), np.sqrt(np.maximum(1 - inner, 0)), math.inf)
+
+    def _shares(self, plane: int, gates: Sequence[Sequence[Gate]], together: int | None = None) -> np.ndarray:
+        """The power that passes each gate, as (pair, gate). `gates` has a list for each angle.
+
+        With `together`, that many gates after the second count as one, which light passes if it passes them all.
+        By default all after the first do.
+        """
+        longest = max(map(len, gates))
+        table = np.array([[*some, *[_SHUT] * (longest - len(some))] for some in gates])[self._which, ..., None]
+        a, b, middle, half = table.transpose(2, 0, 1, 3)
+        axis, seen = self._grid[plane], self._planes[plane]
+        positions = axis.start + axis.step * seen.index[self._frames, None]
+        slope = np.where(np.abs(b) < 1e-100, 1e-100, b) * self._grid[1 - plane].band
+        # Light that lies on a gate, as it does on the natural grid at a quarter turn, passes.
+        centre, reach = (middle - a * positions) / slope, half * (1 + 1e-13) / np.abs(slope)
+        low, high = centre - reach, centre + reach
+        if together != 0:
+            first, stop = (1, longest) if together is None else (2, 2 + together)
+            low, high = (
+                np.concatenate([end[:, :first], join(end[:, first:stop], axis=1, keepdims=True), end[:, stop:]], axis=1)
+                for end, join in ((low, np.max), (high, np.min))
+            )
+        return seen.between(self._frames, low, high)
 
 
-def _solve(slope: float, offset: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:
-    """The interval of ω on which |slope·ω + offset| ≤ limit."""
-    slope = math.copysign(max(abs(slope), 1e-100), slope)
-    middle, half = -offset / slope, limit / abs(slope)
-    return middle - half, middle + half
+@functools.lru_cache(maxsize=256)
+def _gates(spec: Spec, plane: int) -> tuple[list[Gate], float]:
+    """All light, the output's window, that and the route's gates, and then the arrivals."""
+    passage = spec.method.passage(spec, plane)
+    window = in_window(spec.angle, spec.method.without_margins().result_grid(spec)[plane])
+    route = [*passage.gates, *[_OPEN] * (_ROUTE - len(passage.gates))]
+    return [_OPEN, window, window, *route, *passage.arrivals], passage.always

@@ -20,11 +20,12 @@ from xgyrator.kernels._integrals import (
     gyrator_integral,
     quarter_grid,
 )
-from xgyrator.kernels._steps import Chirp
+from xgyrator.kernels._steps import Chirp, Step
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.methods._direct import Direct
 from xgyrator.kernels.methods._method import Method, Spec
+from xgyrator.kernels.methods._passage import Passage, in_window
+from xgyrator.kernels.methods._uneven import onto_even_grid
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,21 @@ class Antialias(Method):
         turned = max(v / y.length, abs(cos)) * max(u / x.length, abs(cos)) * sin**2
         return "plain" if plain < turned else "turned"
 
-    def periods(self, spec: Spec) -> None:
-        return None
+    @property
+    def inverts_exactly(self) -> bool:
+        return False
+
+    def passage(self, spec: Spec, plane: int) -> Passage:
+        return Passage(arrivals=[in_window(spec.angle, self.result_grid(spec)[plane])], always=0.0)
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
-        if inverse and not self.result_grid(spec).is_even:
-            return replace(spec, method=Direct()).build(inverse)
         spec = spec.backwards() if inverse else spec
+        return Chain(self.steps(spec), spec.grid.shape, spec.dtype)
+
+    def steps(self, spec: Spec) -> list[Step]:
+        if not spec.grid.is_even:
+            even, steps = onto_even_grid(spec.grid)
+            return [*steps, *self.steps(replace(spec, grid=even, out_grid=self.result_grid(spec)))]
         grid, out, alpha = spec.grid, self.result_grid(spec), spec.angle
         v, u = _periods_needed(spec)
 
@@ -72,8 +81,7 @@ class Antialias(Method):
             (np.abs(axis.points - middle) <= half).astype(float)
             for axis, (middle, half) in zip(out, _spans(spec), strict=True)
         )
-        steps += [*gyrator_integral(alpha, source, out, _by_fastest), Chirp(factors=(inside_v, inside_u))]
-        return Chain(steps, grid.shape, spec.dtype)
+        return [*steps, *gyrator_integral(alpha, source, out, _by_fastest), Chirp(factors=(inside_v, inside_u))]
 
 
 def _spans(spec: Spec) -> list[tuple[float, float]]:

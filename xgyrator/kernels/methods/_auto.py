@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._integrals import by_fft, gyrator_integral
 from xgyrator.kernels._steps import Reflect, Step
-from xgyrator.kernels.methods._ccc import ShearMethod, reflection, shears
+from xgyrator.kernels.methods._ccc import ShearMethod, reflection, shear_gate, shears
 from xgyrator.kernels.methods._method import TIE, Spec
+from xgyrator.kernels.methods._passage import Gate, in_window
 
 
 @dataclass(frozen=True)
@@ -43,3 +45,15 @@ class Auto(ShearMethod):
         if route == "single":
             return [*steps, *shears(alpha, source, grid)]
         return [*steps, *shears(alpha / 2, source, source), *shears(alpha / 2, source, grid)]
+
+    def gates(self, spec: Spec, start: float, own: Axis, band: float) -> list[Gate]:
+        route, alpha = self.route_for(spec), abs(spec.angle)
+        if route == "quarter":
+            start, alpha = start + math.pi / 2, alpha - math.pi / 2
+            return [in_window(start, own), shear_gate(start, alpha, band)] if alpha else []
+        # A reflection turns the light and its window alike, so the gates are as without it.
+        alpha -= math.pi * (alpha > math.pi / 2)
+        if route == "single":
+            return [shear_gate(start, alpha, band)]
+        half = alpha / 2
+        return [shear_gate(start, half, band), in_window(start + half, own), shear_gate(start + half, half, band)]

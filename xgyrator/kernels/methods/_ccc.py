@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xgyrator.kernels._grid import Grid
+from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._steps import Chirp, Fft, Reflect, Step, chirp, inverted
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import TIE, Method, RoutedMethod, Spec
+from xgyrator.kernels.methods._passage import Gate, Passage, in_band
 
 
 def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:
@@ -35,6 +36,11 @@ def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:
     ]
 
 
+def shear_gate(start: float, alpha: float, band: float) -> Gate:
+    """The first chirp of `shears` must leave the light within the band. What the last does to it is harmless."""
+    return in_band(start, band, -math.tan(alpha / 2))
+
+
 def reflection(grid: Grid) -> Grid:
     """Where g(−x, −y) is sampled."""
     return Grid(grid.y.reflected(), grid.x.reflected())
@@ -46,6 +52,15 @@ class ShearMethod(Method):
     @abstractmethod
     def steps(self, spec: Spec, alpha: float) -> list[Step]:
         """The steps for alpha = |α|, within [0, π]."""
+
+    def gates(self, spec: Spec, start: float, own: Axis, band: float) -> list[Gate] | None:
+        """What light must pass within those steps, if it has been turned by `start` before them."""
+        return None
+
+    def passage(self, spec: Spec, plane: int) -> Passage:
+        # Backwards, light passes the same gates from the other end.
+        gates = self.gates(spec, min(spec.angle, 0.0), spec.grid[plane], spec.grid[1 - plane].band)
+        return super().passage(spec, plane) if gates is None else Passage(gates)
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
         steps = self.steps(spec, abs(spec.angle))
@@ -68,3 +83,6 @@ class Ccc(RoutedMethod, ShearMethod):
         if self.route_for(spec) == "plain":
             return shears(alpha, spec.grid, spec.grid)
         return [Reflect(), *shears(alpha - math.pi, reflection(spec.grid), spec.grid)]
+
+    def gates(self, spec: Spec, start: float, own: Axis, band: float) -> list[Gate]:
+        return [shear_gate(start, abs(spec.angle) - math.pi * (self.route_for(spec) != "plain"), band)]

@@ -12,11 +12,14 @@ from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
 from xgyrator.kernels.engines._threads import ALONE, Team, one_blas_thread
 from xgyrator.kernels.methods._method import Method, Spec
+from xgyrator.kernels.methods._passage import Gate, Passage
 from xgyrator.kernels.methods.hermite import _basis, _wigner
 from xgyrator.kernels.methods.hermite._expansion import Expansion
 
 #: Frames pass through the Wigner blocks together, up to this many bytes of coefficients.
 _BATCH_BYTES = 64 * 2**20
+#: Light within this share of the window and of the band, along both axes, has orders that the basis follows.
+SAFE = 0.55
 
 
 class HermiteKernel(Kernel):
@@ -103,6 +106,16 @@ class HermiteMethod(Method):
 
     def route_for(self, spec: Spec) -> str:
         return "plain"
+
+    def passage(self, spec: Spec, plane: int) -> Passage:
+        """An octagon in each plane that keeps the light to orders which the basis follows."""
+        q = spec.grid.coarseness
+        own, other = (
+            axis.step / math.sqrt(q * math.tau / axis.size) for axis in (spec.grid[plane], spec.grid[1 - plane])
+        )
+        radius = SAFE * math.sqrt(math.pi * min(spec.grid.shape) * min(q, 1 / q) / 2)
+        turns = (quarter * math.pi / 4 for quarter in range(4))
+        return Passage([Gate(math.cos(t) / own, math.sin(t) * other, 0.0, radius) for t in turns], is_bound=True)
 
     def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
         if any(axis.size > 1 and _basis.zero_index(axis) is None for axis in spec.grid):

@@ -9,7 +9,9 @@ from xgyrator.kernels._integrals import Summation, by_fft, by_matrix, gyrator_in
 from xgyrator.kernels._steps import Chirp, Matrix, Step
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.methods._method import IntegralMethod, Spec
+from xgyrator.kernels.methods._antialias import Antialias
+from xgyrator.kernels.methods._method import IntegralMethod, Method, Spec
+from xgyrator.kernels.methods._passage import Passage
 
 
 def routed_integral(spec: Spec, route: str, summation: Summation) -> list[Step]:
@@ -26,7 +28,11 @@ def routed_integral(spec: Spec, route: str, summation: Summation) -> list[Step]:
 
 @dataclass(frozen=True)
 class Direct(IntegralMethod):
-    """O(n³) for each frame. Its inverse is the transform at −α."""
+    """O(n³) for each frame. Its inverse is the transform at −α.
+
+    A sum over uneven samples of so fast a chirp is far from the integral. Unless a route is forced, such input
+    is interpolated onto an even grid and antialiased.
+    """
 
     label = "direct"
     takes_out_grid = True
@@ -35,11 +41,26 @@ class Direct(IntegralMethod):
 
     antialias: bool = False
 
+    @property
+    def inverts_exactly(self) -> bool:
+        return False
+
+    def interpolates(self, spec: Spec) -> bool:
+        return not (spec.grid.is_even or self.is_forced)
+
+    def route_for(self, spec: Spec) -> str:
+        return "interpolated" if self.interpolates(spec) else super().route_for(spec)
+
+    def passage(self, spec: Spec, plane: int) -> Passage:
+        return super().passage(spec, plane) if spec.grid.is_even else Method.passage(self, spec, plane)
+
     def build(self, spec: Spec, inverse: bool) -> Kernel:
         spec = spec.backwards() if inverse else spec
         if spec.angle == 0 and not spec.grid.is_even and self.result_grid(spec) == spec.grid:
-            # The identity, which a sum over uneven samples would only approximate.
+            # The identity, which interpolation would only approximate.
             ny, nx = spec.grid.shape
             steps: list[Step] = [Matrix(0, ny, ny, lambda: np.eye(ny)), Matrix(1, nx, nx, lambda: np.eye(nx))]
             return Chain([Chirp(), *steps, Chirp()], spec.grid.shape, spec.dtype)
+        if self.interpolates(spec):
+            return Antialias(self).build(spec, False)
         return Chain(routed_integral(spec, self.route_for(spec), by_matrix), spec.grid.shape, spec.dtype)

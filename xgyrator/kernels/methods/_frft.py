@@ -10,8 +10,9 @@ from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._steps import Chirp, Matrix
 from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.methods._dhgf import HermiteMethod
+from xgyrator.kernels.methods._dhgf import SAFE, HermiteMethod
 from xgyrator.kernels.methods._method import Spec
+from xgyrator.kernels.methods._passage import Gate, Passage
 from xgyrator.kernels.methods.hermite import _basis
 
 
@@ -30,11 +31,20 @@ class Frft(HermiteMethod):
     #: The angle along y, where it differs from that along x.
     alpha_y: float | None = None
 
+    def angles(self, spec: Spec) -> tuple[float, float]:
+        return spec.alpha if self.alpha_y is None else self.alpha_y, spec.alpha
+
+    def passage(self, spec: Spec, plane: int) -> Passage:
+        own, other = (
+            SAFE * min(axis.length / 2, axis.band) if axis.size > 1 else math.inf
+            for axis in (spec.grid[plane], spec.grid[1 - plane])
+        )
+        return Passage([Gate(1.0, 0.0, 0.0, own), Gate(0.0, 1.0, 0.0, other)], is_bound=True)
+
     def build(self, spec: Spec, inverse: bool) -> Kernel:
-        angles = spec.alpha if self.alpha_y is None else self.alpha_y, spec.alpha
         products = [
             Matrix(i, axis.size, axis.size, functools.partial(_matrix, axis, -angle if inverse else angle))
-            for i, (axis, angle) in enumerate(zip(spec.grid, angles, strict=True))
+            for i, (axis, angle) in enumerate(zip(spec.grid, self.angles(spec), strict=True))
             if axis.size > 1
         ]
         return Chain([Chirp(), *products, Chirp()], spec.grid.shape, spec.dtype)

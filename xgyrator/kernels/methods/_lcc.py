@@ -29,6 +29,10 @@ class Lcc(IntegralMethod):
     #: Keep the whole convolution.
     full: bool = False
 
+    @property
+    def inverts_exactly(self) -> bool:
+        return self.full
+
     def without_margins(self) -> "Lcc":
         return replace(self, full=False) if self.full else self
 

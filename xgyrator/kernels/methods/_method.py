@@ -12,10 +12,13 @@ from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.methods._passage import Gate, Passage
 
 ROUTES = ("auto", "plain", "turned")
 #: Decides ties between routes, so that the last bit of a sine cannot. Stored results depend on it.
 TIE = 1 + 1e-9
+#: Beyond this many periods to either side, copies cover a window evenly.
+_MOST_COPIES = 12
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,11 @@ class Method(ABC):
         """Whether the caller chose the route."""
         return False
 
+    @property
+    def inverts_exactly(self) -> bool:
+        """Whether its inverse restores any input. Otherwise it is the transform at −α."""
+        return True
+
     def without_margins(self) -> "Method":
         """The same, less any points round the output grid that are not the transform."""
         return self
@@ -103,10 +111,12 @@ class Method(ABC):
     def result_grid(self, spec: Spec) -> Grid:
         return spec.out_grid or spec.grid
 
-    def periods(self, spec: Spec) -> tuple[float, float] | None:
-        """The distances along v and u at which the result repeats, or None if it never does."""
-        out = self.result_grid(spec)
-        return out.y.length, out.x.length
+    def passage(self, spec: Spec, plane: int) -> Passage:
+        """Its route in the plane of the positions along axis `plane` and the frequencies along the other.
+
+        By default nothing is known, so its error is measured against a slower transform.
+        """
+        return Passage([Gate(0.0, 1.0, 0.0, 0.0)], is_bound=True)
 
     def sweep(
         self, spec: Spec, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int
@@ -173,13 +183,25 @@ class IntegralMethod(RoutedMethod):
         """The |tan α| at which both routes alias alike. Copies crowd most along the frame's longer side."""
         return max(grid.shape) * grid.y.step * grid.x.step / math.tau
 
-    def periods(self, spec: Spec) -> tuple[float, float] | None:
-        y, x = spec.grid
+    def period(self, spec: Spec, plane: int) -> float:
+        """The distance along v (plane 0) or u (plane 1) at which the sum repeats."""
         if self.route_for(spec) == "plain":
-            sin = abs(math.sin(spec.angle))
-            return 2 * x.band * sin, 2 * y.band * sin
-        cos = abs(math.cos(spec.angle))
-        return y.length * cos, x.length * cos
+            return 2 * spec.grid[1 - plane].band * abs(math.sin(spec.angle))
+        return spec.grid[plane].length * abs(math.cos(spec.angle))
+
+    def passage(self, spec: Spec, plane: int) -> Passage:
+        """The sum is the true transform and its copies, so nothing is missing, and the copies are the error."""
+        own, other, out = spec.grid[plane], spec.grid[1 - plane], self.without_margins().result_grid(spec)[plane]
+        period, sin, cos = self.period(spec, plane), math.sin(spec.angle), math.cos(spec.angle)
+        reach = abs(cos) * own.length / 2 + abs(sin) * other.band
+        if reach > _MOST_COPIES * period:
+            return Passage(always=out.length / period)
+        # Each whole period of the window holds one copy of everything. The rest holds one of some of it.
+        whole, rest = divmod(out.length / period + 1e-12, 1)
+        middle = out.middle - out.length / 2 + rest * period / 2
+        first, last = (round((cos * own.middle + side * reach - middle) / period) for side in (-1, 1))
+        copies = [Gate(cos, sin, middle + k * period, rest * period / 2) for k in range(first, last + 1)]
+        return Passage(arrivals=copies, always=whole)
 
 
 def require_route(route: Any) -> None:

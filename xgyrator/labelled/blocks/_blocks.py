@@ -1,19 +1,22 @@
 """The transform of one block of frames: what a call, a dask task and a job's task all run."""
 
 import itertools
+import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning
+from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._plan import allocate, as_stacks
-from xgyrator.kernels.accuracy import _aliasing
+from xgyrator.kernels.accuracy._estimate import Survey
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled._request import Handling
+from xgyrator.labelled.blocks._report import Report
+from xgyrator.labelled.blocks._watch import Watch
 from xgyrator.labelled.coordinates._ruler import Ruler
 
 #: More distinct angles than this in a block would only push other kernels out of the cache.
@@ -86,7 +89,10 @@ class BlockTransform:
     result: Side
     layout: Layout
     handling: Handling
-    watch_aliasing: bool
+    #: None if the error is not to be estimated.
+    watch: Watch | None
+    #: Which of a Dataset's variables this is.
+    variable: str | None = None
 
     @property
     def nan_policy(self) -> str:
@@ -99,25 +105,51 @@ class BlockTransform:
 
     def __call__(
         self, block: np.ndarray, angles: np.ndarray, origin: Sequence[int], workers: int
-    ) -> tuple[np.ndarray, list[GyratorWarning]]:
-        """The result and its warnings. `origin` is the index of the block's first frame in the whole stack.
+    ) -> tuple[np.ndarray, Report]:
+        """The result and its report. `origin` is the index of the block's first frame in the whole stack.
 
         `block` is (*stack, y, x) and `angles` is (*stack). Axes of length one broadcast.
         """
         out = allocate(np.broadcast_shapes(block.shape[:-2], angles.shape) + self.result.shape, self.spec.dtype)
         if out.size == 0:
-            return out, []
+            return out, Report()
         frames, results = self.source.ascending(block), self.result.ascending(out)
         with np.errstate(invalid="ignore", over="ignore"):
             cautions = self._transform(frames, angles, results, workers)
+            given = angles
             frames, angles = _broadcast(frames, out.shape[:-2] + frames.shape[-2:]), _broadcast(angles, out.shape[:-2])
             # One NaN spreads over the whole frame, so one sample of the result tells.
             finite = np.isfinite(results[..., 0, 0])
             for index in () if finite.all() else np.argwhere(~finite):
                 at = tuple(index)
                 self._mend(frames[at], float(angles[at]), results[at], self._name(at, origin), workers)
-            warnings = [GyratorWarning(caution) for caution in cautions if caution]
-            return out, warnings + (self._aliasing(frames, angles, origin) if self.watch_aliasing else [])
+        return out, Report(frozenset(filter(None, cautions))) | self.examine(block, given, origin, workers)
+
+    def survey(self, block: np.ndarray, angles: np.ndarray, tolerance: float, workers: int) -> Survey:
+        """The block's frames and angles in the order of the result. Frames that become NaN count as dark."""
+        shape = np.broadcast_shapes(block.shape[:-2], angles.shape)
+        frames = self.source.ascending(block)
+        if self.nan_policy == "propagate" and not (finite := np.isfinite(frames).all(axis=(-2, -1))).all():
+            frames = np.where(finite[..., None, None], frames, 0)
+        which = _broadcast(np.arange(math.prod(block.shape[:-2])).reshape(block.shape[:-2]), shape).ravel()
+        grid = self.spec.result_grid if self.inverse else self.spec.grid
+        return Survey(
+            frames, grid, which, _broadcast(-angles if self.inverse else angles, shape).ravel(), tolerance, workers
+        )
+
+    def examine(self, block: np.ndarray, angles: np.ndarray, origin: Sequence[int], workers: int) -> Report:
+        """The report on the error, for which the result itself is not needed."""
+        if self.watch is None:
+            return Report()
+        survey = self.survey(block, angles, self.watch.tolerance, workers)
+
+        def name(pair: int) -> str:
+            index = np.unravel_index(pair, np.broadcast_shapes(block.shape[:-2], angles.shape))
+            angle = survey.angles[pair] * (-1 if self.inverse else 1)
+            return f"{self._name(list(map(int, index)), origin)} at alpha = {angle:.4g} rad"
+
+        report = self.watch.report(self.spec.backwards() if self.inverse else self.spec, survey, name)
+        return replace(report, finding=report.finding and replace(report.finding, origin=tuple(origin)))
 
     def _kernel(self, angle: float, keep: bool = True) -> Kernel:
         spec = self.spec.at(angle)
@@ -160,32 +192,8 @@ class BlockTransform:
 
     def _name(self, index: Sequence[int], origin: Sequence[int]) -> str:
         parts = [f"{dim}={i + first}" for dim, i, first in zip(self.layout.stack, index, origin, strict=True)]
-        return f"the frame at index {', '.join(parts[self.swept :])}" if parts[self.swept :] else "the field"
-
-    def _aliasing(self, frames: np.ndarray, angles: np.ndarray, origin: Sequence[int]) -> list[GyratorWarning]:
-        """Look at the frames with the most extreme angles, and in a long stack at the middle one too."""
-        limit = _aliasing.tolerated_loss(self.spec)
-        if limit is None:
-            return []
-        sines = np.abs(np.sin(angles))
-        for flat in sorted({int(sines.argmin()), int(sines.argmax()), angles.size // 2 * (angles.size >= 8)}):
-            at = tuple(map(int, np.unravel_index(flat, angles.shape))) if angles.ndim else ()
-            if _aliasing.lost_power(frames[at], self.spec.at(float(angles[at]))) > limit:
-                return [aliasing_warning(self.spec, self._name(at, origin))]
-        return []
-
-
-def aliasing_warning(spec: Spec, name: str) -> AliasingWarning:
-    q = spec.grid.coarseness
-    if q > 1.5 or q < 1 / 1.5:
-        cause = f"this grid is {max(q, 1 / q) ** 0.5:.3g} times {'coarser' if q > 1 else 'finer'} than the natural one"
-        fix = 'If the coordinates are pixel indices or metres, pass scale="natural" or your own scale. Otherwise pass'
-    else:
-        cause, fix = "this route or output window cannot hold it", "Pass"
-    return AliasingWarning(
-        f'The transform of {name} is badly aliased: {cause}. {fix} method="auto" with antialias=True. '
-        "xg.check_sampling gives the error and the best remedy."
-    )
+        frame = f"the frame at index {', '.join(parts[self.swept :])}" if parts[self.swept :] else "the field"
+        return frame if self.variable is None else f"{frame} in {self.variable}"
 
 
 def _broadcast(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -1,0 +1,100 @@
+"""Whether calls warn when they are wrong and only then, and what the estimate costs."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import population
+import quadrature
+import xarray as xr
+from measure import HEADER, best_times, fft_floor, row
+from speed import FLOOR, stack
+
+import xgyrator as xg
+
+
+@dataclass(frozen=True)
+class Outcome:
+    call: population.Call
+    error: float
+    tolerance: float
+    message: str
+
+    @property
+    def estimate(self) -> float:
+        return float(re.findall(r"NRMSE (\S+),", self.message)[0])
+
+
+def run(call: population.Call) -> Outcome:
+    field, alpha, options = call.field, call.alpha, call.options
+    y, x = field.y.values, field.x.values
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if options.get("method") == "frft":
+            source, result = field, xg.frft(field, alpha)
+            truth = quadrature.frft(field.values, y, x, alpha)
+        elif call.inverse:
+            source = xg.gyrator(field, alpha, **options)
+            caught.clear()
+            result, truth = xg.igyrator(source), field.values
+        else:
+            source, result = field, xg.gyrator(field, alpha, **options)
+            truth = quadrature.gyrator(field.values, y, x, alpha, result.y.values, result.x.values)
+    q = math.sqrt(source.size) * float(source.x[1] - source.x[0]) * float(source.y[1] - source.y[0]) / math.tau
+    # Relative to a window that is all but dark, any error would be large.
+    cells = float((result.x[1] - result.x[0]) * (result.y[1] - result.y[0])) / ((x[1] - x[0]) * (y[1] - y[0]))
+    norm = max(np.linalg.norm(truth), 3e-5 * np.linalg.norm(field) / math.sqrt(cells), 1e-300)
+    error = float(np.linalg.norm(result.values - truth) / norm)
+    return Outcome(call, error, 0.3 if abs(q - 1) < 1e-9 else 0.02, " ".join(str(one.message) for one in caught))
+
+
+def remedied(outcome: Outcome) -> Outcome | None:
+    """The call as the warning asks for it. None if it asks for something else than options."""
+    call = outcome.call
+    if factors := re.search(r"upsample=(\d+), pad=(\d+)", outcome.message):
+        return run(replace(call, field=xg.resample(call.field, *map(int, factors.groups()))))
+    asked = re.search(r"Pass ((?:\w+=[\w\"]+(?:, )?)+)\.", outcome.message)
+    if asked is None:
+        return None
+    options = {name: ast.literal_eval(value) for name, value in re.findall(r'(\w+)=([\w"]+)', asked[1])}
+    return run(replace(call, options=call.options | options))
+
+
+def warnings_given(toy: bool) -> Iterator[str]:
+    outcomes = [run(call) for call in population.calls(12 if toy else 2400)]
+    bad = [one for one in outcomes if one.error > 2 * one.tolerance]
+    good = [one for one in outcomes if one.error < one.tolerance / 3]
+    warned = [one for one in outcomes if one.message]
+    again = [(one, after) for one in warned if (after := remedied(one))]
+
+    def share(flags: list[bool]) -> float:
+        return 100 * float(np.mean(flags))
+
+    yield f"{len(outcomes)} calls\n"
+    yield HEADER
+    yield row(f"warn, of {len(bad)} above twice the tolerance", share([bool(o.message) for o in bad]), "%", at_least=99)
+    yield row(f"warn, of {len(good)} below a third of it", share([bool(o.message) for o in good]), "%", 2)
+    close = [0.5 <= one.estimate / one.error <= 2 for one in warned]
+    yield row(f"figure within a factor of 2, of {len(warned)} warnings", share(close), "%", at_least=90)
+    works = [not after.message and after.error < one.tolerance for one, after in again]
+    yield row(f"the remedy is silent and within the tolerance, of {len(again)}", share(works), "%")
+
+
+def cost(toy: bool) -> Iterator[str]:
+    yield HEADER
+    for n in (1024, 256, 64):
+        for dtype in ("complex128", "complex64"):
+            field: xr.DataArray = stack((n, n), toy, dtype)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", xg.AliasingWarning)
+                on, off, floor = best_times(
+                    lambda f=field: xg.gyrator(f, 0.6, workers=1),
+                    lambda f=field: xg.gyrator(f, 0.6, workers=1, tolerance=None),
+                    lambda f=field: fft_floor(f.values),
+                    rounds=15,
+                )
+            yield row(f"the estimate, {n}², {dtype}", (on - off) / floor, FLOOR, 0.1 if n == 1024 else None)

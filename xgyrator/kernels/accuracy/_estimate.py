@@ -1,0 +1,139 @@
+"""The error of every frame of a block at its angle, as cheaply as the tolerance allows."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from xgyrator.kernels._grid import Grid
+from xgyrator.kernels.accuracy import _reference
+from xgyrator.kernels.accuracy._aliasing import Pairs
+from xgyrator.kernels.accuracy._look import look
+from xgyrator.kernels.methods._antialias import Antialias
+from xgyrator.kernels.methods._method import Spec
+
+#: Lines for each plane, at a first look and at a closer one.
+_FEW, _MANY = 16, 128
+#: About this many numbers are worked on at a time, or up to eight times as many in a large block.
+_BATCH = 2**14
+
+Question = Callable[[Pairs], np.ndarray]
+
+
+def default_tolerance(grid: Grid) -> float:
+    """On the natural grid, pictures are transformed for the sake of the exact inverse."""
+    q = grid.coarseness if grid.y.size > 1 else grid.x.length * grid.x.step / math.tau
+    return 0.3 if grid.is_even and abs(q - 1) < 1e-5 else 0.02
+
+
+def rounding(dtype: str) -> float:
+    return 2 * float(np.finfo(dtype).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Frames (*stack, y, x) on one grid, and pairs of a frame's flat index and an angle."""
+
+    frames: np.ndarray
+    grid: Grid
+    which: np.ndarray
+    angles: np.ndarray
+    tolerance: float
+    workers: int = 1
+    #: The latest look, which a second question about a few frames can use again.
+    _latest: dict = field(default_factory=dict)
+
+    def only(self, pairs: np.ndarray) -> "Survey":
+        return replace(self, which=self.which[pairs], angles=self.angles[pairs])
+
+    def errors(self, spec: Spec) -> np.ndarray:
+        """The NRMSE of each pair.
+
+        Where errors have to be measured, the likeliest come first. Once one is beyond the tolerance, those that
+        are left count as zero. Those that cannot reach it get their bound.
+        """
+        if not spec.grid.is_even:
+            return self._of_uneven(spec)
+        screened = self.screened(spec)
+        return self._measured(spec, screened) if spec.method.passage(spec, 0).is_bound else screened
+
+    def screened(self, spec: Spec) -> np.ndarray:
+        """The estimate for each pair, or its bound, from their lines alone."""
+        if isinstance(spec.method, Antialias):
+            return np.zeros(self.which.size)
+        if spec.method.passage(spec, 0).is_bound:
+            return self.ask(lambda pairs: pairs.bounds(spec))
+        if spec.out_grid is not None:
+            # The window may show only the faint outskirts of the light, which a few lines would miss.
+            return self._answers(lambda pairs: pairs.errors(spec), _MANY)
+        return self.ask(lambda pairs: pairs.errors(spec))
+
+    def ask(self, question: Question) -> np.ndarray:
+        """The answer for each pair, from a closer look where the first leaves it open."""
+        answers = self._answers(question, _FEW if self.tolerance > 4e-3 else _MANY)
+        doubt = min(1 + 0.05 / self.tolerance, 10)
+        if max(self.grid.shape) > _FEW and self.tolerance > 4e-3 and answers.max() < min(doubt, 2) * self.tolerance:
+            near = np.flatnonzero(answers > self.tolerance / doubt)
+            if near.size:
+                answers[near] = self.only(near)._answers(question, _MANY)
+        return answers
+
+    def _answers(self, question: Question, lines: int) -> np.ndarray:
+        answers = np.empty(self.which.size)
+        dtype = "complex64" if self.tolerance > 1e-5 else "complex128"
+        room = min(max(_BATCH, self.frames.size // 64), 8 * _BATCH)
+        for pairs, frames, which in self._batches(room // (lines * max(self.grid.shape))):
+            key, step = (lines, self.which[pairs].tobytes()), room // (4 * lines)
+            if key not in self._latest:
+                self._latest.clear()
+                self._latest[key] = look(frames, lines, dtype)
+            for start in range(0, pairs.size, step):
+                some = slice(start, start + step)
+                answers[pairs[some]] = question(
+                    Pairs(self._latest[key], self.grid, which[some], self.angles[pairs[some]])
+                )
+        return answers
+
+    def _batches(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Some pairs, their frames, and each pair's index among those."""
+        if self.which.min() == self.which.max():
+            yield np.arange(self.which.size), self._take(self.which[:1]), 0 * self.which
+            return
+        order = np.argsort(self.which, kind="stable")
+        used, starts, index = np.unique(self.which[order], return_index=True, return_inverse=True)
+        starts, size = np.append(starts, order.size), max(size, 1)
+        for first in range(0, used.size, size):
+            some = used[first : first + size]
+            part = slice(starts[first], starts[first + some.size])
+            yield order[part], self._take(some), index[part] - first
+
+    def _take(self, flat: np.ndarray) -> np.ndarray:
+        """Some frames as (count, y, x), with no copy if they are neighbours."""
+        frames = self.frames if self.frames.ndim > 2 else self.frames[None]
+        *outer, inner = index = np.unravel_index(flat, frames.shape[:-2])
+        if (np.diff(flat) == 1).all() and inner[-1] - inner[0] == flat.size - 1:
+            return frames[(*(i[0] for i in outer), slice(inner[0], inner[-1] + 1))]
+        return frames[index]
+
+    def _of_uneven(self, spec: Spec) -> np.ndarray:
+        doubts = np.empty(self.which.size)
+        for pairs, frames, which in self._batches(_BATCH // math.prod(self.grid.shape)):
+            doubts[pairs] = _reference.interpolation_doubt(frames, spec)[which]
+        if spec.method.is_forced:
+            return np.hypot(doubts, self._measured(spec, np.full(doubts.size, math.inf)))
+        return doubts * ((self.angles != 0) | (spec.out_grid is not None))
+
+    def _measured(self, spec: Spec, bounds: np.ndarray) -> np.ndarray:
+        errors = np.where(bounds > self.tolerance, 0, bounds)
+        suspects = np.flatnonzero(bounds > self.tolerance)
+        likely = np.minimum(bounds[suspects], 2) * (0.3 + np.abs(np.sin(self.angles[suspects])))
+        suspects, size = suspects[np.argsort(-likely, kind="stable")], 1
+        while suspects.size and errors.max() <= self.tolerance:
+            angle = self.angles[suspects[0]]
+            now = np.flatnonzero(self.angles[suspects] == angle)[:size]
+            frames = self._take(self.which[suspects[now]])
+            errors[suspects[now]] = _reference.measured(frames, spec.at(float(angle)), self.workers)
+            suspects = np.delete(suspects, now)
+            size = min(4 * size, max(1, 64 * _BATCH // math.prod(self.grid.shape)))
+        return errors

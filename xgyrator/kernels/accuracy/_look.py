@@ -1,0 +1,121 @@
+"""Where a frame's light lies in the planes (y, ωx) and (x, ωy), from the spectra of a few rows and columns.
+
+Lines are drawn at even quantiles of a density, and each counts for the inverse of its chance. The density
+favours bright lines, faint ones far out, outer ones and those that stand out from their neighbours,
+because light goes wrong at the edges of the window and band.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+#: Spectra are sampled this share of a bin beside the FFT's frequencies. That makes the step between a line's two
+#: ends count as two steps down to zero, as it does for a field that is dark outside its window.
+_OFFSET = 0.25
+#: Frames whose power lies outside this range are scaled first, so that single precision holds their squares.
+_FAINTEST, _BRIGHTEST = 1e-18, 1e25
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Some lines of each frame. Frequencies are in units of the band, from −1 to 1."""
+
+    #: Which lines, as (frame, line).
+    index: np.ndarray
+    #: The power below the edges of the frequency bins, as (frame, line, edge).
+    below: np.ndarray
+    #: What turns a line's power into the share of its frame's that it stands for.
+    weights: np.ndarray
+
+    def between(self, frames: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The power between two frequencies that are given as (pair, set, line), summed over the lines."""
+        _, lines, edges = self.below.shape
+        ends = np.clip(np.stack([low, np.maximum(low, high)]), -1, 1)
+        ends = (ends + 1) * ((edges - 2) / 2) + (0.5 - _OFFSET)
+        bins = ends.astype(np.intp)
+        at = bins + (frames[:, None, None] * lines + np.arange(lines)) * edges
+        left, right = self.below.take(at), self.below.take(at + 1)
+        power = left + (ends - bins) * (right - left)
+        return np.vecdot(power[1] - power[0], self.weights[frames, None])
+
+
+def look(frames: np.ndarray, lines: int, dtype: str) -> tuple[Plane, Plane]:
+    """The planes (y, ωx) and (x, ωy) of frames (count, y, x). NaN counts as zero, and a dark frame has no power."""
+    if abs(frames.strides[1]) < abs(frames.strides[2]) and frames.shape[1] > 1:
+        return look(frames.swapaxes(1, 2), lines, dtype)[::-1]
+    with np.errstate(all="ignore"):
+        power = _row_power(frames)
+        total = power.sum(axis=1)
+        odd = np.flatnonzero(~((total > _FAINTEST) & (total < _BRIGHTEST)))
+        if any(frames[i].any() for i in odd):
+            frames = normalised(frames)
+            power = _row_power(frames)
+    each = np.arange(len(frames))[:, None]
+    rows, weights = _draw(power, lines)
+    picked = frames[each, rows].astype(dtype, copy=False)
+    # Those rows tell how bright each column is.
+    columns, across = _draw((weights.astype(picked.real.dtype)[:, None] @ _squared(picked))[:, 0], lines)
+    return _plane(picked, rows, weights), _plane(frames[each, :, columns].astype(dtype, copy=False), columns, across)
+
+
+def normalised(frames: np.ndarray) -> np.ndarray:
+    """Frames in double precision with a peak of 1, and zero for NaN."""
+    frames = np.where(np.isfinite(frames), frames, 0).astype(np.result_type(frames.dtype, float))
+    return frames / np.maximum(np.abs(frames).max(axis=(1, 2), keepdims=True), 1e-300)
+
+
+def _row_power(frames: np.ndarray) -> np.ndarray:
+    """The power of every row. This is the only pass over all the samples."""
+    rows = frames[..., ::-1] if frames.strides[2] < 0 else frames
+    if rows.dtype.char not in "fdFD" or not rows.dtype.isnative:
+        rows = rows.astype(np.complex64 if rows.dtype.kind == "c" else np.float32)
+    elif rows.strides[2] != rows.itemsize:
+        rows = np.ascontiguousarray(rows)
+    parts = rows.view(rows.real.dtype)
+    return np.vecdot(parts, parts)
+
+
+def _draw(power: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each frame, the indices of its lines and the weight of each."""
+    count, size = power.shape
+    if size <= lines:
+        return np.broadcast_to(np.arange(size), power.shape), np.ones(power.shape)
+    parts = np.zeros((count, 4, size))
+    parts[:, 0], parts[:, 1], parts[:, 2] = power, np.sqrt(np.sqrt(power)), power * _nearness(size)
+    parts[:, 3, 1:-1] = np.abs(2 * power[:, 1:-1] - power[:, 2:] - power[:, :-2])
+    parts += 1e-200
+    density = (0.25 / parts.sum(axis=2)[:, None] @ parts).ravel()
+    drawn = np.searchsorted(np.cumsum(density), (np.arange(count * lines) + 0.5) / lines)
+    return (drawn % size).reshape(count, lines), 1 / density[drawn].reshape(count, lines) / (lines * size)
+
+
+@functools.lru_cache(maxsize=16)
+def _nearness(size: int) -> np.ndarray:
+    """To the ends of an axis, where a picture loses single lines at the smallest angles."""
+    return np.minimum(np.arange(size, 0, -1), np.arange(1, size + 1)) ** -1.5
+
+
+def _squared(values: np.ndarray) -> np.ndarray:
+    moduli = np.abs(values)
+    return np.square(moduli, out=moduli)
+
+
+@functools.lru_cache(maxsize=16)
+def _ramp(size: int, dtype: np.dtype) -> np.ndarray:
+    """Puts the lowest frequency of the band into the FFT's first bin."""
+    return np.exp(1j * np.pi * (1 - 2 * _OFFSET / size) * np.arange(size)).astype(dtype)
+
+
+def _plane(lines: np.ndarray, index: np.ndarray, weights: np.ndarray) -> Plane:
+    size = lines.shape[2]
+    lines *= _ramp(size, lines.dtype)
+    spectra = scipy.fft.fft(lines, overwrite_x=True, workers=1)
+    # The first bin lies across the edge of the band, so it stands at both ends.
+    below = np.empty((*index.shape, size + 2))
+    below[..., 1:-1] = _squared(spectra)
+    below[..., 0], below[..., -1] = 0, below[..., 1]
+    np.cumsum(below, axis=2, out=below)
+    total = (below[..., -2] * weights).sum(axis=1, keepdims=True)
+    return Plane(index, below, weights / np.maximum(total, 1e-250))

@@ -1,0 +1,100 @@
+"""Brings the reports of a call's blocks to the user as one warning, wherever the blocks were computed."""
+
+import os
+import sys
+import threading
+import uuid
+from dataclasses import dataclass, field
+from typing import Any
+
+from cachetools import LRUCache
+
+from xgyrator.errors import _warn
+from xgyrator.labelled.blocks._report import Report
+
+_lock = threading.Lock()
+#: A process id for each computation that dask's own schedulers are running. A forked child inherits the list.
+_runs: list[int] = []
+#: By call: the reports that wait for such a computation to end, and the kinds of warning that have been given.
+_waiting: dict[str, Report] = {}
+_told: Any = LRUCache(4096)
+_SESSION = uuid.uuid4().hex
+
+
+def _process() -> tuple[str, int]:
+    return _SESSION, os.getpid()
+
+
+@dataclass(frozen=True)
+class Teller:
+    """One for each call, which all its variables and tasks share."""
+
+    call: str = field(default_factory=lambda: os.urandom(12).hex())
+    home: tuple[str, int] = field(default_factory=_process)
+    _heard: list[Report] = field(default_factory=list, compare=False)
+
+    def __enter__(self) -> "Teller":
+        return self
+
+    def __exit__(self, failure: type | None, *_: object) -> None:
+        report = Report()
+        while self._heard:
+            report |= self._heard.pop()
+        for warning in [] if failure else report.warnings():
+            _warn(warning)
+
+    def hear(self, report: Report) -> None:
+        """A report from the call itself. It is told when the `with` block ends."""
+        self._heard.append(report)
+
+    def expect_tasks(self) -> None:
+        from dask.callbacks import Callback
+
+        Callback.active.add((_started, None, None, None, _finished))
+
+    def hear_from_task(self, report: Report) -> None:
+        """On dask's threads, the worst block is told when the computation ends. Elsewhere, the first bad one is."""
+        with _lock:
+            if os.getpid() in _runs:
+                _waiting[self.call] = _waiting.get(self.call, Report()) | report
+                return
+            warnings = [one for one in report.warnings(is_whole=False) if (self.call, type(one)) not in _told]
+            _told.update({(self.call, type(one)): True for one in warnings})
+        for warning in warnings:
+            if self.home == _process() or not _in_worker():
+                _warn(warning)
+            elif _is_first(f"xgyrator-{self.call}-{type(warning).__name__}"):
+                sys.modules["distributed"].warn(str(warning), type(warning))
+
+
+def _started(_graph: object) -> None:
+    with _lock:
+        _runs.append(os.getpid())
+
+
+def _finished(_graph: object, _state: object, has_failed: bool) -> None:
+    with _lock:
+        _runs.pop()
+        reports = list(_waiting.values())
+        _waiting.clear()
+    for warning in (warning for report in reports for warning in report.warnings(is_whole=not has_failed)):
+        _warn(warning)
+
+
+def _in_worker() -> bool:
+    try:
+        sys.modules["distributed"].get_worker()
+    except (KeyError, ValueError):
+        return False
+    return True
+
+
+def _is_first(name: str) -> bool:
+    """Whether no other worker of the cluster has asked. A queue of one place decides that on the scheduler."""
+    try:
+        sys.modules["distributed"].Queue(name, maxsize=1).put(0, timeout=0.2)
+    except TimeoutError:
+        return False
+    except (OSError, ValueError):
+        pass  # Two warnings are better than none.
+    return True

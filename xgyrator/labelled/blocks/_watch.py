@@ -1,0 +1,80 @@
+"""Estimates the error of a block, and finds its cause and its remedy."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xgyrator.kernels.accuracy._estimate import Survey, default_tolerance, rounding
+from xgyrator.kernels.accuracy._remedy import Remedy, remedy
+from xgyrator.kernels.methods._method import IntegralMethod, Spec
+from xgyrator.labelled.blocks._report import Finding, Report
+
+_WHOLE_PLANE = Remedy(
+    5, 'To get the field back, transform it without out_grid= and antialias=, and with method="auto" or "dft".'
+)
+
+
+@dataclass(frozen=True)
+class Watch:
+    tolerance: float
+    #: For an inverse that is not exact. Then `spec` is the transform at −α.
+    is_inverse: bool = False
+    #: What the forward transform is known to have lost.
+    lost: float | None = None
+
+    @classmethod
+    def of(cls, spec: Spec, tolerance: Any, *, inverse: bool, lost: float | None = None) -> "Watch | None":
+        if tolerance is None or (inverse and spec.method.inverts_exactly):
+            return None
+        if tolerance == "auto":
+            tolerance = default_tolerance(spec.result_grid if inverse else spec.grid)
+        return cls(float(tolerance), inverse, lost)
+
+    def report(self, spec: Spec, survey: Survey, name: Callable[[int], str]) -> Report:
+        """`name` gives the words for one of the survey's pairs."""
+        errors = np.hypot(survey.errors(spec), rounding(spec.dtype))
+        lost = None
+        if self.is_inverse:
+            errors = np.hypot(errors, self._lost(survey))
+        elif not spec.method.inverts_exactly and spec.grid.is_even:
+            lost = float(survey.ask(lambda pairs: pairs.lost(spec)).max())
+        worst = int(errors.argmax())
+        error = float(errors[worst])
+        if error <= self.tolerance:
+            return Report(finding=Finding(error, self.tolerance, name(worst)), lost=lost)
+        if self.is_inverse:
+            cause, mend = "The result does not hold all of the light, so its inverse is not the field.", _WHOLE_PLANE
+        elif error < 2 * rounding(spec.dtype):
+            cause, mend = "That is rounding.", Remedy(0, 'Double precision, dtype="complex128", has the least.')
+        else:
+            cause, mend = _cause(spec), remedy(survey, spec, worst)
+        return Report(finding=Finding(error, self.tolerance, name(worst), cause, mend), lost=lost)
+
+    def _lost(self, survey: Survey) -> np.ndarray | float:
+        """Without a figure from the forward transform, light at the edges tells that more lay beyond them."""
+        if self.lost is not None:
+            return self.lost
+        return survey.ask(lambda pairs: pairs.on_rim()) if survey.grid.is_even else 0.0
+
+
+def _cause(spec: Spec) -> str:
+    if not spec.grid.is_even:
+        if spec.method.is_forced:
+            return "A sum over uneven samples is far from the integral."
+        return "The uneven samples are too far apart for the field's detail."
+    q = spec.grid.coarseness if spec.grid.y.size > 1 else spec.grid.x.length * spec.grid.x.step / math.tau
+    if not 1 / 4 < q < 4:
+        return f"It is aliased. {unnatural(q)}"
+    if isinstance(spec.method, IntegralMethod):
+        return "Aliased copies of it reach into the window."
+    return "Light leaves the window or the band on the way, and is aliased."
+
+
+def unnatural(q: float) -> str:
+    return (
+        f"The grid is {max(q, 1 / q) ** 0.5:.3g} times {'coarser' if q > 1 else 'finer'} than the natural "
+        'one. If the coordinates are pixel indices or metres, you want scale="natural" or a scale of your own.'
+    )
