@@ -1,7 +1,10 @@
-"""Units of coordinates. Lengths convert into each other, and any other unit only equals itself."""
+"""Lengths and angles as numbers, text, or pint and astropy quantities. Any other unit only equals itself."""
 
+import math
 import re
 from typing import Any
+
+import numpy as np
 
 from xgyrator.errors import GyratorError
 
@@ -11,6 +14,13 @@ _WORDS = {"kilo": 3, "": 0, "deci": -1, "centi": -2, "milli": -3, "micro": -6, "
 _SYMBOLS = {f"{prefix}m": (1.0, power) for prefix, power in _PREFIXES.items()} | dict.fromkeys("\xc5\u212b", (1.0, -10))
 _NAMES = {f"{word}{metre}": (1.0, power) for word, power in _WORDS.items() for metre in ("meter", "metre")}
 _NAMES |= {"micron": (1.0, -6), "angstrom": (1.0, -10)} | dict.fromkeys(("in", "inch", "inche"), (254.0, -4))
+_ANGLES = dict.fromkeys(("deg", "degree", "°", "arc_degree"), math.pi / 180) | {"rad": 1.0, "radian": 1.0}
+_ANGLES |= {"mrad": 1e-3, "milliradian": 1e-3, "turn": math.tau, "cycle": math.tau}
+_ANGLES |= {
+    f"arc{name}": math.pi / 180 / 60**power
+    for power, names in enumerate(("min minute", "sec second"), 1)
+    for name in names.split()
+}
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
@@ -36,6 +46,59 @@ def factor(old: str | None, new: str | None) -> float | None:
     return a[0] / b[0] * 10.0 ** (a[1] - b[1])
 
 
+def is_quantity(value: Any) -> bool:
+    kind = type(value)
+    return (hasattr(kind, "magnitude") and hasattr(kind, "units")) or (
+        hasattr(kind, "unit") and hasattr(kind, "to_value")
+    )
+
+
+def split(value: Any) -> tuple[Any, str | None]:
+    """A quantity, a DataArray or anything else as its plain values and its unit."""
+    data = value.data if hasattr(value, "dims") else value
+    if not is_quantity(data):
+        return value, clean(getattr(value, "attrs", {}).get("units"))
+    if hasattr(data, "magnitude"):
+        return data.magnitude, clean(f"{data.units:D}")
+    return data.value, clean(data.unit.to_string())
+
+
+def numbers_of(value: Any, what: str) -> tuple[np.ndarray, str | None]:
+    """An array and its unit, also from a list of lengths that each have their own."""
+    if isinstance(value, str):
+        number, unit = parse(value, what)
+        return np.array(number), unit
+    if isinstance(value, list | tuple) and any(isinstance(item, str) or is_quantity(item) for item in value):
+        pairs = [parse(item, what) for item in value]
+        ratios = [factor(unit, pairs[0][1]) for _, unit in pairs]
+        if None in ratios:
+            raise GyratorError(f"{what}={value!r} mixes kinds of units. Give every value a length.")
+        return np.array([number for number, _ in pairs]) * np.array(ratios), pairs[0][1]
+    values, unit = split(value)
+    return np.asarray(values), unit
+
+
+def radians(alpha: Any, what: str = "alpha") -> np.ndarray:
+    """Angles as finite radians. Bare numbers are radians already."""
+    if isinstance(alpha, list | tuple) and any(isinstance(item, str) or is_quantity(item) for item in alpha):
+        return np.array([radians(item, what) for item in alpha])
+    found = re.fullmatch(rf"\s*({NUMBER})\s*([^\W\d]+|°)\s*", alpha) if isinstance(alpha, str) else None
+    given, unit = (float(found[1]), found[2]) if found else split(alpha)
+    values = np.asarray(given)
+    if values.dtype.kind not in "iuf" or values.size == 0:
+        raise GyratorError(
+            f'{what}={alpha!r} is no angle. Pass radians as a number, a sequence or a DataArray, or text like "45deg".'
+        )
+    values = values.astype(float)
+    if not np.isfinite(values).all():
+        where = f" at index {np.flatnonzero(~np.isfinite(values))[0]}" if values.ndim else ""
+        raise GyratorError(f"{what} is NaN or infinite{where}. Pass finite angles, in radians.")
+    ratio = 1.0 if unit is None else _ANGLES.get(unit.lower().removesuffix("s"))
+    if ratio is None:
+        raise GyratorError(f'{what} has the unit {unit!r}. Give it in "rad" or "degrees", as in attrs["units"].')
+    return np.asarray(values * ratio)
+
+
 def parse(value: Any, what: str) -> tuple[float, str | None]:
     """A number, or text such as "40um", as a value and its unit."""
     if isinstance(value, str):
@@ -43,7 +106,8 @@ def parse(value: Any, what: str) -> tuple[float, str | None]:
             return float(match[1]), clean(match[2])
     elif not isinstance(value, bool):
         try:
-            return float(value), clean(getattr(value, "attrs", {}).get("units"))
+            number, unit = split(value)
+            return float(number), unit
         except (TypeError, ValueError):
             pass
     raise GyratorError(f'{what}={value!r} is not understood. Pass a number, or text with a unit such as "40um".')

@@ -61,6 +61,7 @@ def test_random_phase_encoding_is_unitary_and_needs_every_angle():
     assert correlation(decrypt(cipher, replace(key, alpha=(0.4, 1.2, 2.0))), IMAGE) < 0.05
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_a_region_changes_only_the_central_coefficients():
     before, after = (
         xg.gyrator(g, KEY.alpha, method="dhgf").values for g in (IMAGE, encrypt(IMAGE, KEY, region=28).values)

@@ -26,6 +26,7 @@ def test_results_invert(name, steps):
     assert [field[dim].values.tobytes() for dim in "xy"] == [image()[dim].values.tobytes() for dim in "xy"]
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_an_unfinished_job_resumes(cli):
     assert "2 of 4 frames" in cli("info unfinished.zarr")
     done = Path("unfinished.zarr/beam/c/0/0/0").stat().st_mtime_ns

@@ -41,6 +41,7 @@ def test_the_active_client_is_used_and_reads_no_stack_itself(client, monkeypatch
     assert beams_error(result, 1.0) < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_a_tiff_through_the_command_line_with_relative_paths(cluster, cli):
     stack = np.random.default_rng(0).integers(0, 999, (9, 64, 64), "uint16")
     tifffile.imwrite("in.tif", stack, compression="lzw")

@@ -49,6 +49,7 @@ def test_any_chunking_sharding_and_format(version, encoding, method):
         {"dtype": "int16", "scale_factor": 0.5, "_FillValue": 9},
     ],
 )
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_the_sources_encoding_does_not_touch_the_result(encoding):
     values = np.random.default_rng(0).integers(10, 200, (3, 16, 16)).astype(float)
     field = xr.DataArray(values, {"y": np.arange(-8.0, 8), "x": np.arange(-8.0, 8)}, ("t", "y", "x"), "beam")
@@ -58,6 +59,7 @@ def test_the_sources_encoding_does_not_touch_the_result(encoding):
     xr.testing.assert_allclose(xr.open_zarr("out.zarr")["beam"], expected, rtol=1e-12, atol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_dark_pixels_under_a_fill_value_of_zero_and_an_unnamed_array():
     values = np.eye(16, dtype="uint16")[None].repeat(2, 0)
     zarr.create_array("in.zarr", data=values, zarr_format=2, fill_value=0)
@@ -66,6 +68,7 @@ def test_dark_pixels_under_a_fill_value_of_zero_and_an_unnamed_array():
 
 
 @pytest.mark.parametrize("method", ["auto", "ccc", "dft", "lcc", "dhgf", "direct"])
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_sweeps_over_several_stack_dims_in_any_order(method):
     field = xr.DataArray(noise((3, 40, 5, 36)), dims=("a", "x", "b", "y"), name="E")
     write(field, "in.zarr", encoding={"E": {"chunks": (2, 25, 2, 36)}})

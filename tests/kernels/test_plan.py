@@ -42,6 +42,7 @@ def test_exact_inverse_and_conserved_power(shape, spacing, alpha, method):
 
 @pytest.mark.parametrize("alpha", [0.2, 1.0, 2.0, 3.0])
 @pytest.mark.parametrize("shape", [(32, 32), (33, 48)])
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_full_lcc_holds_the_transform_and_inverts_noise(shape, alpha):
     g = labelled(noise(shape), natural(shape[0]), natural(shape[1]))
     full, cropped = xg.gyrator(g, alpha, method="lcc", full=True), xg.gyrator(g, alpha, method="lcc")

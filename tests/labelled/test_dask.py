@@ -21,6 +21,7 @@ from xgyrator.kernels.engines import _chain, _threads
     method=st.sampled_from(["auto", "dft", "lcc", "dhgf"]),
     alpha=st.sampled_from([1.0, [0.2, 1.4], xr.DataArray([0.5, 1.0, 3.0], dims="a")]),
 )
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_any_chunking_gives_the_eager_result(chunks, order, method, alpha):
     field = xr.DataArray(noise((3, 2, 10, 12)), dims=("a", "b", "y", "x")).transpose(*order)
     lazy = xg.gyrator(field.chunk(dict(zip(order, chunks, strict=True))), alpha, method=method)
@@ -64,6 +65,7 @@ def test_a_plan_is_built_once_for_all_tasks(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["ccc", "direct", "dhgf"])
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_a_task_uses_one_thread_for_fft_and_blas(method, monkeypatch):
     def blas_threads():
         return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}

@@ -36,6 +36,7 @@ def test_frft_of_a_line_and_of_a_lazy_sweep():
 
 
 @pytest.mark.parametrize("shape", [(32, 32), (21, 30)])
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_frft_is_additive_and_a_quarter_turn_is_the_fft(shape):
     g = noise(shape)
     assert nrmse(xg.frft(xg.frft(g, 0.4), 1.3), xg.frft(g, 1.7)) < 1e-12

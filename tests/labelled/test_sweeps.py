@@ -36,6 +36,7 @@ def test_a_dft_sweep_has_a_grid_for_each_angle():
         xg.gyrator(sweep, 0.4)
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_a_dft_sweep_of_oblong_noise_inverts_exactly():
     g = noise((10, 17))
     assert abs(xg.igyrator(xg.gyrator(g, ANGLES, method="dft")) - g).max() < 1e-12

@@ -42,6 +42,7 @@ def test_phase_is_cyclic(kind):
     assert abs(colour_at(figure, 0, 0) - colour_at(figure, 1, 0)).max() > 100
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_a_dft_sweep_is_a_row_of_panels_each_on_its_own_grid():
     sweep = xg.gyrator(noise((16, 16)), np.deg2rad([0, 30, 90]), method="dft")
     panels = sweep.xg.plot().axes[:3]
@@ -65,6 +66,7 @@ def test_names_and_units_are_shown_as_typed():
     assert figure.axes[0].get_title() == name
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_a_sweep_as_a_gif_and_as_panels(cli):
     xg.save_field(xg.gyrator(noise((2, 16, 16)), [0, 0.5, 1]), "sweep.zarr")
     cli("plot sweep.zarr a.gif --select frame=1")

@@ -46,6 +46,7 @@ def transform(source: str, target: str, **options: Any) -> None:
 @click.command()
 @click.argument("source")
 @click.argument("target")
+@_options.alpha("In place of the recorded angle: one, or one for each frame.", required=False)
 @_options.variable
 @_options.dtype
 @click.option("--nan-policy", type=click.Choice(NAN_POLICIES), help="For frames with NaN or inf.")

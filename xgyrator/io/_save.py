@@ -16,7 +16,7 @@ def save_field(field: ArrayLike, path: PathLike, *, overwrite: bool = False) -> 
     never any other folder.
 
     >>> import numpy as np, xgyrator as xg
-    >>> xg.save_field(xg.gyrator(np.eye(8), 0.5), "turned.zarr")
+    >>> xg.save_field(xg.gyrator(np.eye(8), 0.5, tolerance=None), "turned.zarr")
     >>> np.allclose(xg.igyrator(xg.open_field("turned.zarr")), np.eye(8))
     True
     """

@@ -27,7 +27,7 @@ def run_job(
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
     opening = take(Opening, options)
     if inverse:
-        prepare = functools.partial(prepare_inverse, handling=Handling(**options))
+        prepare = functools.partial(prepare_inverse, alpha=options.pop("alpha", None), handling=Handling(**options))
     else:
         prepare = functools.partial(prepare_gyrator, request=Request.of(options.pop("alpha"), options))
     Job(JobRequest(source, target, prepare, command, progress, opening, **own)).run()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from xgyrator import _units
 from xgyrator._system import count_workers, require_memory
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.kernels._grid import Axis, Grid, natural_step
@@ -72,7 +73,7 @@ class Plan:
 
 def plan(
     shape: tuple[int, int],
-    alpha: float,
+    alpha: float | str,
     *,
     spacing: float | tuple[float, float] | None = None,
     method: str = "auto",
@@ -95,6 +96,8 @@ def plan(
     >>> np.allclose(turn.inverse(turn(frames)), frames)
     True
     """
+    if isinstance(alpha, str) or _units.is_quantity(alpha):
+        alpha = _units.radians(alpha).tolist()
     if not isinstance(alpha, numbers.Real) or not math.isfinite(alpha):
         raise GyratorError(f"alpha={alpha!r} is no angle. A plan takes one finite number, in radians.")
     spec = _table.specify(
@@ -127,6 +130,8 @@ def centered_grid(shape: Any, spacing: Any) -> Grid:
 def _out_grid(pair: Any) -> Grid:
     if isinstance(pair, Mapping) and {"y", "x"} <= set(pair):
         pair = pair["y"], pair["x"]
+    if isinstance(pair, tuple | list) and any(map(_units.is_quantity, pair)):
+        raise GyratorError("A plan's coordinates have no unit. Divide out_grid by the scale first.")
     arrays = [np.asarray(values, float) for values in pair] if isinstance(pair, tuple | list) else []
     if len(arrays) != 2 or not all(
         a.ndim == 1 and a.size > 1 and np.isfinite(a).all() and (np.diff(a) > 0).all() for a in arrays

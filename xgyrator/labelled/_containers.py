@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xgyrator.errors import GyratorError
+from xgyrator.labelled.coordinates import _quantities
 
 #: Takes a field, its image dims as (x, y) if its container settles them, and its name there.
 Transform = Callable[[Any, Sequence[str] | None, str | None], xr.DataArray]
@@ -18,7 +19,7 @@ def map_fields(holder: Any, find_dims: Finder, transform: Transform) -> Any:
         return _map_nodes(holder, find_dims, transform)
     if isinstance(holder, xr.Dataset):
         return _map_variables(holder, find_dims(holder), transform, "")
-    return transform(holder, None, None)
+    return _quantities.like(transform(holder, None, None), holder)
 
 
 def _map_nodes(tree: xr.DataTree, find_dims: Finder, transform: Transform) -> xr.DataTree:
@@ -61,6 +62,7 @@ def _map_nodes(tree: xr.DataTree, find_dims: Finder, transform: Transform) -> xr
 
 def _map_variables(dataset: xr.Dataset, dims: Sequence[str], transform: Transform, prefix: str) -> xr.Dataset:
     """Transform the variables that have all of `dims`, and pass through those that have none."""
+    given, dataset = dataset, _quantities.plain(dataset)
     chosen = [name for name, variable in dataset.data_vars.items() if set(dims) & set(variable.dims)]
     for name in chosen:
         if not set(dims) <= set(dataset[name].dims):
@@ -81,4 +83,4 @@ def _map_variables(dataset: xr.Dataset, dims: Sequence[str], transform: Transfor
             "Pass scale= and center=, or transform them one by one."
         ) from error
     merged.encoding = {}
-    return merged[[*dataset.data_vars, *merged.coords]]
+    return _quantities.like(merged[[*dataset.data_vars, *merged.coords]], given)

@@ -8,25 +8,38 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator.errors import GyratorError
+from xgyrator.labelled.coordinates import _quantities
+from xgyrator.labelled.coordinates._geometry import Recalled
 from xgyrator.labelled.coordinates._ruler import Ruler, measure
-from xgyrator.labelled.record import _record
+from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.record._recall import recall
 
 #: The 2-D coordinates of a dft sweep, along y and along x.
 SWEEP_COORDS = ("v", "u")
+#: With fewer rows or columns, a last axis of 3 or 4 is not taken for colours.
+_SMALLEST_PICTURE = 8
 
 
 def as_field(field: Any) -> xr.DataArray:
-    """A DataArray of numbers. A plain array's last two axes are y and x."""
+    """A DataArray of numbers. A plain array's last two axes are y and x, unless colours follow them."""
     if isinstance(field, xr.Dataset):
         raise GyratorError(f"Pass one variable of this Dataset, not all of it. It has: {list(field.data_vars)}.")
+    if isinstance(field, xr.DataTree):
+        raise GyratorError("Pass one variable of this DataTree, as in tree['node/name'], not all of it.")
     if not isinstance(field, xr.DataArray):
         if isinstance(field, str) or hasattr(field, "__fspath__"):
             raise GyratorError(f"{str(field)!r} is a path, not a field. Open it first, with xg.open_field.")
+        field, unit = _units.split(field) if _units.is_quantity(field) else (field, None)
         array: Any = field if hasattr(field, "dask") else np.asanyarray(field)
         if array.ndim < 2:
             raise GyratorError(f"A field needs two axes (y, x), and this array has shape {array.shape}.")
-        field = xr.DataArray(array, dims=[*stack_names(array.ndim - 2), "y", "x"])
+        is_colour = array.ndim > 2 and array.shape[-1] in (1, 3, 4) and min(array.shape[-3:-1]) >= _SMALLEST_PICTURE
+        core = ["y", "x", "channel"][: 2 + is_colour]
+        field = xr.DataArray(
+            array, dims=[*stack_names(array.ndim - len(core)), *core], attrs={"units": unit} if unit else None
+        )
         field.name = None
+    field = _quantities.plain(field)
     if field.dtype.kind not in "biufc":
         raise GyratorError(f"The field holds {field.dtype}, not numbers. Convert it with astype, or pick another.")
     return field
@@ -66,7 +79,9 @@ def image_dims(available: Sequence[Hashable], dims: Any = None, record: Mapping 
 
 def dims_of(field: xr.DataArray, dims: Any = None) -> tuple[str, str]:
     """The names of (y, x) in a field, which its record may tell."""
-    return image_dims(field.dims, dims, _record.read(field.attrs))
+    if dims is None and not named_dims(field.dims):
+        return image_dims(field.dims, dims, next(iter(_stamps.read(field.attrs)), None))
+    return image_dims(field.dims, dims)
 
 
 def require_dims(available: Sequence[Hashable], dims: Sequence[Hashable]) -> None:
@@ -107,13 +122,13 @@ def rulers_of(field: xr.DataArray, dims: Sequence[str]) -> tuple[Ruler, ...]:
     return tuple(rulers)
 
 
-def locate(field: Any, dims: Any = None) -> tuple[xr.DataArray, tuple[Ruler, ...], _record.Record]:
-    """A field, the rulers of its (y, x) and its record."""
+def locate(field: Any, dims: Any = None) -> tuple[xr.DataArray, tuple[Ruler, ...], Recalled]:
+    """A field, the rulers of its (y, x) and what it remembers of its scale and centre."""
     field = as_field(field)
-    record = _record.read(field.attrs)
-    pair = image_dims(field.dims, dims, record)
+    pair = dims_of(field, dims)
     field = with_positions(field, pair)
-    return field, rulers_of(field, pair), record
+    rulers = rulers_of(field, pair)
+    return field, rulers, recall(field, rulers)
 
 
 def dataset_dims(dataset: xr.Dataset, dims: Any) -> tuple[str, str]:

@@ -14,18 +14,18 @@ from xgyrator.labelled._request import Handling, Request
 from xgyrator.labelled._setup import Setup, position_name
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
-from xgyrator.labelled.record import _record
+from xgyrator.labelled.record import _stamps
 
 
 def prepare_gyrator(field: Any, request: Request) -> Operation:
     method, where = request.method, request.placement
-    field, rulers, record = _fields.locate(field, where.dims)
+    field, rulers, recalled = _fields.locate(field, where.dims)
     if not method.takes_uneven_input:
         for ruler in rulers:
             ruler.require_even(', or pass method="direct"')
     central = method.keeps_grid and where.out_grid is None
     geometry = _geometry.resolve(
-        rulers, where.scale, where.center, record, central=central, offer=", or choose an out_grid="
+        rulers, where.scale, where.center, recalled, central=central, offer=", or choose an out_grid="
     )
     angles = _angles.resolve(request.alpha, field, geometry.dims)
 
@@ -38,10 +38,10 @@ def prepare_gyrator(field: Any, request: Request) -> Operation:
         None if where.out_grid is None else geometry.grid(out_rulers),
     )
     setup = Setup(geometry, out_rulers, angles, _table.for_angles(spec, angles.values))
-    return forward_operation(field, setup, request.handling, record)
+    return forward_operation(field, setup, request.handling)
 
 
-def forward_operation(field: xr.DataArray, setup: Setup, handling: Handling, previous: _record.Record) -> Operation:
+def forward_operation(field: xr.DataArray, setup: Setup, handling: Handling) -> Operation:
     new_coords, old_coords = dict(setup.angles.coords), list[Hashable]()
     positions = None if setup.keeps_positions else setup.out_positions()
     for i, ruler in enumerate(setup.geometry.rulers):
@@ -57,5 +57,8 @@ def forward_operation(field: xr.DataArray, setup: Setup, handling: Handling, pre
         if name in field.dims or name in field.coords:
             raise GyratorError(f"A dft sweep calls its positions u and v, and the field has a {name}. Rename it.")
 
-    record = _record.write(setup.entry() | {"nan_policy": handling.nan_policy or "raise"}, previous)
+    rulers = setup.geometry.rulers
+    places = {ruler.dim: ruler.values if positions is None else positions[i].values for i, ruler in enumerate(rulers)}
+    entry = setup.entry() | {"nan_policy": handling.nan_policy or "raise"}
+    record = _stamps.transformed(entry, places, field, setup.angles.values if setup.angles.name else None)
     return Operation.of(field, setup, handling, Relabelling(old_coords, new_coords, record), inverse=False)

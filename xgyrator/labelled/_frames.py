@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator._units import radians
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frft import frft
 from xgyrator.labelled._operation import true_attrs
 from xgyrator.labelled._transforms import gyrator
 from xgyrator.labelled.blocks._lazy import whole_frames
-from xgyrator.labelled.coordinates._angles import radians
-from xgyrator.labelled.record import _record
+from xgyrator.labelled.record import _stamps
 
 
 def map_frames(
@@ -70,7 +70,7 @@ class Image:
         """New values under the image's labels, without its record."""
         data = xr.Variable(self.dims, values).transpose(*self.field.dims).data
         result = self.field.copy(deep=False, data=data).drop_encoding()
-        result.attrs = {k: v for k, v in true_attrs(result.attrs, grid_changed=False).items() if k != _record.KEY}
+        result.attrs = _stamps.without_record(true_attrs(result.attrs, grid_changed=False))
         return result
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._frft import Frft
@@ -17,7 +18,7 @@ from xgyrator.labelled._request import FrftOptions, Handling, Tolerance
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates import _angles, _geometry
-from xgyrator.labelled.record import _record
+from xgyrator.labelled.record._recall import recall
 
 
 @overload
@@ -73,17 +74,16 @@ def frft(  # type: ignore[misc]
     def transform(one: Any, given: Sequence[str] | None, name: str | None) -> xr.DataArray:
         one = _fields.as_field(one)
         core = core_of(one) if given is None else tuple(given[::-1])
-        record = _record.read(one.attrs)
         one = _fields.with_positions(one, core)
         rulers = _fields.rulers_of(one, core)
         for ruler in rulers:
             ruler.require_even()
-        geometry = _geometry.resolve(rulers, scale, center, record, central=True)
+        geometry = _geometry.resolve(rulers, scale, center, recall(one, rulers), central=True)
         angles = _angles.resolve(alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core)
-        alpha_y = float(_angles.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
+        alpha_y = float(_units.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
         spec = _table.specify(Frft(alpha_y), angles.first, geometry.grid(), handling.precision(one.dtype))
         setup = Setup(geometry, rulers, angles, _table.for_angles(spec, angles.values))
-        return forward_operation(one, setup, handling, record).apply(teller, name)
+        return forward_operation(one, setup, handling).apply(teller, name)
 
     with Teller() as teller:
         return map_fields(field, core_of, transform)

@@ -12,15 +12,14 @@ from numpy.typing import ArrayLike
 
 from xgyrator import _units
 from xgyrator._system import require_memory
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.kernels._plan import centered_grid
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import replaced_coords, true_attrs
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled.blocks._lazy import whole_frames
-from xgyrator.labelled.coordinates import _geometry
-from xgyrator.labelled.record import _record
+from xgyrator.labelled.record import _stamps
 
 
 def grid(
@@ -36,7 +35,7 @@ def grid(
     array([-1. , -0.5,  0. ,  0.5])
     """
     if spacing is not None:
-        given = spacing if isinstance(spacing, tuple | list | np.ndarray) else (spacing, spacing)
+        given: Any = spacing if isinstance(spacing, tuple | list) or np.ndim(spacing) else (spacing, spacing)
         steps = [_units.parse(step, "spacing") for step in given]
         units = units or next((unit for _, unit in steps if unit), None)
         ratios = [_units.factor(unit or units, units) for _, unit in steps]
@@ -89,17 +88,15 @@ def resample(
         if not isinstance(value, numbers.Real) or not 1 <= float(value) < math.inf:
             raise GyratorError(f"{name}={value!r} is no factor to enlarge by. Pass a number of 1 or more.")
     Handling(nan_policy=nan_policy)
-    if isinstance(field, xr.Dataset | xr.DataTree):
-        return map_fields(
-            field,
-            lambda dataset: _fields.dataset_dims(dataset, dims),
-            lambda one, pair, _: _resample(one, upsample, pad, pair, nan_policy),
-        )
-    return _resample(field, upsample, pad, dims, nan_policy)
+    return map_fields(
+        field,
+        lambda dataset: _fields.dataset_dims(dataset, dims),
+        lambda one, pair, _: _resample(one, upsample, pad, pair or dims, nan_policy),
+    )
 
 
 def _resample(field: Any, upsample: float, pad: float, dims: Sequence[str] | None, nan_policy: str) -> xr.DataArray:
-    field, rulers, record = _fields.locate(field, dims)
+    field, rulers, recalled = _fields.locate(field, dims)
     core = [ruler.dim for ruler in rulers]
     wide = [round(ruler.size * pad) for ruler in rulers]
     fine = [round(size * upsample) for size in wide]
@@ -128,9 +125,12 @@ def _resample(field: Any, upsample: float, pad: float, dims: Sequence[str] | Non
     else:
         data = _enlarge(variable.values, wide, fine, dtype, nan_policy)
 
-    attrs = true_attrs(field.attrs, grid_changed=True)
-    if "scale" in record:
-        attrs[_record.KEY] = _record.write({key: record[key] for key in _geometry.ENTRY_KEYS if key in record})
+    attrs = _stamps.without_record(true_attrs(field.attrs, grid_changed=True))
+    if recalled.scale is not None:
+        for doubt in dict.fromkeys(recalled.doubts.values()):
+            _warn(GyratorWarning(doubt))
+        entry = {"dims": core[::-1], "scale": recalled.scale, "center": recalled.centers}
+        attrs |= _stamps.placed(entry, {dim: coords[dim].values for dim in core})
     result = xr.DataArray(data, replaced_coords(field, core, coords), variable.dims, attrs=attrs)
     result.name = field.name
     return result.transpose(*field.dims).drop_encoding()

@@ -1,7 +1,7 @@
 """Reads a record, checks that the field still fits it, and makes the operation that undoes it."""
 
 import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +10,16 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator.errors import GyratorError
+from xgyrator.kernels.methods._auto import Auto
 from xgyrator.labelled import _fields
+from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._operation import Operation, Relabelling
-from xgyrator.labelled._request import Handling
+from xgyrator.labelled._request import Handling, Placement, Request
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.coordinates import _angles
 from xgyrator.labelled.coordinates._ruler import Ruler
-from xgyrator.labelled.record import _record
+from xgyrator.labelled.record import _record, _stamps, _vouch
+from xgyrator.labelled.record._recall import FORMER_NAME
 
 _OTHERWISE = "or transform back by hand with xg.gyrator(field, -alpha)"
 
@@ -27,21 +30,31 @@ def transform_record(field: Any) -> _record.Record:
     if "method" not in record:
         raise GyratorError(
             f'This field has no record of a transform in attrs["{_record.KEY}"], so there is nothing to undo. If '
-            f"an operation dropped the attributes, copy them back from the result, {_OTHERWISE}."
+            "a sum or another operation dropped it, pass the angle as alpha=."
         )
     return record
 
 
-def recorded_dims(dataset: xr.Dataset) -> list[str]:
+def recorded_dims(dataset: xr.Dataset, alpha: Any) -> list[str]:
     recorded = (variable for variable in dataset.data_vars.values() if "method" in _record.read(variable.attrs))
-    return transform_record(next(recorded, None))["dims"][::-1]
+    first = next(recorded, None)
+    return (
+        list(_fields.dataset_dims(dataset, None))
+        if first is None and alpha is not None
+        else transform_record(first)["dims"][::-1]
+    )
 
 
-def prepare_inverse(field: Any, handling: Handling) -> Operation:
+def prepare_inverse(field: Any, handling: Handling, alpha: Any = None) -> Operation:
     field = _fields.as_field(field)
+    if alpha is not None and "method" not in _record.read(field.attrs):
+        return _without_record(field, handling, alpha)
     record, dtype = transform_record(field), handling.precision(field.dtype)
     try:
-        setup = Setup.recorded(record, _recorded_angles(field, record["alpha"]), dtype)
+        if alpha is None:
+            setup = Setup.recorded(record, _vouch.recorded_angles(field, record), dtype)
+        else:
+            setup = Setup.recorded(record | {"alpha_y": None}, _given_angles(alpha, field, record["dims"]), dtype)
     except GyratorError:
         raise
     except (KeyError, TypeError, ValueError, zlib.error) as error:
@@ -53,32 +66,43 @@ def prepare_inverse(field: Any, handling: Handling) -> Operation:
     old_coords: list[Hashable] = []
     angles, expected = setup.angles, setup.out_positions()
     for ruler, position, sweep_name in zip(setup.geometry.rulers, expected, _fields.SWEEP_COORDS, strict=False):
-        name = sweep_name if angles.name and ruler.dim not in field.coords else ruler.dim
+        name = sweep_name if isinstance(record["alpha"], dict) and ruler.dim not in field.coords else ruler.dim
         _require_same(field, name, position, ruler)
         current = field.coords.variables[name]
         if name != ruler.dim or not ruler.given or not _identical(current.values, ruler.values):
             old_coords.append(ruler.dim)
             if ruler.given:
                 new_coords[ruler.dim] = xr.Variable(ruler.dim, ruler.values, current.attrs)
-    if angles.name and angles.dims and angles.name not in field.dims:
+    if any(field[dim].encoding.get(FORMER_NAME, dim) != dim for dim in setup.geometry.dims):
+        raise GyratorError(f"The dims {setup.geometry.dims} have swapped their names. Rename them back, {_OTHERWISE}.")
+    if angles.name and angles.dims and angles.name not in {*field.dims, *field.xindexes}:
         old_coords.append(angles.name)
 
     if handling.nan_policy is None and record.get("nan_policy") == "propagate":
         handling = replace(handling, nan_policy="propagate")
-    labels = Relabelling(old_coords, new_coords, _record.before(record))
+    labels = Relabelling(old_coords, new_coords, _stamps.restored(field.attrs, record))
     return Operation.of(field, setup, handling, labels, inverse=True)
 
 
-def _recorded_angles(field: xr.DataArray, alpha: Any) -> _angles.Angles:
-    if not isinstance(alpha, dict):
-        return _angles.Angles(_angles.radians(alpha))
-    name = alpha["coordinate"]
-    if name not in field.coords:
+def _given_angles(alpha: Any, field: xr.DataArray, core: Sequence[str]) -> _angles.Angles:
+    values, stack = _units.radians(alpha), [dim for dim in field.dims if dim not in core]
+    if values.ndim and not isinstance(alpha, xr.DataArray) and values.shape == tuple(field.sizes[dim] for dim in stack):
+        alpha = xr.DataArray(values, dims=stack)
+    if values.ndim and not (isinstance(alpha, xr.DataArray) and set(alpha.dims) <= set(field.dims)):
         raise GyratorError(
-            f"The angles of this field were in its coordinate {name!r}, which is gone. Select frames without "
-            f"drop=True and do not reduce over the angles, {_OTHERWISE}."
+            f"alpha must be one angle, or a DataArray along some of this field's dims {tuple(stack)}, with the "
+            "angle of each frame."
         )
-    return _angles.Angles(_angles.radians(field[name]), field[name].dims, name)
+    return _angles.Angles(values, _angles.resolve(alpha, field, core).dims)
+
+
+def _without_record(field: xr.DataArray, handling: Handling, alpha: Any) -> Operation:
+    """The transform at −α, for a field that has lost its record to a sum or to concat."""
+    if any(str(stamp.get("transform")).startswith("frft") for stamp in _stamps.read(field.attrs)):
+        raise GyratorError("This field stems from xg.frft, and has lost its record. Use xg.frft(field, -alpha).")
+    angles = _given_angles(alpha, field, _fields.dims_of(field))
+    back = xr.DataArray(-angles.values, dims=angles.dims)
+    return prepare_gyrator(field, Request(back, Auto(), Placement(), handling))
 
 
 def _identical(a: np.ndarray, b: np.ndarray) -> bool:
@@ -96,13 +120,16 @@ def _require_same(field: xr.DataArray, name: str, expected: xr.Variable, ruler: 
         if found.dtype.kind in "iuf" and found.sizes[ruler.dim] == expected.shape[-1] and ratio:
             slack = 1e-6 * np.ptp(expected.values.astype(float), axis=-1).min() / expected.shape[-1]
             slack += 2 * np.finfo(found.dtype if found.dtype.kind == "f" else float).eps * abs(expected.values).max()
-            if abs(found.to_base_variable().astype(float) * ratio - expected).values.max() <= slack:
-                return
+            # Sorting moves the samples together with their positions, so it loses nothing.
+            for order in (1, -1)[: 1 + (found.ndim == 1)]:
+                positions = found.to_base_variable().astype(float)[{ruler.dim: slice(None, None, order)}]
+                if abs(positions * ratio - expected).values.max() <= slack:
+                    return
         now = _describe(found.transpose(..., ruler.dim).values, unit)
     raise GyratorError(
         f"The grid along {ruler.dim} has changed since the transform: the record expects "
         f"{_describe(expected.values, ruler.unit)}, and the field has {now}. Filter with a mask (G * mask) "
-        f"rather than by slicing or relabelling, {_OTHERWISE}."
+        f"rather than by slicing or relabelling, sort what was rolled, {_OTHERWISE}."
     )
 
 

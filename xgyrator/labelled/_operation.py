@@ -16,7 +16,8 @@ from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.blocks._watch import Watch, unnatural
 from xgyrator.labelled.coordinates._geometry import Geometry
-from xgyrator.labelled.record import _record
+from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.record._recall import FORMER_NAME
 
 #: Attributes that describe the old values or their storage. Left in place, some would rescale on reading.
 _VALUE_ATTRS = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "coordinates"}
@@ -34,7 +35,8 @@ class Relabelling:
 
     old_coords: Sequence[Hashable]
     new_coords: Mapping[Hashable, xr.Variable]
-    record: str | None
+    #: The attributes that hold the record.
+    record: Mapping[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +57,14 @@ class Operation:
         geometry, angles, spec = setup.geometry, setup.angles, setup.spec
         layout = Layout(field.dims, geometry.dims, tuple(dim for dim in angles.dims if dim not in field.dims))
         source, result = Side.of(spec.grid, geometry.rulers), Side.of(spec.result_grid, setup.out_rulers)
-        source, result = (result, source) if inverse else (source, result)
+        if inverse:
+            source, result = replace(result, descending=_directions(field, geometry.dims, result.descending)), source
         watch = Watch.of(spec, handling.tolerance, inverse=inverse, lost=field.encoding.get(LOST))
         block = BlockTransform(spec, inverse, source, result, layout, handling, watch)
 
         old, new = labels.old_coords, labels.new_coords
         attrs = true_attrs(field.attrs, grid_changed=any(dim in old for dim in geometry.dims))
-        attrs.pop(_record.KEY, None)
-        if labels.record is not None:
-            attrs[_record.KEY] = labels.record
+        attrs = _stamps.without_record(attrs) | dict(labels.record)
         coords = replaced_coords(field, old, new) if new or old else None
         return cls(field, geometry, block, angles.along(layout.stack), coords, attrs)
 
@@ -83,7 +84,8 @@ class Operation:
         data, workers, block = self.field.data, self.block.handling.workers, replace(self.block, variable=variable)
         is_lazy = not isinstance(data, np.ndarray) and self.field.chunks is not None
         if self._is_slip:
-            teller.hear(Report(slip=unnatural(block.spec.grid.coarseness)))
+            q = block.spec.grid.coarseness
+            teller.hear(Report(doubt=f"The samples of the transform are too few to describe it. {unnatural(q)}"))
             if is_lazy:
                 teller.hear(self._without_data())
                 block = replace(block, watch=None)
@@ -132,7 +134,21 @@ class Operation:
         result.name, result.attrs = self.field.name, self.attrs
         for variable in (result.variable, *result.coords.variables.values()):
             variable.encoding = {}
+        rulers, centers = self.geometry.rulers, self.geometry.centers
+        if centers[0] != centers[-1] and rulers[0].size == rulers[1].size and rulers[0].step == rulers[1].step:
+            for dim in set(self.geometry.dims) & set(result.coords):
+                result.coords.variables[dim].encoding[FORMER_NAME] = dim
         return result
+
+
+def _directions(field: xr.DataArray, dims: Sequence[str], recorded: tuple[bool, bool]) -> tuple[bool, bool]:
+    """Whether y and x descend now. A result may have been sorted since it was made."""
+    found = list(recorded)
+    for i, dim in zip((1, 0), dims[::-1], strict=False):
+        if dim in field.coords:
+            positions = field.coords.variables[dim].values
+            found[i] = bool(positions[0] > positions[-1])
+    return found[0], found[1]
 
 
 def replaced_coords(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypedDict, TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods import _table
@@ -39,6 +39,7 @@ class GyratorOptions(TypedDict, total=False):
 class InverseOptions(TypedDict, total=False):
     """The keywords of `xg.igyrator`."""
 
+    alpha: ArrayLike | None
     dtype: DTypeLike | None
     nan_policy: str | None
     workers: int | None

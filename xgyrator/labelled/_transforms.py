@@ -47,8 +47,8 @@ def gyrator(  # type: ignore[misc]
         A DataArray, a Dataset, a DataTree, or an array whose last two axes are (y, x). Other dims are a stack.
         A dask-backed field gives a lazy result.
     alpha
-        Radians. A sequence adds a leading dim `alpha`. A DataArray broadcasts by its dims, and its
-        `units` attribute may say degrees.
+        Radians, text such as "45deg", or a quantity. A sequence adds a leading dim `alpha`. A DataArray
+        broadcasts by its dims, and its `units` attribute may say degrees.
     method
         "auto", "ccc", "dft", "lcc", "dhgf" or "direct".
     dims
@@ -109,6 +109,7 @@ def igyrator(field: xr.DataArray, **options: Unpack[InverseOptions]) -> xr.DataA
 def igyrator(  # type: ignore[misc]
     field: xr.DataArray | xr.Dataset | xr.DataTree,
     *,
+    alpha: ArrayLike | None = None,
     dtype: DTypeLike | None = None,
     nan_policy: str | None = None,
     workers: int | None = None,
@@ -120,11 +121,19 @@ def igyrator(  # type: ignore[misc]
     ccc, dft, dhgf, frft and full lcc. Otherwise it is the transform at −α onto the original grid.
     NaN frames raise an error, unless the forward transform let them through.
 
+    `alpha` overrides the recorded angle, with a number or a DataArray that has one for each frame. It is needed
+    after results at different angles have been concatenated, and a warning says so. `tolerance` applies to the
+    inverses that are not exact.
+
     >>> import numpy as np, xgyrator as xg
     >>> image = np.random.default_rng(0).random((48, 64))
-    >>> np.allclose(xg.igyrator(xg.gyrator(image, 1.0, method="dft")), image)
+    >>> np.allclose(xg.igyrator(xg.gyrator(image, 1.0, method="dft", tolerance=None)), image)
     True
     """
     handling = Handling(dtype, nan_policy, workers, tolerance)
     with Teller() as teller:
-        return map_fields(field, recorded_dims, lambda one, _, name: prepare_inverse(one, handling).apply(teller, name))
+        return map_fields(
+            field,
+            lambda dataset: recorded_dims(dataset, alpha),
+            lambda one, _, name: prepare_inverse(one, handling, alpha).apply(teller, name),
+        )

@@ -15,7 +15,7 @@ from xgyrator.errors import AliasingWarning, GyratorError, _warn
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._ruler import Ruler
-from xgyrator.labelled.record import _record
+from xgyrator.labelled.record import _stamps
 
 #: Beyond this total order the Gaussian factor underflows within the mode.
 HIGHEST_ORDER = 600
@@ -99,16 +99,16 @@ def _edge(order: int) -> float:
 
 
 def beam_geometry(
-    rulers: tuple[Ruler, ...], record: _record.Record, waist: Any, scale: Any, center: Any
+    rulers: tuple[Ruler, ...], recalled: _geometry.Recalled, waist: Any, scale: Any, center: Any
 ) -> _geometry.Geometry:
     if waist is not None:
         if scale is not None:
             raise GyratorError("waist and scale say the same thing, as scale = waist/√2. Pass one of them.")
         value = _geometry.length_in_x_unit(rulers, waist, "waist") / math.sqrt(2)
         scale = f"{value!r} {rulers[-1].unit}" if all(_units.is_length(r.unit) for r in rulers) else value
-    elif scale is None and "scale" not in record and any(ruler.unit for ruler in rulers):
+    elif scale is None and recalled.scale is None and any(ruler.unit for ruler in rulers):
         raise GyratorError(f"The grid has the unit {rulers[-1].unit}, so the beam needs a size. Pass its waist=.")
-    return _geometry.resolve(rulers, scale, center, record, central=False)
+    return _geometry.resolve(rulers, scale, center, recalled, central=False)
 
 
 def positions(geometry: _geometry.Geometry) -> list[np.ndarray]:
@@ -132,22 +132,29 @@ def warn_unless_held(name: str, edges: tuple[float, float], geometry: _geometry.
         return
 
 
+def _axis(dim: str, positions: Any) -> xr.Variable:
+    if isinstance(positions, tuple) and positions[:1] == (dim,):
+        return xr.Variable(*positions)
+    values, unit = _units.numbers_of(positions, "grid")
+    return xr.Variable(dim, values, getattr(positions, "attrs", {}) | ({"units": unit} if unit else {}))
+
+
 def _mode(name: str, values: Callable, edges: tuple[float, float], grid: Any, waist: Any) -> xr.DataArray:
     coords = getattr(grid, "coords", grid)
     if isinstance(grid, xr.DataArray):
         frame = grid
     elif isinstance(coords, Mapping) and len(coords) >= 2:
-        axes = {dim: coords[dim] for dim in _fields.image_dims(list(coords))}
+        axes = {dim: _axis(dim, coords[dim]) for dim in _fields.image_dims(list(coords))}
         frame = xr.DataArray(np.broadcast_to(0.0, [np.size(axis) for axis in axes.values()]), axes, list(axes))
     else:
         raise GyratorError(f"{grid!r} is no grid. Pass xg.grid((ny, nx), ...), a field, or {{'x': ..., 'y': ...}}.")
-    frame, rulers, record = _fields.locate(frame)
-    geometry = beam_geometry(rulers, record, waist, None, None)
+    frame, rulers, recalled = _fields.locate(frame)
+    geometry = beam_geometry(rulers, recalled, waist, None, None)
     warn_unless_held(name, edges, geometry)
     y, x = positions(geometry)
     return xr.DataArray(
         values(y[:, None], x[None, :]) / math.sqrt(math.prod(geometry.scales)),
         {r.dim: (r.dim, r.values, frame[r.dim].attrs) for r in rulers},
         geometry.dims,
-        attrs={_record.KEY: _record.write(geometry.entry())},
+        attrs=_stamps.placed(geometry.entry(), {r.dim: r.values for r in rulers}, is_mode=True),
     )

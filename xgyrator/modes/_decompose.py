@@ -41,8 +41,8 @@ def decompose(
     if basis not in ("hg", "lg"):
         raise GyratorError(f'There is no basis {basis!r}. Choose "hg" or "lg".')
     _beams.require_orders(order=order)
-    field, rulers, record = _fields.locate(field, dims)
-    geometry = _beams.beam_geometry(rulers, record, waist, scale, center)
+    field, rulers, recalled = _fields.locate(field, dims)
+    geometry = _beams.beam_geometry(rulers, recalled, waist, scale, center)
     _beams.warn_unless_held(f"modes of order {order}", (math.sqrt(2 * order + 1),) * 2, geometry, tail=0)
     hy, hx = (
         np.array(list(_beams.hermite_functions(order, points))) * np.abs(np.gradient(points)) * math.sqrt(length)

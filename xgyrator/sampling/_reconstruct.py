@@ -20,7 +20,7 @@ from xgyrator.labelled._operation import true_attrs
 from xgyrator.labelled.blocks._blocks import Side
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
-from xgyrator.labelled.record import _record
+from xgyrator.labelled.record import _stamps
 
 
 def reconstruct(
@@ -49,10 +49,10 @@ def reconstruct(
     >>> np.allclose(rebuilt, field(fine))
     True
     """
-    field, rulers, record = _fields.locate(samples, dims)
+    field, rulers, recalled = _fields.locate(samples, dims)
     for ruler in rulers:
         ruler.require_even()
-    geometry = _geometry.resolve(rulers, scale, center, record, central=False)
+    geometry = _geometry.resolve(rulers, scale, center, recalled, central=False)
     angles = _angles.resolve(alpha, field, geometry.dims)
     if set(angles.dims) - set(field.dims) or np.abs(np.sin(angles.values)).min() < 1e-6:
         raise GyratorError(
@@ -77,7 +77,8 @@ def reconstruct(
         r.dim: (r.dim, r.values, true_attrs(field[r.dim].attrs, grid_changed=True)) for r in out_rulers
     }
     result = result.rename(dict(zip(temporary, geometry.dims, strict=True))).assign_coords(coords)
-    result.attrs = true_attrs(field.attrs, grid_changed=True) | {_record.KEY: _record.write(geometry.entry())}
+    result.attrs = _stamps.without_record(true_attrs(field.attrs, grid_changed=True))
+    result.attrs |= _stamps.placed(geometry.entry(), {ruler.dim: ruler.values for ruler in out_rulers})
     return result.transpose(*field.dims)
 
 

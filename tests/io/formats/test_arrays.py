@@ -29,6 +29,7 @@ def test_netcdf_in_a_group(here, name):
     np.testing.assert_array_equal(xg.open_field(name, variable="run/1/E"), STACK)
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_times_that_xarray_cannot_decode_stay_numbers(here):
     field = xr.DataArray(STACK.real, {"t": ("t", [1.0, 2.0], {"units": "shots since start"})}, ("t", "y", "x"), "u")
     field.to_netcdf("a.nc", engine="scipy")

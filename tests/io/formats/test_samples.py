@@ -28,6 +28,7 @@ MICROMETRES = {"m": 1e6, "nanometer": 1e-3, "µm": 1, "micrometer": 1}
         ("matrix-4.txt", None, (305, 75), 76354.460826, 0.369862),
     ],
 )
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_each_opens_and_goes_through_the_commands(samples, cli, name, variable, shape, total, pixel):
     field = xg.open_field(samples / name, variable=variable).compute()
     values = np.abs(field.values) if name.endswith(".txt") else field.values

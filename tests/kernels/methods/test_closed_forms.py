@@ -61,6 +61,7 @@ def test_high_order_eigenfunction(options, limit):
         assert nrmse(result, mode * np.exp(15j * alpha)) < limit, alpha
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_the_papers_ccc_aliases_that_eigenfunction():
     mode = rotated_hermite(25, 40, natural(128), natural(128))
     errors = [nrmse(xg.gyrator(mode, a, method="ccc"), mode * np.exp(15j * a)) for a in np.linspace(0, PI, 37)]

@@ -102,7 +102,7 @@ def test_a_sweep_analyses_each_frame_once(monkeypatch):
     calls, analyse = [], HermiteKernel._analyse
     monkeypatch.setattr(HermiteKernel, "_analyse", lambda *args: calls.append(1) or analyse(*args))
     g, angles = noise((2, 24, 30)), [0.1, 0.9, 2.0, -4.0]
-    sweep = dhgf(g, angles)
+    sweep = xg.gyrator(g, angles, method="dhgf", tolerance=None)
     assert len(calls) == 1
     assert nrmse(sweep, [dhgf(g, alpha) for alpha in angles]) < 1e-13
 

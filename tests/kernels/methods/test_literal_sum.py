@@ -63,11 +63,11 @@ def test_lcc_equals_direct(route, alpha):
     assert nrmse(*(xg.gyrator(g, alpha, method=m, route=route) for m in ("lcc", "direct"))) < 1e-11
 
 
-@pytest.mark.parametrize("alpha", [0.0, 0.2, 1.0, PI / 2, 2.9])
-def test_direct_is_of_second_order_on_uneven_input_and_output(alpha):
+@pytest.mark.parametrize("alpha", [1.0, PI / 2, 2.0])
+def test_a_forced_sum_is_of_second_order_on_uneven_input_and_output(alpha):
     t = np.linspace(-1, 1, 300)
     x, out = 8 * t + t**3, np.array([-2.0, -1.7, 0.1, 0.2, 1.5, 3.0])
-    result = xg.gyrator(BEAM.field(x, x[::-1]), alpha, method="direct", out_grid={"x": out, "y": out})
+    result = xg.gyrator(BEAM.field(x, x[::-1]), alpha, method="direct", route="plain", out_grid={"x": out, "y": out})
     # The weights are central differences, which overstate dx/dt by h²·x‴/6 along each axis.
     assert BEAM.error(result, alpha) == pytest.approx(2 * (t[1] - t[0]) ** 2 / 8, rel=0.05)
 

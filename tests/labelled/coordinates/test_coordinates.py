@@ -11,6 +11,7 @@ METHODS = ["auto", "ccc", "dft"]
 
 @pytest.mark.parametrize("method", [*METHODS, "lcc", "dhgf", "direct"])
 @pytest.mark.parametrize("alpha", [0.4, 1.3, 2.5])
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_direction_and_order_of_the_dims_change_no_value(method, alpha):
     field = labelled(noise((20, 24)), natural(20), natural(24))
     expected = xg.gyrator(field, alpha, method=method)
@@ -69,6 +70,7 @@ def test_x_and_y_in_different_length_units():
         xg.gyrator(field, 1, scale=40)
 
 
+@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_only_the_product_of_the_scales_matters():
     g = noise((32, 40))
     squeezed = labelled(g, natural(32) * 3, natural(40) / 3)

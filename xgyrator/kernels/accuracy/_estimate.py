@@ -125,6 +125,10 @@ class Survey:
         return doubts * ((self.angles != 0) | (spec.out_grid is not None))
 
     def _measured(self, spec: Spec, bounds: np.ndarray) -> np.ndarray:
+        if self.grid.y.size == 1:
+            # The rows of an image that hold nothing but the rounding of others are dark.
+            peaks = np.nan_to_num(np.abs(self.frames)).max(axis=-1).ravel()
+            bounds = bounds * (peaks > 1e4 * rounding("complex128") * peaks.max())[self.which]
         errors = np.where(bounds > self.tolerance, 0, bounds)
         suspects = np.flatnonzero(bounds > self.tolerance)
         likely = np.minimum(bounds[suspects], 2) * (0.3 + np.abs(np.sin(self.angles[suspects])))

@@ -34,14 +34,14 @@ class Report:
     finding: Finding | None = None
     #: The share of a frame, as a norm, that an inverse cannot bring back. None if it was not estimated.
     lost: float | None = None
-    #: Why the scale is probably not the one that was meant, even if the values are right.
-    slip: str = ""
+    #: What to warn of if no frame is found to be wrong.
+    doubt: str = ""
 
     def __or__(self, other: "Report") -> "Report":
         mine, theirs = self.finding, other.finding
         lost = max((share for share in (self.lost, other.lost) if share is not None), default=None)
         finding = mine.worse(theirs) if mine and theirs else mine or theirs
-        return Report(self.cautions | other.cautions, finding, lost, self.slip or other.slip)
+        return Report(self.cautions | other.cautions, finding, lost, self.doubt or other.doubt)
 
     def warnings(self, is_whole: bool = True) -> list[GyratorWarning]:
         """At most one warning of aliasing. Unless the report `is_whole`, other blocks may be worse."""
@@ -49,8 +49,7 @@ class Report:
         if (finding := self.finding) is None or finding.remedy is None:
             return [
                 *found,
-                *[AliasingWarning(f"The samples of the transform are too few to describe it. {self.slip}")]
-                * bool(self.slip),
+                *[AliasingWarning(self.doubt)] * bool(self.doubt),
             ]
         size = f"about {_rounded(100 * finding.error)}%" if finding.error < 10 else "more than its own size"
         message = (

@@ -15,6 +15,10 @@ from xgyrator.labelled.blocks._report import Finding, Report
 _WHOLE_PLANE = Remedy(
     5, 'To get the field back, transform it without out_grid= and antialias=, and with method="auto" or "dft".'
 )
+_ZOOMED = (
+    "This result covers only a part of the plane, or covers it coarsely, and it is not known what light it missed. "
+    f"Its inverse lacks that light. {_WHOLE_PLANE.words} To accept it, pass tolerance=None."
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,8 @@ class Watch:
         worst = int(errors.argmax())
         error = float(errors[worst])
         if error <= self.tolerance:
-            return Report(finding=Finding(error, self.tolerance, name(worst)), lost=lost)
+            doubt = _ZOOMED if self.is_inverse and self.lost is None and _is_zoom(spec) else ""
+            return Report(finding=Finding(error, self.tolerance, name(worst)), lost=lost, doubt=doubt)
         if self.is_inverse:
             cause, mend = "The result does not hold all of the light, so its inverse is not the field.", _WHOLE_PLANE
         elif error < 2 * rounding(spec.dtype):
@@ -58,6 +63,14 @@ class Watch:
         if self.lost is not None:
             return self.lost
         return survey.ask(lambda pairs: pairs.on_rim()) if survey.grid.is_even else 0.0
+
+
+def _is_zoom(backwards: Spec) -> bool:
+    """Whether a result misses some of the middle half of the original window, or is over twice as coarse."""
+    return any(
+        abs(seen.middle - whole.middle) + whole.length / 4 > seen.length / 2 or seen.step > 2 * whole.step
+        for seen, whole in zip(backwards.grid, backwards.result_grid, strict=True)
+    )
 
 
 def _cause(spec: Spec) -> str:

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xgyrator import _units
+from xgyrator._units import radians
 from xgyrator.errors import GyratorError
-
-_DEGREES = ("deg", "degree", "degrees", "°", "arc_degree")
-_RADIANS = ("rad", "radian", "radians")
+from xgyrator.labelled.coordinates._quantities import plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +43,7 @@ def resolve(alpha: Any, frames: xr.DataArray, image_dims: Sequence[str]) -> Angl
         name = _free_name([*frames.coords, *frames.dims])
         return Angles(values, (name,), name, {name: xr.Variable(name, values, {"units": "rad"})})
 
+    alpha = plain(alpha)
     _require_alignment(alpha, frames, image_dims)
     coords = {key: coord.variable for key, coord in alpha.coords.items() if key not in frames.coords}
     own = coords.get("alpha")
@@ -54,22 +53,6 @@ def resolve(alpha: Any, frames: xr.DataArray, image_dims: Sequence[str]) -> Angl
         # A dim of angles that has no coordinate yet takes the angles as its coordinate.
         name = _free_name([*frames.coords, *frames.dims, *coords, *(alpha.dims if alpha.ndim > 1 else ())])
     return Angles(values, alpha.dims, name, coords | {name: xr.Variable(alpha.dims, values, {"units": "rad"})})
-
-
-def radians(alpha: Any) -> np.ndarray:
-    values = np.asarray(alpha)
-    if values.dtype.kind not in "iuf" or values.size == 0:
-        raise GyratorError(f"alpha={alpha!r} is no angle. Pass radians as a number, a sequence or a DataArray.")
-    values = values.astype(float)
-    if not np.isfinite(values).all():
-        where = f" at index {np.flatnonzero(~np.isfinite(values))[0]}" if values.ndim else ""
-        raise GyratorError(f"alpha is NaN or infinite{where}. Pass finite angles, in radians.")
-    unit = _units.clean(alpha.attrs.get("units")) if isinstance(alpha, xr.DataArray) else None
-    if unit is None or unit.lower() in _RADIANS:
-        return values
-    if unit.lower() in _DEGREES:
-        return np.asarray(np.deg2rad(values))
-    raise GyratorError(f'alpha has the unit {unit!r}. Set its attrs["units"] to "rad" or "degrees".')
 
 
 def _free_name(taken: Sequence[Hashable]) -> str:

@@ -2,20 +2,28 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from xgyrator import _units
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.labelled.coordinates._ruler import Ruler
 
-#: The keys of a record that describe where a field is, rather than how it was made.
-ENTRY_KEYS = ("dims", "scale", "center")
 #: Stands for y in a transform along one dim.
 _SINGLE_ROW = Axis(1, 1.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Recalled:
+    """The scale and the centres that a field remembers, each as its value and unit, for its coordinates of today."""
+
+    scale: Mapping | None = None
+    centers: Mapping[str, Mapping] = field(default_factory=dict)
+    #: For "scale" and "center", why they may not be right. Whoever relies on one must say so.
+    doubts: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +68,7 @@ def natural_scale(rulers: Sequence[Ruler]) -> float:
 
 
 def resolve(
-    rulers: tuple[Ruler, ...], scale: Any, center: Any, record: Mapping, *, central: bool, offer: str = ""
+    rulers: tuple[Ruler, ...], scale: Any, center: Any, recalled: Recalled, *, central: bool, offer: str = ""
 ) -> Geometry:
     """Settle the scale and the centre. One error lists everything that is missing.
 
@@ -69,21 +77,25 @@ def resolve(
     problems = []
     value, centers = 1.0, (0.0,) * len(rulers)
     try:
-        value = _scale(rulers, scale, record)
+        value = _scale(rulers, scale, recalled)
     except GyratorError as error:
         problems.append(str(error))
     try:
-        centers = _centers(rulers, center, record)
+        centers = _centers(rulers, center, recalled)
         if central:
             _require_central(rulers, centers, offer)
     except GyratorError as error:
         problems.append(str(error))
+    unsaid = [name for name, given in (("scale", scale), ("center", center)) if given is None]
+    doubts = list(dict.fromkeys(recalled.doubts[name] for name in unsaid if name in recalled.doubts))
     if problems:
-        raise GyratorError("\n".join(problems))
+        raise GyratorError("\n".join(problems + doubts))
+    if doubts:
+        _warn(GyratorWarning(" ".join(doubts)))
     return Geometry(rulers, value, centers)
 
 
-def _scale(rulers: Sequence[Ruler], scale: Any, record: Mapping) -> float:
+def _scale(rulers: Sequence[Ruler], scale: Any, recalled: Recalled) -> float:
     unit = rulers[-1].unit
     for ruler in rulers:
         if not ruler.given and any(other.unit for other in rulers):
@@ -92,7 +104,7 @@ def _scale(rulers: Sequence[Ruler], scale: Any, record: Mapping) -> float:
         return natural_scale(rulers)
 
     if scale is None:
-        recorded = record.get("scale")
+        recorded = recalled.scale
         if recorded and (ratio := _units.factor(recorded["unit"], unit)):
             return recorded["value"] * ratio
         if not any(ruler.unit for ruler in rulers) and not (recorded and recorded["unit"]):
@@ -135,15 +147,15 @@ def _describe_units(rulers: Sequence[Ruler]) -> str:
     return " and ".join(f"{ruler.unit or 'no unit'} along {ruler.dim}" for ruler in rulers[::-1])
 
 
-def _centers(rulers: Sequence[Ruler], center: Any, record: Mapping) -> tuple[float, ...]:
+def _centers(rulers: Sequence[Ruler], center: Any, recalled: Recalled) -> tuple[float, ...]:
     if center is None:
-        return tuple(_recorded_center(ruler, record) for ruler in rulers)
+        return tuple(_recorded_center(ruler, recalled) for ruler in rulers)
     if isinstance(center, str) and center.strip().lower() == "middle":
         return tuple(ruler.position(ruler.size // 2) for ruler in rulers)
     if isinstance(center, Mapping) and set(center) == {ruler.dim for ruler in rulers}:
         values = [center[ruler.dim] for ruler in rulers]
     else:
-        values = list(center)[::-1] if isinstance(center, tuple | list | np.ndarray) else [center]
+        values = list(center)[::-1] if isinstance(center, tuple | list) or np.ndim(center) else [center]
     if len(values) != len(rulers):
         raise GyratorError(f'center={center!r} is not understood. Pass (x0, y0), or "middle" for sample n//2.')
     centers = []
@@ -159,8 +171,8 @@ def _centers(rulers: Sequence[Ruler], center: Any, record: Mapping) -> tuple[flo
     return tuple(centers)
 
 
-def _recorded_center(ruler: Ruler, record: Mapping) -> float:
-    recorded = record.get("center", {}).get(ruler.dim)
+def _recorded_center(ruler: Ruler, recalled: Recalled) -> float:
+    recorded = recalled.centers.get(ruler.dim)
     if not recorded or recorded["value"] == 0:
         return 0.0
     ratio = _units.factor(recorded["unit"], ruler.unit)

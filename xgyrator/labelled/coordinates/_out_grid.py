@@ -24,10 +24,10 @@ def out_rulers_of(out_grid: Any, rulers: Sequence[Ruler]) -> tuple[Ruler, ...]:
 
 
 def _out_ruler(coordinate: Any, ruler: Ruler) -> Ruler:
-    values = np.atleast_1d(np.asarray(coordinate))
+    values, unit = _units.numbers_of(coordinate, "out_grid")
+    values = np.atleast_1d(values)
     if values.ndim != 1:
         raise GyratorError(f"out_grid gives {ruler.dim} the shape {values.shape}. Pass one list of positions.")
-    unit = _units.clean(getattr(coordinate, "attrs", {}).get("units"))
     ratio = 1.0 if unit is None else _units.factor(unit, ruler.unit)
     if ratio is None:
         raise GyratorError(

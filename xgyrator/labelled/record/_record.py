@@ -9,7 +9,7 @@ from xgyrator.errors import GyratorError
 KEY = "xgyrator"
 FORMAT = 1
 #: How many transforms in a row can be undone. Without a bound, long iterations would slow down.
-_DEPTH = 32
+DEPTH = 32
 
 Record = dict[str, Any]
 
@@ -38,7 +38,7 @@ def write(entry: Record, previous: Record | None = None) -> str:
     record = {"format": FORMAT, **entry}
     if previous:
         latest = {key: value for key, value in previous.items() if key not in ("format", "history")}
-        record["history"] = [latest, *previous.get("history", [])][: _DEPTH - 1]
+        record["history"] = [latest, *previous.get("history", [])][: DEPTH - 1]
     return json.dumps(record)
 
 

@@ -1,0 +1,159 @@
+"""The figure in a warning against closed forms, and its remedy."""
+
+import ast
+import re
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+from exact import BEAM, Gaussian, hermite, labelled, natural, noise, nrmse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from skimage import data
+
+import xgyrator as xg
+
+X = natural(96, 1.5)
+#: A tilted beam far off the axis, which leaves the window of X.
+ASTRAY = Gaussian(b=(10.5 + 2j, -3 + 7j))
+OPTIONS = [{"method": name} for name in ("auto", "ccc", "dft", "lcc", "direct", "dhgf")]
+OPTIONS += [{"method": name, "route": route} for name in ("ccc", "dft", "lcc") for route in ("plain", "turned")]
+
+
+def told(call, *args, **options):
+    """The result, and the one warning's text or an empty one."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = call(*args, **options)
+    assert [warning.category for warning in caught] in ([], [xg.AliasingWarning])
+    return result, "".join(str(warning.message) for warning in caught)
+
+
+def figure(message):
+    return float(re.search(r"NRMSE (\S+),", message)[1])
+
+
+def remedy(message):
+    return {k: ast.literal_eval(v) for k, v in re.findall(r'(\w+)=([\w"]+)', message.partition("Pass ")[2])}
+
+
+@settings(max_examples=200)
+@given(
+    options=st.sampled_from(OPTIONS),
+    alpha=st.floats(0.05, 3.09).filter(lambda alpha: abs(alpha - np.pi / 2) > 0.02),
+    sign=st.sampled_from([1, -1]),
+    q=st.sampled_from([0.6, 1.5]),
+    ny=st.sampled_from([96, 101, 130]),
+    place=st.tuples(*[st.floats(-5, 5)] * 4),
+)
+def test_a_wrong_call_warns_with_its_error_and_a_right_one_does_not(options, alpha, sign, q, ny, place):
+    beam = Gaussian(((1.1, 0.1j), (0.1j, 0.9)), (complex(*place[:2]), complex(*place[2:])))
+    field = beam.field(natural(ny, q), natural(96, q))
+    result, message = told(xg.gyrator, field, sign * alpha, **options)
+    error = beam.error(result, sign * alpha)
+    if message:
+        assert error / 2 < figure(message) < 2 * error or min(error, figure(message)) > 0.5
+        mended, again = told(xg.gyrator, field, sign * alpha, **options | remedy(message))
+        assert (again, beam.error(mended, sign * alpha) < 0.02) == ("", True)
+    else:
+        assert error < 0.04
+
+
+def test_the_cheapest_remedy_is_named():
+    mode = xg.modes.rotated_hermite_gauss(1, 3, xg.grid((128, 128)))
+    assert remedy(told(xg.gyrator, mode, 3.05, method="ccc", route="plain")[1]) == {"route": "auto"}
+    high = xg.modes.rotated_hermite_gauss(25, 40, xg.grid((128, 128)))
+    assert remedy(told(xg.gyrator, high, 1.4, method="ccc", tolerance=0.02)[1]) == {"method": "auto"}
+    assert remedy(told(xg.gyrator, ASTRAY.field(X, X), 0.6)[1]) == {"antialias": True}
+
+
+def test_the_tolerance_decides_the_warning_and_never_the_values():
+    photo = data.camera()[::4, ::4]
+    results, messages = zip(*(told(xg.gyrator, photo, 0.8, tolerance=t) for t in ("auto", 0.02, None)), strict=True)
+    assert [bool(message) for message in messages] == [False, True, False]
+    assert figure(messages[1]) == pytest.approx(nrmse(results[0], xg.gyrator(photo, 0.8, antialias=True)), rel=0.2)
+    assert all(result.identical(results[0]) for result in results)
+    assert "complex128" in told(xg.gyrator, BEAM.field(X, X), 0.3, dtype="complex64", tolerance=1e-9)[1]
+
+
+@pytest.mark.parametrize("tolerance", [0, -1, "off", True, np.nan, [0.1]])
+def test_a_bad_tolerance_is_refused(tolerance):
+    with pytest.raises(xg.GyratorError, match="tolerance"):
+        xg.gyrator(np.eye(8), 0.3, tolerance=tolerance)
+
+
+@pytest.mark.parametrize("gain", [1e-30, 1e25])
+@pytest.mark.parametrize("method", ["auto", "dhgf"])
+def test_one_frame_among_dark_and_good_ones_is_found_whatever_its_brightness(method, gain):
+    bad = ASTRAY.field(X, X)
+    frames = [0 * bad, BEAM.field(X, X)] * 20
+    frames[27] = gain * bad / abs(bad).max()
+    stack = xr.concat(frames, "t").astype("complex64").transpose("x", "t", "y")
+    assert "t=27 at alpha = 0.6 rad" in told(xg.gyrator, stack, [0.0, 0.6], method=method)[1]
+    assert xg.check_sampling(stack, [0.0, 0.6], method=method).error > 0.03
+
+
+def test_a_hot_pixel_on_a_large_frame_is_seen():
+    x = natural(600, 0.8)
+    field = BEAM.field(x, x)
+    field[13, 571] = 0.2 * np.linalg.norm(field)
+    result, message = told(xg.gyrator, field, 0.7)
+    assert figure(message) == pytest.approx(nrmse(result, xg.gyrator(field, 0.7, antialias=True)), rel=0.5)
+
+
+def test_samples_that_a_nan_policy_drops_do_not_count():
+    stack = xr.concat([BEAM.field(X, X), ASTRAY.field(X, X).where(lambda f: f.x != 0)], "t")
+    assert not told(xg.gyrator, stack, 0.6, nan_policy="propagate")[1]
+    assert "t=1" in told(xg.gyrator, stack, 0.6, nan_policy="zero")[1]
+
+
+@pytest.mark.parametrize("dims", [None, "x"])
+def test_frft_tells_its_error_and_resampling_mends_it(dims):
+    def beam(x, alpha):
+        """A coherent state, which the transform turns in its plane."""
+        z = (8 + 8j) * np.exp(-1j * alpha)
+        return np.exp(-((x - z.real) ** 2) / 2 + 1j * z.imag * (x - z.real / 2))
+
+    x = natural(96, 1.01)
+    field = labelled(np.outer(hermite(0, x), beam(x, 0)), x, x)
+    result, message = told(xg.frft, field, 0.8, dims=dims)
+    assert figure(message) == pytest.approx(nrmse(result, np.outer(hermite(0, x), beam(x, 0.8))), rel=0.1)
+    larger = xg.frft(
+        xg.resample(field, *map(int, re.search(r"upsample=(\d+), pad=(\d+)", message).groups())), 0.8, dims=dims
+    )
+    assert nrmse(larger, np.outer(hermite(0, larger.y.values), beam(larger.x.values, 0.8))) < 1e-4
+
+
+def test_an_inverse_tells_the_light_that_its_transform_missed():
+    two = BEAM.field(X, X) + Gaussian(b=(8, 0)).field(X, X) * np.exp(-28)
+    zoomed = xg.gyrator(two, 0.1, out_grid={"x": np.linspace(-4, 4, 60)})
+    back, message = told(xg.igyrator, zoomed)
+    assert figure(message) == pytest.approx(nrmse(back, two), rel=0.2)
+    # A lazy or stored result does not know what it missed, and its edges are dark.
+    assert "not known what light it missed" in told(xg.igyrator, zoomed.drop_encoding())[1]
+    cut = xg.gyrator(BEAM.field(X, X), 0.6, out_grid={"x": np.linspace(0, 3, 60)})
+    assert "does not hold all" in told(xg.igyrator, cut.drop_encoding())[1]
+    assert not told(xg.igyrator, xg.gyrator(noise((32, 32)), 0.8, tolerance=None))[1]
+
+
+@pytest.mark.parametrize("alpha", [1e-9, 0.002, 0.1, 0.7, np.pi / 2, 3.1, -2.0])
+@pytest.mark.parametrize("flaw", ["jitter", "gap", "stretched"])
+def test_direct_is_right_on_uneven_input(flaw, alpha):
+    even = natural(128)
+    x = {
+        "jitter": even + np.random.default_rng(0).uniform(-0.3, 0.3, 128) * (even[1] - even[0]),
+        "gap": np.delete(even, 66),
+        "stretched": 3 * np.sinh(even / 7),
+    }[flaw]
+    field = BEAM.field(x[::-1], x)
+    result = xg.gyrator(field, alpha, method="direct")
+    assert BEAM.error(result, alpha) < 1e-4
+    assert nrmse(xg.igyrator(result), field) < 1e-4
+
+
+def test_direct_says_when_uneven_samples_do_not_tell_the_field():
+    x = np.delete(natural(64), [32, 33])
+    assert "No option mends" in told(xg.gyrator, labelled(noise((62, 62)), x, x), 0.3, method="direct")[1]
+    result, message = told(xg.gyrator, BEAM.field(x, x), 0.7, method="direct", route="turned")
+    assert figure(message) == pytest.approx(BEAM.error(result, 0.7), rel=0.3)

@@ -1,0 +1,103 @@
+"""Whether a record still speaks for all the frames and angles of a field."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from xgyrator import _units
+from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.labelled.coordinates import _packing
+from xgyrator.labelled.coordinates._angles import Angles
+from xgyrator.labelled.record import _record, _stamps
+
+
+def recorded_angles(field: xr.DataArray, record: _record.Record) -> Angles:
+    """The angles of the field's frames, with a warning where the record cannot vouch for them."""
+    frames, alpha = _stamps.frames_of(field.attrs, record), record["alpha"]
+    terms = {stamp.get("transform") for stamp in _stamps.read(field.attrs)} - {None, _stamps.identity(record)}
+    doubt = "it combines the results of several transforms" if terms else None
+    if isinstance(alpha, dict):
+        angles, unknown = _from_coordinate(field, alpha["coordinate"], frames)
+        doubt, used = doubt or unknown, f"the angles in its coordinate {angles.name!r}, as radians"
+    else:
+        angles, used = Angles(_units.radians(alpha)), f"the recorded angle of {alpha:.6g} rad throughout"
+        doubt = doubt or (frames and _foreign_frames(field, record["dims"], frames)) or None
+    if doubt:
+        _warn(
+            GyratorWarning(
+                f"The record cannot vouch for this field: {doubt}. The inverse uses {used}. To give or confirm "
+                "the angles, pass alpha=, as a number or as a DataArray with one for each frame."
+            )
+        )
+    return angles
+
+
+def _from_coordinate(field: xr.DataArray, name: str, frames: _stamps.Stamp | None) -> tuple[Angles, str | None]:
+    if frames and not frames.get("gone") and name not in field.coords:
+        in_radians = (key for key, one in field.coords.variables.items() if one.attrs.get("units") == "rad")
+        renamed = [key for key in in_radians if _are_recorded(field[key].values, frames)]
+        name = str(renamed[0]) if len(renamed) == 1 else name
+    if name not in field.coords or (frames and frames.get("gone")):
+        raise GyratorError(
+            f"The angles of this field were in its coordinate {name!r}, which is gone. Select frames without "
+            "drop=True and do not reduce over the angles, or pass them as alpha=."
+        )
+    coordinate = field[name]
+    if coordinate.dtype.kind not in "iuf":
+        raise GyratorError(f"The coordinate {name!r} no longer holds this field's angles. Pass them as alpha=.")
+    values = _units.radians(coordinate)
+    if frames is None or _are_recorded(values, frames):
+        return Angles(values, coordinate.dims, name), None
+    # Labels in degrees, which kept the old unit or got none.
+    if frames["angles"] and _are_recorded(np.deg2rad(coordinate.values), frames):
+        return Angles(np.asarray(np.deg2rad(coordinate.values, dtype=float)), coordinate.dims, name), None
+    return Angles(values, coordinate.dims, name), f"its coordinate {name!r} holds angles that the transform did not use"
+
+
+def _are_recorded(values: np.ndarray, frames: _stamps.Stamp) -> bool:
+    if values.dtype.kind not in "iuf":
+        return False
+    known = np.array(frames["range"]) if frames["angles"] is None else _packing.unpack(frames["angles"])
+    slack = 2e-7 * np.maximum(np.abs(values), 1)
+    if frames["angles"] is None:
+        return bool(((known[0] - slack <= values) & (values <= known[1] + slack)).all())
+    return bool(
+        (np.abs(known[np.searchsorted(known, values - slack).clip(max=known.size - 1)] - values) <= slack).all()
+    )
+
+
+def _foreign_frames(field: xr.DataArray, core: list[str], frames: _stamps.Stamp) -> str | None:
+    """Why some frames may stem from another transform: concat and groupby keep only the first one's record."""
+    if not set(core) <= set(field.dims):
+        return None  # The grid has changed, which is refused.
+    then, data = frames["stack"], field.data if field.chunks is None else None
+    now = {
+        str(dim): size
+        for dim, size in field.sizes.items()
+        if dim not in core and size > 1 and not _repeats(field, data, dim)
+    }
+    count, recorded = math.prod(now.values()), math.prod(then.values())
+    is_reshaped = count == recorded and not any(dim in field.coords and field[dim].ndim == 0 for dim in then)
+    if count > recorded or (
+        any(size > then.get(dim, 1) for dim, size in now.items()) and not (is_reshaped and now.keys() != then.keys())
+    ):
+        return f"it has frames along {', '.join(now)} that the transform did not make, as after concat or groupby"
+    for dim in frames["unique"]:
+        if dim in now and dim in field.xindexes and not field.get_index(dim).is_unique:
+            return f"some labels of {dim} come twice, as after concat"
+    for name, label in frames["labels"].items():
+        if name in field.coords and field[name].size == 1 and _stamps.label(field[name].variable) != label:
+            return f"the transform was of the frame with {name} = {label}, and this is another"
+    base = getattr(data, "base", None)
+    if isinstance(base, np.ndarray) and base.dtype == field.dtype and base.ndim > 2:
+        whole, rest = divmod(base.size, math.prod(field.sizes.get(dim, 1) for dim in core))
+        if whole > recorded and not rest:
+            return "it was picked from more frames than the transform made, as after concat or groupby"
+    return None
+
+
+def _repeats(field: xr.DataArray, data: object, dim: Hashable) -> bool:
+    """Whether a dim only repeats the same frames, as one from expand_dims does."""
+    return isinstance(data, np.ndarray) and any(data.strides) and data.strides[field.dims.index(dim)] == 0
