@@ -65,3 +65,17 @@ def test_bad_input():
         best_angle(np.zeros((8, 8)))
     with pytest.raises(xg.GyratorError, match="NaN"):
         best_angle(np.full((8, 8), np.nan))
+
+
+@pytest.mark.parametrize("degrees", [3, 9, 175])
+def test_small_angles_are_found_under_noise(degrees):
+    x = natural(96)
+    spot = Gaussian(((4, 0), (0, 4)), (0, 0))(x, x, -np.deg2rad(degrees))
+    field = labelled(spot + 0.02 * abs(spot).max() * noise(spot.shape), x, x)
+    assert np.rad2deg(best_angle(field)) == pytest.approx(degrees, abs=0.75)
+
+
+@pytest.mark.parametrize(("width", "degrees"), [(0.3, 15), (0.3, 160), (0.25, 12), (0.15, 15), (0.4, 25)])
+def test_a_small_undersampled_spot(width, degrees):
+    spot = Gaussian(((width**-2, 0), (0, width**-2)), (0, 0))(COARSE, COARSE, -np.deg2rad(degrees))
+    assert np.rad2deg(best_angle(labelled(spot, COARSE, COARSE))) == pytest.approx(degrees, abs=0.25)

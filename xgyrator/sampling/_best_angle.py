@@ -14,8 +14,9 @@ from xgyrator.errors import GyratorError
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels.accuracy._estimate import Survey
-from xgyrator.kernels.methods._method import Spec
-from xgyrator.kernels.methods._table import METHODS
+from xgyrator.kernels.methods._auto import Auto
+from xgyrator.kernels.methods._dhgf import Dhgf
+from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.kernels.methods.hermite import _basis
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_choice, require_finite
@@ -26,6 +27,10 @@ from xgyrator.labelled.coordinates import _geometry
 _WINDOW = 128
 _STEPS = 60
 _CANDIDATES = 4
+#: The concentration of noise, times its number of samples.
+_NOISE = 2
+#: Stepping must do this much better than the scan of chirp rates, which is the more accurate where both work.
+_CLEAR = 1.02
 
 Score = Callable[[np.ndarray], np.ndarray]
 
@@ -51,10 +56,10 @@ def best_angle(
     0.6
     """
     require_choice("method", method, ("auto", "dhgf", "dft"))
-    field, rulers, record = _fields.locate(field, dims)
+    field, rulers, recalled = _fields.locate(field, dims)
     for ruler in rulers:
         ruler.require_even()
-    geometry = _geometry.resolve(rulers, scale, center, record, central=method == "dhgf")
+    geometry = _geometry.resolve(rulers, scale, center, recalled, central=method == "dhgf")
     grid = geometry.grid()
 
     def angles(frames: np.ndarray) -> np.ndarray:
@@ -70,11 +75,21 @@ def _search(frame: np.ndarray, grid: Grid, method: str) -> float:
     if not frame.any():
         raise GyratorError("A frame is zero everywhere, so no angle is best for it. Leave it out.")
     frame = frame.astype(complex) / np.abs(frame).max()
-    if method == "auto":
-        survey = Survey(frame[None], grid, np.zeros(3, int), np.arange(1, 4) * math.pi / 4, 0.1)
-        is_held = all(axis.holds_axis for axis in grid) and survey.errors(Spec(METHODS["auto"](), 0, grid)).max() < 0.12
-        method = "dhgf" if is_held else "dft"
-    angle = (_by_stepping(frame, grid) if method == "dhgf" else _by_dechirping(frame, grid)) % math.pi
+    can_step = all(axis.holds_axis for axis in grid)
+    if method == "auto" and can_step:
+        survey = Survey(frame, grid, np.zeros(3, int), np.arange(1, 4) * math.pi / 4, 0.1)
+        method = "dhgf" if survey.errors(Spec(Auto(), 0, grid)).max() < 0.12 else "auto"
+    if method == "dhgf":
+        # dhgf needs the axis in the middle. Elsewhere, the default method is as good on a well-sampled field.
+        is_centred = all(_basis.zero_index(axis) is not None for axis in grid)
+        angle, _ = _by_stepping(frame, grid, Dhgf() if is_centred else Auto())
+    else:
+        angle, score = _by_dechirping(frame, grid)
+        if method == "auto" and can_step:
+            # Noise fills the band as undersampling does. Each scan sees angles that the other cannot.
+            stepped, rival = _by_stepping(frame, grid, Auto())
+            angle = stepped if rival > _CLEAR * score else angle
+    angle %= math.pi
     return 0.0 if math.pi - angle < 1e-6 else angle
 
 
@@ -83,9 +98,8 @@ def _concentration(frames: np.ndarray) -> np.ndarray:
     return (power**2).sum(axis=(-2, -1)) / power.sum(axis=(-2, -1)) ** 2
 
 
-def _by_stepping(frame: np.ndarray, grid: Grid) -> float:
-    # dhgf needs the axis in the middle. Elsewhere, the default method is as good on a well-sampled field.
-    method = METHODS["dhgf" if all(_basis.zero_index(axis) is not None for axis in grid) else "auto"]()
+def _by_stepping(frame: np.ndarray, grid: Grid, method: Method) -> tuple[float, float]:
+    """The best angle, and ∬|G|⁴ du dv there for a field of unit power."""
 
     def score(angles: np.ndarray) -> np.ndarray:
         scores = []
@@ -97,10 +111,11 @@ def _by_stepping(frame: np.ndarray, grid: Grid) -> float:
 
     step = math.pi / _STEPS
     angles = np.arange(_STEPS) * step
-    return _zoom(score, float(angles[score(angles).argmax()]), step, 1e-5)
+    best = _zoom(score, float(angles[score(angles).argmax()]), step, 1e-5)
+    return best, (float(score(np.array([best]))[0]) - _NOISE / frame.size) / (grid.y.step * grid.x.step)
 
 
-def _by_dechirping(frame: np.ndarray, grid: Grid) -> float:
+def _by_dechirping(frame: np.ndarray, grid: Grid) -> tuple[float, float]:
     """|G| is the modulus of the spectrum of g·exp(j·xy·cot α), which repeats in cot α every 2π/(Δx·Δy)."""
     period = math.tau / (grid.y.step * grid.x.step)
     part, part_grid = _brightest(frame, grid)
@@ -117,8 +132,23 @@ def _by_dechirping(frame: np.ndarray, grid: Grid) -> float:
 
     # The bins are |sin α| wide along each axis, and the factor 1 + cot²α turns bins into area.
     whole = _dechirped(frame, grid)
-    rate = _zoom(lambda rates: whole(rates) * (1 + rates**2), rate, 4 * period / count, period / (400 * frame.size))
-    return math.atan2(1, rate)
+
+    def excess(rates: np.ndarray) -> np.ndarray:
+        """Noise fills every bin, and would seem compact where the bins are narrow."""
+        return whole(rates) - _NOISE / frame.size
+
+    def score(rates: np.ndarray) -> np.ndarray:
+        return whole(rates) * (1 + rates**2)
+
+    # For a small spot that factor moves the peak far. Half a period on, the next copy of the peak begins.
+    step, lowest = math.copysign(4 * period / count, rate), excess(np.array([rate]))[0] / 3
+    for _ in range(count // 8):
+        here, further = score(np.array([rate, rate + step]))
+        if further <= here or excess(np.array([rate + step]))[0] < lowest:
+            break
+        rate += step
+    rate = _zoom(score, rate, abs(step), period / (400 * frame.size))
+    return math.atan2(1, rate), float(excess(np.array([rate]))[0]) * (1 + rate**2) * frame.size / (math.tau * period)
 
 
 def _dechirped(frame: np.ndarray, grid: Grid) -> Score:
