@@ -98,3 +98,22 @@ def test_colour_channels_are_marked_one_by_one_and_labels_kept():
 def test_bad_input(call, message):
     with pytest.raises(xg.GyratorError, match=message):
         call(embed(HOST, MARKS, 1)[1])
+
+
+@pytest.mark.parametrize("host_range", [1, 255])
+@pytest.mark.parametrize("kind", ["binary", "unit", "bytes"])
+def test_any_range_of_host_and_logo_gives_a_faint_mark_that_is_found(kind, host_range):
+    host, logo = data.camera()[::2, ::2], data.coins()[40:168:2, 20:148:2]
+    host = host if host_range == 255 else host / 255
+    logo = {"binary": logo > 120, "unit": logo / 255, "bytes": logo}[kind]
+    marked, key = xg.watermark.embed(host, logo, 0.7, real=True)
+    assert xg.watermark.detect(marked, key, [logo])[0] > 0.9
+    assert np.linalg.norm(marked - host) < 0.1 * np.linalg.norm(host)
+
+
+def test_a_strength_that_loses_the_mark_or_wrecks_the_host_is_told():
+    host, logo = data.camera()[::2, ::2], data.coins()[40:168:2, 20:148:2]
+    with pytest.raises(xg.GyratorError, match="marks are lost"):
+        xg.watermark.embed(host, logo > 120, 0.7, real=True, strength=0.15)
+    with pytest.warns(xg.GyratorWarning, match="wrecks"):
+        xg.watermark.embed(host / 255, logo, 0.7, strength=0.15)

@@ -25,7 +25,7 @@ def watermark() -> None:
 @click.option("--mark", "marks", multiple=True, required=True, metavar="FILE", help="A grey image. Give one or two.")
 @_options.alpha("Such as 40deg.")
 @_key
-@click.option("--strength", default=0.15, show_default=True, help="The factor on the marks' values.")
+@click.option("--strength", type=float, help="The factor on the marks' values. By default 0.15, for 8-bit pictures.")
 @click.option("--offset", default=8000, show_default=True, help="How many of the weakest coefficients to skip.")
 @click.option("--real", is_flag=True, help="Give a real image. A .png target always gets one.")
 @click.option("--domain", type=click.Choice(_marks.DOMAINS), default="gyrator", help="Where to embed.")

@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.labelled._frames import Image, one_angle, require_choice, require_finite, to_domain
 from xgyrator.watermark._key import Key
 
 DOMAINS = ("gyrator", "frft", "frft-x", "frft-y")
 #: Steps of the iteration that finds a real change with the wanted coefficients.
 _REAL_STEPS = 8
+_STRENGTH = 0.15
 
 
 def embed(
@@ -23,7 +24,7 @@ def embed(
     marks: Any,
     alpha: float,
     *,
-    strength: float | tuple[float, float] = 0.15,
+    strength: float | tuple[float, float] | None = None,
     offset: int = 8000,
     real: bool = False,
     domain: str = "gyrator",
@@ -40,7 +41,8 @@ def embed(
     marks
         One image, or two of one shape.
     strength
-        One factor, or one for each mark.
+        One factor, or one for each mark. By default 0.15 for marks of the host's range. A binary mark, or a
+        mark or a host within [0, 1], gets the factor that has the same effect.
     real
         Give a real image, at about twice the squared error. For a host of integers it holds whole
         numbers within that type's range, ready to be saved as a picture.
@@ -62,7 +64,7 @@ def embed(
     require_choice("domain", domain, DOMAINS)
     require_choice("method", method, ("ccc", "auto", "dhgf"))
     image, marks = Image.of(host, dims), _as_marks(marks)
-    factors = np.asarray(strength).ravel()
+    factors = np.asarray(_default_strength(image.values, marks) if strength is None else strength).ravel()
     if (
         factors.size not in (1, 2)
         or factors.dtype.kind not in "iuf"
@@ -99,7 +101,45 @@ def embed(
     if real and image.field.dtype.kind in "iu":
         limits = np.iinfo(image.field.dtype)
         marked = np.clip(np.rint(marked), limits.min, limits.max)
+    _require_effect(image.values, marked, key, marks)
     return image.labelled(marked), key
+
+
+def _default_strength(host: np.ndarray, marks: np.ndarray) -> list[float]:
+    """The paper's, which is for 8-bit marks in an 8-bit host, scaled where the two ranges are far apart."""
+    reach = float(np.abs(host).max())
+    peaks = (float(np.abs(mark).max()) for mark in marks)
+    return [
+        _STRENGTH * reach / peak if reach and peak and (peak > 4 * reach or 4 * peak < min(reach, 128)) else _STRENGTH
+        for peak in peaks
+    ]
+
+
+def _require_effect(host: np.ndarray, marked: np.ndarray, key: Key, marks: np.ndarray) -> None:
+    """The marks must survive rounding and clipping, and the host must survive the marks."""
+    if not marks.any():
+        raise GyratorError("The marks are zero everywhere, so they would change nothing. Pass a picture.")
+    strength = ", ".join(f"{factor:.3g}" for factor in key.strength[: len(marks)])
+    wanted = marks.reshape(len(marks), -1)
+    found = _parts(_at_positions(marked, key, key.domain) - key.coefficients, key)
+    found, wanted = np.broadcast_arrays(found, wanted)
+    if np.ptp(wanted, axis=-1).any():
+        found, wanted = _standardised(found), _standardised(wanted)
+    else:
+        found = found / np.sum(marks**2)
+    if np.sum(found * wanted, axis=(-2, -1)).max() < 0.5:
+        raise GyratorError(
+            f"At strength={strength}, the marks are lost when the image is made real and rounded to the host's type. "
+            "Pass a larger strength, another angle, or leave real out."
+        )
+    change, size = np.linalg.norm(marked - host), np.linalg.norm(host)
+    if change > size / 2 > 0:
+        _warn(
+            GyratorWarning(
+                f"At strength={strength}, the marks change the host by {change / size:.0%} of its values, which "
+                f"wrecks it. Pass a strength below {max(key.strength) * size / change / 20:.2g}, or smaller marks."
+            )
+        )
 
 
 def extract(image: ArrayLike, key: Key, *, dims: Sequence[str] | None = None) -> xr.DataArray:
