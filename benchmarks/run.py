@@ -8,12 +8,15 @@ python benchmarks/run.py --toy            tiny sizes, only to see that the bench
 import argparse
 import os
 import platform
+import warnings
 from importlib.metadata import version
 
 import jobs
 import scaling
 import speed
 import telling
+
+import xgyrator as xg
 
 SECTIONS = {
     "speed": speed.targets,
@@ -35,6 +38,8 @@ def main() -> None:
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {unknown.pop()}")
 
+    # The frames are noise, which aliases.
+    warnings.simplefilter("ignore", xg.AliasingWarning)
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "xarray", "zarr", "dask"))
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     for name in arguments.sections or SECTIONS:

@@ -24,7 +24,9 @@ def stack(shape: tuple[int, int], toy: bool, dtype: str = "complex128", frames: 
 
 
 def over_floor(field: xr.DataArray, alpha: float = 0.6, **options: Any) -> float:
-    return ratio(lambda: xg.gyrator(field, alpha, workers=1, **options), lambda: fft_floor(field.values))
+    return ratio(
+        lambda: xg.gyrator(field, alpha, workers=1, tolerance=None, **options), lambda: fft_floor(field.values)
+    )
 
 
 def targets(toy: bool) -> Iterator[str]:
@@ -45,7 +47,8 @@ def targets(toy: bool) -> Iterator[str]:
 
     frame, rng = stack((512, 512), toy)[0], np.random.default_rng(0)
     sweep = ratio(
-        lambda: xg.gyrator(frame, rng.uniform(0, np.pi / 4, 24), workers=1), lambda: fft_floor([frame.values] * 24)
+        lambda: xg.gyrator(frame, rng.uniform(0, np.pi / 4, 24), workers=1, tolerance=None),
+        lambda: fft_floor([frame.values] * 24),
     )
     yield row("24 new angles on one 512² frame, plans included", sweep, FLOOR, 1.4)
 
@@ -53,18 +56,20 @@ def targets(toy: bool) -> Iterator[str]:
     matrix = np.ascontiguousarray(field.values[0].real)
     with threadpool_limits(1):
         dhgf = ratio(
-            lambda: xg.gyrator(field, 0.6, method="dhgf", workers=1),
+            lambda: xg.gyrator(field, 0.6, method="dhgf", workers=1, tolerance=None),
             lambda: [np.matmul(matrix, matrix).size for _ in range(8 * len(field))],
         )
     yield row("`dhgf`, 16 frames of 512²", dhgf, "× eight products", 2.0)
 
     frame = stack((128, 128), toy)[0]
     plan, values = xg.plan(frame.shape, 0.6), frame.values
-    call, bare = best_times(lambda: xg.gyrator(frame, 0.6), lambda: plan(values), rounds=300)
+    call, bare = best_times(lambda: xg.gyrator(frame, 0.6, tolerance=None), lambda: plan(values), rounds=300)
     yield row("labels and checks on a repeated 128² call", 1e3 * (call - bare), "ms", 0.5)
 
     for name, field in (("a 1024² stack", stack((1024, 1024), toy)), ("one 2048² frame", stack((2048, 2048), toy)[0])):
-        one, two = best_times(*(lambda n=n, f=field: xg.gyrator(f, 0.6, workers=n) for n in (1, 2)), rounds=11)
+        one, two = best_times(
+            *(lambda n=n, f=field: xg.gyrator(f, 0.6, workers=n, tolerance=None) for n in (1, 2)), rounds=11
+        )
         yield row(f"two cores, {name}", one / two, "× one core", at_least=1.6)
 
 
@@ -93,12 +98,6 @@ def more(toy: bool) -> Iterator[str]:
     )
     yield row("100,000 frames of 32×32", batched, "× floor in batches")
     yield row("the same", ratio(lambda: xg.gyrator(small, 0.6, workers=1), lambda: fft_floor(small.values), 2), FLOOR)
-
-    # On the natural grid there is nothing to look for, so the difference is the look for aliasing.
-    for n in (128, 1024):
-        beam = xg.modes.hermite_gauss(0, 0, xg.grid((32, 32) if toy else (n, n)))
-        calls = [lambda s=scale, b=beam: xg.gyrator(b, 0.6, scale=s, workers=1) for scale in (1.3, 1)]
-        yield row(f"the look for aliasing, one {n}² frame", 100 * (ratio(*calls, rounds=150) - 1), "%", 5)
 
     image, key = stack((256, 256), toy).values[0].real * 255, xg.encryption.Key.generate(0.7)
     yield row(

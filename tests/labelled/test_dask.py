@@ -65,7 +65,6 @@ def test_a_plan_is_built_once_for_all_tasks(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["ccc", "direct", "dhgf"])
-@pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 def test_a_task_uses_one_thread_for_fft_and_blas(method, monkeypatch):
     def blas_threads():
         return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
@@ -77,6 +76,8 @@ def test_a_task_uses_one_thread_for_fft_and_blas(method, monkeypatch):
     seen, share, fft, before = set(), _threads.Team.share, scipy.fft.fft, blas_threads()
     monkeypatch.setattr(_threads.Team, "share", spy)
     monkeypatch.setattr(scipy.fft, "fft", lambda x, **options: seen.add((options["workers"],)) or fft(x, **options))
-    xg.gyrator(da.ones((4, 300, 300), chunks=(2, -1, -1)), 1.0, method=method).compute(scheduler="threads")
+    xg.gyrator(da.ones((4, 300, 300), chunks=(2, -1, -1)), 1.0, method=method, tolerance=None).compute(
+        scheduler="threads"
+    )
     assert {number for numbers in seen for number in numbers} == {1}
     assert blas_threads() == before

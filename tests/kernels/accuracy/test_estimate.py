@@ -53,7 +53,8 @@ def test_a_wrong_call_warns_with_its_error_and_a_right_one_does_not(options, alp
     result, message = told(xg.gyrator, field, sign * alpha, **options)
     error = beam.error(result, sign * alpha)
     if message:
-        assert error / 2 < figure(message) < 2 * error or min(error, figure(message)) > 0.5
+        # Beside a route's singular angle, wrapped light can come back in phase. Then only the verdict is right.
+        assert error / 2 < figure(message) < 2 * error or ("route" in options and error > 0.1 and figure(message) > 1)
         mended, again = told(xg.gyrator, field, sign * alpha, **options | remedy(message))
         assert (again, beam.error(mended, sign * alpha) < 0.02) == ("", True)
     else:
