@@ -3,22 +3,26 @@
 import contextlib
 import functools
 import importlib
+import math
+import multiprocessing
 import numbers
+import sys
 import threading
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from types import ModuleType
+from typing import Any
 
 import psutil
 
 from xgyrator.errors import GyratorError
 
-_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CGROUPS = Path("/sys/fs/cgroup")
 
 
 def count_workers(workers: int | None) -> int:
     """The number of threads that a `workers` argument asks for."""
-    if workers is None and threading.current_thread().name.startswith(("ThreadPoolExecutor", "Dask-")):
-        return 1  # A task in a pool, such as dask's, has the other tasks for company.
+    if workers is None and _is_task():
+        return 1
     if workers is None or workers == -1:
         return cpu_limit()
     if not isinstance(workers, numbers.Integral) or workers < 1:
@@ -31,16 +35,45 @@ def cpu_limit() -> int:
     """The cores that this process may use, under its affinity and its cgroup's quota."""
     from dask.system import cpu_count
 
-    return cpu_count()
+    # dask reads only this process's own cgroup, and SLURM sets its limits further up.
+    quotas = [text.split() for text in _cgroup_values("", "cpu.max")]
+    quotas += zip(_cgroup_values("cpu", "cpu.cfs_quota_us"), _cgroup_values("cpu", "cpu.cfs_period_us"), strict=False)  # type: ignore[arg-type]
+    return min([cpu_count(), *(math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdecimal())])
+
+
+def _is_task() -> bool:
+    """Whether this runs in a pool, such as dask's, where it has the other tasks for company."""
+    if threading.current_thread().name.startswith(("ThreadPoolExecutor", "Dask-")):
+        return True
+    if "distributed.worker" in sys.modules and hasattr(
+        sys.modules["distributed.worker"].thread_state, "execution_state"
+    ):
+        return True
+    frame: Any = sys._getframe() if multiprocessing.parent_process() else None
+    while frame is not None and frame.f_globals.get("__name__") != "dask.local":
+        frame = frame.f_back
+    return frame is not None
+
+
+def _cgroup_values(controller: str, name: str) -> list[str]:
+    """A file of this process's cgroup and of every one above it. Version 2 has no name for its controller."""
+    paths, values = ["/"], []
+    with contextlib.suppress(OSError):
+        entries = (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines())
+        paths += [path for _, controllers, path in entries if controller in controllers.split(",")]
+    own = PurePosixPath(paths[-1])
+    for group in (own, *own.parents):
+        with contextlib.suppress(OSError):
+            values.append((_CGROUPS / controller / group.relative_to("/") / name).read_text().strip())
+    return values
 
 
 @functools.cache
 def memory_limit() -> int:
     """Bytes that this process can hold: physical memory, or less in a container or under ulimit."""
     limits = [psutil.virtual_memory().total]
-    for path in _MEMORY_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+    texts = [*_cgroup_values("", "memory.max"), *_cgroup_values("memory", "memory.limit_in_bytes")]
+    limits += [int(text) for text in texts if text.isdecimal()]
     if hasattr(psutil, "RLIMIT_AS"):
         limits += [psutil.Process().rlimit(kind)[0] for kind in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA)]
     return int(min(limit for limit in limits if limit > 0))

@@ -9,7 +9,7 @@ from stores import beams, beams_error, snapshot, write
 
 import xgyrator as xg
 from xgyrator.io.stores._place import Place
-from xgyrator.jobs import _lock, _tasks
+from xgyrator.jobs import _lock, _worker
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
 
@@ -82,8 +82,8 @@ def test_a_second_run_is_refused_while_the_first_lives(source):
 
 
 def test_a_task_that_outlives_its_run_does_not_write_into_the_next_job(source, here, monkeypatch):
-    calls, perform = [], _tasks.Worker.perform
-    monkeypatch.setattr(_tasks.Worker, "perform", lambda *args: calls.append(args) or perform(*args))
+    calls, perform = [], _worker.Worker.perform
+    monkeypatch.setattr(_worker.Worker, "perform", lambda *args: calls.append(args) or perform(*args))
     run(alpha=0.5)
     run(alpha=1.0, overwrite=True)
     before = snapshot(here)

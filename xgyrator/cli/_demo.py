@@ -10,7 +10,7 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.io._save import save_field
-from xgyrator.io.stores import _store
+from xgyrator.io.stores import _marker, _store
 from xgyrator.io.stores._place import Place
 from xgyrator.jobs._stores import transform_store
 from xgyrator.labelled._grids import grid
@@ -56,8 +56,8 @@ def _require_own(path: Path) -> bool:
     place = Place.of(path)
     if _store.is_vacant(place):
         return False
-    is_started = (_store.read_marker(place) or {}).get("state") == "creating"
-    if not is_started and _store.group_attrs(place / "field").get("title") != _TITLE:
+    is_started = (_marker.read_marker(place) or {}).get("state") == "creating"
+    if not is_started and _marker.group_attrs(place / "field").get("title") != _TITLE:
         raise GyratorError(f"{path} exists and is not from the demo. Give the demo another directory.")
     return True
 

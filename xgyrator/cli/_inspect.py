@@ -14,7 +14,9 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._info import info as describe
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import open_field
+from xgyrator.io.stores import _chunks
 from xgyrator.io.stores._place import Place, require_new_file
+from xgyrator.io.stores._sameness import holds
 from xgyrator.plotting import _figures, _panel
 
 
@@ -36,6 +38,21 @@ def info(source: str, as_json: bool, **options: Any) -> None:
         return
     for name, text in _rows(found).items():
         click.echo(f"{name:<14} {text}".replace("\n", "\n" + " " * 15))
+
+
+@click.command()
+@click.argument("store")
+def verify(store: str) -> None:
+    """Read every checksum of a finished store.
+
+    It names the frames that are missing or damaged. Running their job again mends them.
+
+    \b
+    Example:
+      xgyrator verify out.zarr
+    """
+    place = Place.of(store)
+    click.echo(f"{place} is whole: all {_chunks.verify(place)} chunks and the coordinates are sound.")
 
 
 def _rows(found: dict[str, Any]) -> dict[str, str]:
@@ -95,7 +112,7 @@ def plot(source: str, image: Path, kind: str, select: dict | None, origin: str |
       xgyrator plot out.zarr out.png --kind complex --select frame=0
       xgyrator plot sweep.zarr sweep.gif
     """
-    if Place.of(source).holds(Place.of(image)):
+    if holds(Place.of(source), Place.of(image)):
         raise GyratorError(f"The picture {image} is the source, or lies within it. Choose another name.")
     require_new_file(image, options["overwrite"])
     field = open_field(source, **_options.take_opening(options))
@@ -107,4 +124,4 @@ def plot(source: str, image: Path, kind: str, select: dict | None, origin: str |
     click.echo(f"Wrote {image}")
 
 
-COMMANDS = (info, plot)
+COMMANDS = (info, verify, plot)

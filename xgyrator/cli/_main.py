@@ -9,6 +9,7 @@ import click
 from xgyrator.cli import _applications, _inspect, _transform
 from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError, GyratorWarning
+from xgyrator.io.stores._secrets import redacted
 
 
 class _Group(click.Group):
@@ -26,7 +27,7 @@ class _Group(click.Group):
             try:
                 return super().invoke(ctx)
             except GyratorError as error:
-                raise click.ClickException(as_flags(str(error))) from error
+                raise click.ClickException(as_flags(redacted(str(error)))) from error
             except MemoryError as error:
                 raise click.ClickException(
                     f"Out of memory ({error}). Pass --workers 1 or --dtype complex64."
@@ -36,6 +37,15 @@ class _Group(click.Group):
                     "\nInterrupted. A zarr target keeps what is done, and the same command finishes it.", err=True
                 )
                 sys.exit(130)
+            except click.UsageError as error:
+                if redacted(error.message) == error.message:
+                    raise
+                raise click.UsageError(redacted(error.message), error.ctx) from None
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        # On Windows click would expand a pattern itself, quoted or not.
+        options.setdefault("windows_expand_args", False)
+        return super().main(*args, **options)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.obj = list(args)

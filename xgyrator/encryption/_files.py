@@ -11,6 +11,7 @@ from xgyrator.io._outputs import check_targets, require_new_key, save_image
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field
 from xgyrator.io.stores._place import Place
+from xgyrator.io.stores._sameness import holds
 
 
 def encrypt(
@@ -31,7 +32,7 @@ def encrypt(
         require_new_key(key, overwrite_key)
         secret = Key.generate(**new_key)
     check_targets([target], [source, key], overwrite, png=False)
-    if Place.of(source).holds(Place.of(key)):
+    if holds(Place.of(source), Place.of(key)):
         raise GyratorError(f"The key {key} would replace the source, or lie within it. Choose another name.")
     cipher = _cipher.encrypt(open_field(source, **opening), secret, **options)
     if new_key is not None:

@@ -7,9 +7,10 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._choice import AmbiguousVariable
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import open_source
-from xgyrator.io.stores import _store
+from xgyrator.io.stores import _chunks, _marker, _store
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._place import PathLike, Place
+from xgyrator.io.stores._secrets import redacted
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.record import _record
@@ -18,10 +19,10 @@ from xgyrator.labelled.record import _record
 def info(path: PathLike, opening: Opening, dims: Any = None) -> dict[str, Any]:
     place = Place.of(path)
     with reading(place):
-        marker = _store.read_marker(place) if _store.is_store(place) else None
+        marker = _marker.read_marker(place) if _store.is_store(place) else None
         if marker is not None and marker["state"] != "complete":
-            return {"path": place.name, "complete": False, "job": _progress(place, marker)}
-    found: dict[str, Any] = {"path": place.name, "complete": True}
+            return {"path": str(place), "complete": False, "job": _progress(place, marker)}
+    found: dict[str, Any] = {"path": str(place), "complete": True}
     try:
         source = open_source(path, opening)
     except AmbiguousVariable as error:
@@ -43,12 +44,15 @@ def info(path: PathLike, opening: Opening, dims: Any = None) -> dict[str, Any]:
     return found | {"natural_scale": {"value": _geometry.natural_scale(rulers), "unit": rulers[-1].unit}}
 
 
-def _progress(place: Place, marker: _store.Marker) -> dict[str, Any]:
-    job = {"source": marker.get("source"), "command": marker.get("command"), "frames_done": 0, "frames": None}
+def _progress(place: Place, marker: _marker.Marker) -> dict[str, Any]:
+    job = {key: marker.get(key) and redacted(marker[key]) for key in ("source", "command")} | {
+        "frames_done": 0,
+        "frames": None,
+    }
     if marker["state"] == "creating" or "request" not in marker:
         return job
-    array = _store.open_values(place, marker["variable"], "r")
+    array = _chunks.open_values(place, marker["variable"])
     sizes = dict(zip(array.metadata.dimension_names, array.shape, strict=True))
     frame = math.prod(sizes[dim] for dim in marker["request"]["dims"])
-    done = _store.count_samples(_store.chunks_done(place, marker["variable"]), array.shape, array.chunks)
+    done = _chunks.count_samples(_chunks.chunks_done(place, marker["variable"]), array.shape, array.chunks)
     return job | {"frames_done": done // frame, "frames": math.prod(array.shape) // frame}

@@ -11,13 +11,14 @@ from xgyrator.io._save import require_target, save_field
 from xgyrator.io.formats import _picture
 from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._place import Place, require_new_file, whole_file
+from xgyrator.io.stores._sameness import overlap
 
 
 def check_targets(targets: Sequence[str], sources: Sequence[str], overwrite: bool, *, png: bool = True) -> None:
     places = [Place.of(path) for path in targets]
     for i, place in enumerate(places):
         for other in (*map(Place.of, sources), *places[:i]):
-            if place.overlaps(other):
+            if overlap(place, other):
                 raise GyratorError(f"The target {place} is, holds or lies within {other}. Choose another name.")
         if png and place.suffix == ".png":
             require_new_file(place.path, overwrite)

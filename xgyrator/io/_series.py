@@ -54,6 +54,7 @@ def _natural(name: str) -> tuple[list, str]:
 class _Files:
     def __init__(self, files: list[Place], variable: str | None, model: Place, raw: Raw) -> None:
         self._files, self._variable, self._model, self._spacings = files, variable, model, raw.spacings
+        self.refers_to: list[Place] = []
         self.shape, self.dtype = (len(files), *raw.data.shape), raw.data.dtype
 
     def __getitem__(self, key: Key) -> np.ndarray:
@@ -66,6 +67,7 @@ class _Files:
 
     def open(self, file: Place) -> np.ndarray:
         raw, _ = _choice.read(file, self._variable)
+        self.refers_to += [other for other in raw.refers_to if other not in self.refers_to]
         data = raw.data
         if READERS[file.suffix] is _picture.contents and data.shape == self.shape[1:-1]:
             data = np.broadcast_to(data[..., None], self.shape[1:])  # A frame of a colour film that is all grey.
@@ -100,4 +102,6 @@ def read(files: list[Place], variable: str | None) -> tuple[Raw, _choice.Shapes]
             else:
                 stack.open(file)
     names = [file.path.name for file in files]
-    return dataclasses.replace(raw, data=stack, chunks=(1, *raw.data.shape), files=names), candidates
+    return dataclasses.replace(
+        raw, data=stack, chunks=(1, *raw.data.shape), files=names, refers_to=stack.refers_to
+    ), candidates

@@ -1,6 +1,7 @@
 """`xg.open_field`, and the opened source that it shares with jobs."""
 
 import math
+import os
 import uuid
 import zlib
 from collections.abc import Mapping, Sequence
@@ -22,6 +23,7 @@ from xgyrator.io.formats._table import READERS
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._failures import reading, require_room
 from xgyrator.io.stores._place import PathLike, Place
+from xgyrator.io.stores._sameness import ground
 from xgyrator.labelled import _fields
 
 _BLOCK_BYTES = 16 * 2**20
@@ -30,7 +32,9 @@ _BLOCK_BYTES = 16 * 2**20
 @dataclass(frozen=True, eq=False)
 class Source:
     place: Place
-    #: The files of a folder or glob. Otherwise the place itself.
+    #: The same place for a worker to open. A link keeps its own name, which says the format.
+    spelled: str
+    #: The files of a folder or glob, or else the place itself, and any that they refer to.
     files: Sequence[Place]
     #: Every label of the field, over a stand-in for its values.
     labels: xr.DataArray
@@ -66,12 +70,17 @@ class Source:
             chunks[i] = max(1, min(sizes[i], chunks[i] * more))
         return tuple(chunks)
 
-    def stamp(self) -> str:
-        """Changes whenever one of the source's files does. It does not depend on their order."""
-        total = sum(
-            zlib.crc32(ascii((i, entry)).encode()) for i, file in enumerate(self.files) for entry in file.files()
-        )
-        return f"{total:x}"
+    def stamp(self) -> str | None:
+        """Changes whenever one of the source's files does, in any order. None where that cannot be told."""
+        total, count = 0, 0
+        for i, file in enumerate(map(ground, self.files)):
+            if file.is_web:
+                return None
+            for entry in file.files():
+                if entry[2] == "None":
+                    return None
+                total, count = total + zlib.crc32(ascii((i, entry)).encode()), count + 1
+        return f"{total:x}" if count else None
 
 
 def _image_axes(field: xr.DataArray) -> tuple[int, ...]:
@@ -90,7 +99,11 @@ def open_source(path: PathLike, opening: Opening) -> Source:
         labels = label(raw, values.dtype, place, opening)
         require_room(place, [values.shape[i] for i in _image_axes(labels)], values.dtype.itemsize)
     origin = "the pixel_size argument" if opening.pixel_size is not None else raw.spacing_source
-    return Source(place, files, labels, values, raw.chunks, isinstance(raw.data, np.ndarray), variables, origin)
+    spelled = place.name if place.is_url else os.path.join(os.getcwd(), os.path.expanduser(Place.local_part(path)))
+    files = list(dict.fromkeys([*files, *raw.refers_to]))
+    return Source(
+        place, spelled, files, labels, values, raw.chunks, isinstance(raw.data, np.ndarray), variables, origin
+    )
 
 
 def _find_and_read(place: Place, path: PathLike, variable: str | None) -> tuple[list[Place], tuple[Raw, Shapes]]:

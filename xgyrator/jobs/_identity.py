@@ -7,8 +7,9 @@ import os
 import numpy as np
 
 from xgyrator.io._source import Source
+from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
-from xgyrator.io.stores._store import Marker
+from xgyrator.io.stores._secrets import redacted
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled.record import _record
 
@@ -31,7 +32,7 @@ def describe(source: Source, operation: Operation, target: Place) -> Marker:
         "nan_policy": block.nan_policy,
     }
     return {
-        "source": source.place.name,
+        "source": str(source.place),
         "relative_source": _relative(source.place, target),
         "request": json.loads(json.dumps(request)),
     }
@@ -40,7 +41,7 @@ def describe(source: Source, operation: Operation, target: Place) -> Marker:
 def _relative(source: Place, target: Place) -> str:
     """Lets a job resume after both stores were moved, or mounted elsewhere."""
     if source.is_url or target.is_url or source.path.anchor != target.path.anchor:
-        return source.name
+        return str(source)
     return os.path.relpath(source.name, target.name).replace(os.sep, "/")
 
 
@@ -58,8 +59,9 @@ def _digest(*arrays: np.ndarray) -> str:
 
 def differences(stored: Marker, wanted: Marker) -> list[str]:
     """What differs between the job in a store and this one, in words."""
-    if stored["source"] != wanted["source"] and stored["relative_source"] != wanted["relative_source"]:
-        return [f"source ({stored['source']})"]
+    source = redacted(stored["source"])
+    if source != wanted["source"] and stored["relative_source"] != wanted["relative_source"]:
+        return [f"source ({source})"]
     old, new = stored["request"], wanted["request"]
     changed = [key for key in old if old[key] != new.get(key)]
     # Under "raise" no finished frame held a NaN, so any other policy would have given the same.

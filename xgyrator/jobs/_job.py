@@ -1,10 +1,11 @@
 """A run: validate, take the target, do what is missing, and mark it complete."""
 
+import contextlib
 import math
 import shutil
 import tempfile
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,11 +18,15 @@ from xgyrator.io._opening import Opening
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field, open_source
 from xgyrator.io.formats import _table
-from xgyrator.io.stores import _store
-from xgyrator.io.stores._failures import writing
+from xgyrator.io.stores import _chunks, _marker, _store
+from xgyrator.io.stores._failures import reading, writing
+from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import PathLike, Place, require_new_file
-from xgyrator.jobs import _identity, _lock, _pool, _tasks
+from xgyrator.io.stores._sameness import overlap, referred_to, shows_through, uncached
+from xgyrator.io.stores._secrets import redacted
+from xgyrator.jobs import _identity, _lock, _pool, _tasks, _worker
 from xgyrator.jobs._progress import Progress
+from xgyrator.jobs._scratch import Scratch
 from xgyrator.jobs._summary import summary
 from xgyrator.labelled._check import SamplingReport, check_operation
 from xgyrator.labelled._operation import Operation
@@ -49,22 +54,30 @@ class Job:
     def __init__(self, request: JobRequest) -> None:
         self._request, self._progress = request, request.progress
         self._threads = count_workers(request.workers)
-        self._target = Place.of(request.target)
+        self._target = Place.of(uncached(request.target) if isinstance(request.target, str) else request.target)
         self._is_file = _table.is_single_file(self._target)
-        self._source = open_source(request.source, request.opening)
-        for part in {self._source.place, *(() if self._source.place.path.exists() else self._source.files)}:
-            if part.overlaps(self._target):
-                raise GyratorError(
-                    f"The target {self._target} is, holds or lies within the source {part}, which would be "
-                    "destroyed. Choose a target elsewhere."
-                )
+        self._source = source = open_source(
+            uncached(request.source) if isinstance(request.source, str) else request.source, request.opening
+        )
+        # A pattern is no place of its own.
+        parts = [*[source.place] * (source.place.is_url or source.place.path.exists()), *source.files]
+        for part in dict.fromkeys([*parts, *referred_to(parts)]):
+            if overlap(part, self._target):
+                raise self._overlapping(part)
         self._operation = operation = request.prepare(self._source.labels)
         sizes = operation.sizes
         self._result = operation.label(np.broadcast_to(np.zeros((), operation.block.spec.dtype), tuple(sizes.values())))
         self._frames = math.prod(sizes[dim] for dim in operation.layout.stack)
         if not self._frames:
             raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
-        self._report = Report()
+        self._report, self._run = Report(), uuid.uuid4().hex
+        self._require_held: Callable[[], None] = lambda: None
+
+    def _overlapping(self, part: Place) -> GyratorError:
+        return GyratorError(
+            f"The target {self._target} is, holds or lies within the source {part}, which would be "
+            "destroyed. Choose a target elsewhere."
+        )
 
     def run(self) -> None:
         try:
@@ -72,7 +85,10 @@ class Job:
                 self._write_file()
             else:
                 advice = " What is done is kept: the same command finishes the job."
-                with writing(self._target, advice), _lock.exclusive(self._target, self._progress.say):
+                with (
+                    writing(self._target, advice),
+                    _lock.exclusive(self._target, self._progress.say) as self._require_held,
+                ):
                     self._write_store(self._target)
         except GyratorError:
             self._tell(is_whole=False)
@@ -97,64 +113,110 @@ class Job:
                 save_field(open_field(folder), path, overwrite=self._request.overwrite)
 
     def _write_store(self, store: Place) -> None:
-        # The pool closes first, so that its tasks have ended before the lock or the temporary store goes.
-        with _pool.open_pool(self._request.scheduler, self._threads, self._source.values) as self._pool:
-            self._complete(store)
+        source = self._source
+        self._scratch = Scratch.for_source(source, self._operation.layout.core, store)
+        self._is_copied = False
+        try:
+            # The pool closes first, so that its tasks have ended before the lock or the temporary store goes.
+            with _pool.open_pool(self._request.scheduler, self._threads, source.values) as self._pool:
+                mark = _worker.fingerprint(source) if isinstance(self._pool, _pool.Cluster) else ""
+                self._reopening = _worker.Reopening(self._run, source.spelled, self._request.opening, mark)
+                self._complete(store)
+        finally:
+            if self._scratch is not None:
+                with contextlib.suppress(Exception):
+                    self._scratch.place.remove()
 
     def _complete(self, store: Place) -> None:
+        with reading(self._source.place):
+            stamp = self._source.stamp()
         wanted = _identity.describe(self._source, self._operation, store)
-        wanted |= {"stamp": self._source.stamp(), "command": self._request.command}
+        wanted |= {"stamp": stamp, "command": redacted(self._request.command), "run": self._run}
         stored = self._resumable(store, wanted)
+        chunks = _store.chunk_shape(self._result, self._operation.layout.core)
         if stored is None:
-            chunks = _store.chunk_shape(self._result, self._operation.layout.core)
             marker = wanted | {"id": uuid.uuid4().hex, "variable": _store.variable_name(self._result)}
             done = np.zeros([-(-size // chunk) for size, chunk in zip(self._result.shape, chunks, strict=True)], bool)
         else:
-            marker = stored | wanted
-            chunks = _store.open_values(store, marker["variable"], "r").chunks
-            done = _store.chunks_done(store, marker["variable"])
+            marker, chunks = stored | wanted, _stored_chunks(store, stored) or chunks
+            has_labels = _store.labels_hold(store, self._result)
+            if not has_labels:
+                self._progress.say("The store's coordinates or metadata are damaged. Writing them again.")
+                marker = _store.write_labels(store, self._result, chunks, marker | {"stamp": stored["stamp"]}) | wanted
+            done = self._verified(store, marker, chunks, is_touched=stamp is None or stamp != stored["stamp"])
+            if stored["state"] == "complete" and has_labels and done.all():
+                self._progress.say(f"{self._target} is already complete. There is nothing to do.")
+                return
 
-        def perform(action: _tasks.Action, which: np.ndarray, label: str) -> None:
-            self._perform(action, store, marker, chunks, which, label)
-
-        if stored is not None and stored["stamp"] != wanted["stamp"] and done.any():
-            self._progress.say("The source's files were touched. Checking the finished frames against them.")
-            perform("compare", done, "checking")
-        if stored is not None and stored["state"] == "complete" and done.all():
-            self._progress.say(f"{self._target} is already complete. There is nothing to do.")
-            return
-
-        self._progress.say(
-            summary(self._source, self._target, self._operation, self._frames, self._result.nbytes, self._try())
-        )
-        self._progress.say(f"{'using':<9} {self._pool}")
-        self._require_disk(store, int((~done).sum()) * math.prod(chunks) * self._result.dtype.itemsize, stored is None)
+        self._describe(store, marker, chunks, done, is_new=stored is None)
+        self._require_held()
         if stored is None:
-            may_refuse = self._operation.block.nan_policy == "raise" and self._source.values.dtype.kind in "fc"
-            if may_refuse and not _store.is_vacant(store):
-                perform("scan", ~done, "looking for NaN before replacing")
-            _store.create(store, self._result, chunks, marker)
+            marker = self._replace(store, marker, chunks, done)
         else:
             self._progress.say(f"Resuming: {done.sum()} of {done.size} chunks are already done.")
-            _store.write_marker(store, marker | {"state": "unfinished"})
-            if self._operation.block.watch is not None and done.any():
-                perform("examine", done, "estimating the error of what is done")
+            _marker.write_marker(store, marker | {"state": "unfinished"})
 
+        writer = _chunks.Writer.of(store, marker, syncs=False)
         try:
-            perform("write", ~done, "transforming")
+            with writer.running():
+                self._perform("write", store, marker, chunks, ~done, "transforming")
+            self._finish(writer, marker)
         except GyratorError as error:
             if self._is_file:
                 raise
-            raise GyratorError(f"{error}\n{store} is unfinished. What is done is kept for the next run.") from error
-        if not _store.chunks_done(store, marker["variable"]).all():
-            raise GyratorError(f"Some chunks of {store} vanished during the run. Run the same command again.")
-        _store.write_marker(store, marker | {"state": "complete"})
+            message = f"{error}\n{store} is unfinished. What is done is kept for the next run."
+            raise GyratorError(message) from error.__cause__
 
-    def _resumable(self, store: Place, wanted: _store.Marker) -> _store.Marker | None:
+    def _verified(self, store: Place, marker: Marker, chunks: Sequence[int], *, is_touched: bool) -> np.ndarray:
+        """For each chunk, whether it can be kept. After a power cut, one of the full size may hold anything."""
+        done = _chunks.chunks_done(store, marker["variable"])
+        if is_touched and done.any():
+            why = (
+                "The source's files were touched" if marker["stamp"] else "The source does not tell whether it changed"
+            )
+            self._progress.say(f"{why}. Checking the finished frames against it.")
+        if done.any():
+            for index in self._perform(
+                "compare" if is_touched else "verify", store, marker, chunks, done.copy(), "checking"
+            ):
+                done[index] = False
+        return done
+
+    def _describe(self, store: Place, marker: Marker, chunks: Sequence[int], done: np.ndarray, *, is_new: bool) -> None:
+        nbytes = int((~done).sum()) * math.prod(chunks) * self._result.dtype.itemsize
+        self._require_disk(store, nbytes + self._source.labels.nbytes * (self._scratch is not None), is_new)
+        report = self._try()
+        self._progress.say(
+            summary(self._source, self._target, self._operation, self._frames, self._result.nbytes, report)
+        )
+        self._progress.say(f"{'using':<9} {self._pool}")
+
+    def _replace(self, store: Place, marker: Marker, chunks: Sequence[int], done: np.ndarray) -> Marker:
+        """Make the store anew, but only once nothing speaks against losing what is there."""
+        if not _store.is_vacant(store):
+            if self._operation.block.nan_policy == "raise" and self._source.values.dtype.kind in "fc":
+                self._perform("scan", store, marker, chunks, ~done, "looking for NaN before replacing")
+            if (store.is_url or self._source.place.is_url) and shows_through(store, self._source.place):
+                raise self._overlapping(self._source.place)
+        return _store.create(store, self._result, chunks, marker)
+
+    def _finish(self, writer: _chunks.Writer, marker: Marker) -> None:
+        store = writer.place
+        if not _chunks.chunks_done(store, marker["variable"]).all():
+            raise GyratorError(f"Some chunks of {store} vanished during the run. Run the same command again.")
+        if self._source.stamp() != marker["stamp"]:
+            raise GyratorError("The source's files changed during the run. Run the same command again to check them.")
+        if not self._is_file:
+            store.sync()
+        self._require_held()
+        writer.require_own()
+        _marker.write_marker(store, marker | {"state": "complete"})
+
+    def _resumable(self, store: Place, wanted: Marker) -> Marker | None:
         """The marker of this same job in the target, or None if the target is to be made anew."""
         if _store.is_vacant(store):
             return None
-        stored = _store.read_marker(store) if _store.is_store(store) else None
+        stored = _marker.read_marker(store) if _store.is_store(store) else None
         if stored is None or "request" not in stored:
             _store.require_replaceable(store, self._request.overwrite)
             return None
@@ -174,7 +236,7 @@ class Job:
         key, angles = operation.layout.part(dict.fromkeys(operation.layout.stack, slice(0, 1)), operation.angles)
         frames = operation.layout.to_frames(self._source.values[key])
         replace(operation.block, watch=None)(frames, angles, [0] * angles.ndim, self._threads)
-        if not self._progress.enabled or operation.block.inverse or operation.block.watch is None:
+        if not self._progress.enabled or operation.block.inverse or operation.block.watch is None or self._scratch:
             return None
         try:
             return check_operation(operation, self._source.values, self._threads, count=1)
@@ -194,28 +256,52 @@ class Job:
             )
 
     def _perform(
-        self, action: _tasks.Action, store: Place, marker: _store.Marker, chunks: Any, which: np.ndarray, label: str
-    ) -> None:
-        request, operation = self._request, self._operation
-        if isinstance(self._pool, _pool.Cluster):
-            threads = 1 if request.workers is None else self._threads
+        self, action: _worker.Action, store: Place, marker: Marker, chunks: Sequence[int], which: np.ndarray, label: str
+    ) -> list[tuple[int, ...]]:
+        """Do something to the chunks that `which` marks, and return those that are damaged."""
+        operation, is_cluster = self._operation, isinstance(self._pool, _pool.Cluster)
+        if is_cluster:
+            threads = 1 if self._request.workers is None else self._threads
         else:
             threads = max(1, self._threads // max(1, int(which.sum())))
-        worker = _tasks.Worker(
-            _tasks.Reopening(uuid.uuid4().hex, self._source.place, request.opening),
-            replace(operation.block, watch=None) if action in ("compare", "scan") else operation.block,
-            threads,
-            action,
-            store,
-            marker["variable"],
-            marker["id"],
-        )
-        skipped = _store.count_samples(~which, self._result.shape, chunks) // math.prod(operation.block.result.shape)
+        block = replace(operation.block, watch=None) if action == "scan" else operation.block
+        writer = _chunks.Writer.of(store, marker, syncs=is_cluster)
+        worker = _worker.Worker(self._reopening, self._scratch, block, threads, action, writer, tuple(chunks))
+        source = self._source
+        if self._scratch is not None:
+            source = replace(source, chunks=self._scratch.chunks)
+            if not self._is_copied:
+                self._progress.say(
+                    "Each chunk of the source spans many frames. Making a temporary copy in frame order."
+                )
+                self._scratch.create()
+                self._run_tasks(replace(worker, action="copy"), self._scratch.tasks(), lambda _: None)
+                self._is_copied = True
+        skipped = _chunks.count_samples(~which, self._result.shape, chunks) // math.prod(block.result.shape)
         with self._progress.counting(label, self._frames, skipped) as count:
+            tasks = _tasks.tasks(operation, source, chunks, which, self._pool.batch(int(which.sum())))
+            return self._run_tasks(worker, tasks, count)
 
-            def done(frames: int, report: Report) -> None:
-                count(frames)
-                self._report |= report
+    def _run_tasks(
+        self, worker: _worker.Worker, tasks: Iterable[_tasks.Task], count: Callable[[int], object]
+    ) -> list[tuple[int, ...]]:
+        damaged: list[tuple[int, ...]] = []
 
-            tasks = _tasks.tasks(operation, self._source, chunks, which, self._pool.batch(int(which.sum())))
-            _pool.run(self._pool, worker, tasks, done)
+        def done(frames: int, outcome: _worker.Outcome) -> None:
+            count(frames)
+            self._report |= outcome.report
+            damaged.extend(outcome.damaged)
+
+        try:
+            _pool.run(self._pool, worker, tasks, done, self._require_held)
+        except BaseException:
+            self._pool.settle()
+            raise
+        return damaged
+
+
+def _stored_chunks(store: Place, marker: Marker) -> tuple[int, ...] | None:
+    """The shape of the store's chunks. The root has a copy of the array's metadata, and it has been read."""
+    arrays = (((store / "zarr.json").read_json() or {}).get("consolidated_metadata") or {}).get("metadata", {})
+    grid = arrays.get(marker["variable"], {}).get("chunk_grid")
+    return tuple(grid["configuration"]["chunk_shape"] if grid else marker.get("chunks", ())) or None

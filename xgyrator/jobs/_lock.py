@@ -9,6 +9,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import psutil
 
@@ -17,21 +18,27 @@ from xgyrator.io.stores._place import Place
 
 #: In seconds: how often a run renews its lease, and how long an unchanged one is watched before it is taken.
 RENEWAL, PATIENCE = 3.0, 20.0
+#: Takes the place of a lease that may not be deleted.
+_RELEASED = b'{"released": true}'
 
 
 @contextlib.contextmanager
-def exclusive(target: Place, say: Callable[[str], None]) -> Iterator[None]:
-    """Hold the target: by the operating system's lock where there is one, and by a lease elsewhere."""
+def exclusive(target: Place, say: Callable[[str], None]) -> Iterator[Callable[[], None]]:
+    """Hold the target: by the operating system's lock where there is one, and by a lease elsewhere.
+
+    It yields a function that raises once another run is known to have taken the lease.
+    """
     lock = target.sibling("lock")
     descriptor = None if target.is_url else _flock(lock, target)
     if descriptor is None:
-        with _lease(target.sibling("lease"), target, say):
-            yield
+        with _lease(target.sibling("lease"), target, say) as require_held:
+            yield require_held
         return
     try:
-        yield
+        yield lambda: None
     finally:
-        lock.remove()
+        with contextlib.suppress(OSError):
+            lock.remove()
         os.close(descriptor)
 
 
@@ -66,47 +73,74 @@ def _flock(lock: Place, target: Place) -> int | None:
 
 
 @contextlib.contextmanager
-def _lease(lease: Place, target: Place, say: Callable[[str], None]) -> Iterator[None]:
-    owner = {"host": socket.gethostname(), "pid": os.getpid(), "run": uuid.uuid4().hex}
-    while not lease.create(json.dumps(owner).encode()):
-        held = lease.read()
-        if held is not None:
-            _await_death(lease, held, target, say)
-            lease.remove()
+def _lease(lease: Place, target: Place, say: Callable[[str], None]) -> Iterator[Callable[[], None]]:
+    run = uuid.uuid4().hex
+    owner = {"host": socket.gethostname(), "pid": os.getpid(), "space": _process_space(), "run": run}
+    ended, lost = threading.Event(), threading.Event()
 
-    def is_mine() -> bool:
-        return str(owner["run"]).encode() in (lease.read() or b"")
+    def is_anothers() -> bool:
+        held = lease.read()
+        return held is not None and run.encode() not in held
 
     def renew() -> None:
         while not ended.wait(RENEWAL):
-            with contextlib.suppress(OSError):
-                if is_mine():
-                    lease.write(json.dumps(owner | {"renewed": time.time()}).encode())
+            # An outage may raise anything, and the lease must be renewed once it is over.
+            with contextlib.suppress(Exception):
+                if is_anothers():
+                    lost.set()
+                    return
+                lease.write(json.dumps(owner | {"renewed": time.time()}).encode())
 
-    ended = threading.Event()
+    def require_held() -> None:
+        if lost.is_set():
+            raise GyratorError(f"Another run has taken over {target}, so this one stops. Let that one finish it.")
+
+    # Reading first, and again afterwards, also serves servers that ignore the condition of a write.
+    if (held := lease.read()) is None:
+        lease.create(json.dumps(owner).encode())
+    else:
+        _await_death(lease, held, target, say)
+        lease.write(json.dumps(owner).encode())
+        time.sleep(RENEWAL / 10)
+    if is_anothers():
+        raise _busy(target)
     renewer = threading.Thread(target=renew, daemon=True)
     renewer.start()
     try:
-        yield
+        yield require_held
     finally:
         ended.set()
-        renewer.join()
-        if is_mine():
-            lease.remove()
+        renewer.join(RENEWAL)
+        # A lease that stays behind only makes the next run wait.
+        with contextlib.suppress(Exception):
+            if not is_anothers():
+                try:
+                    lease.remove()
+                except PermissionError:
+                    lease.write(_RELEASED)
+
+
+def _process_space() -> str | None:
+    """Names the set of processes that this one can see. Containers share a host name, and not that."""
+    with contextlib.suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip() + os.readlink("/proc/self/ns/pid")
+    return None
 
 
 def _await_death(lease: Place, held: bytes, target: Place, say: Callable[[str], None]) -> None:
     """Return if the lease's owner is dead, and raise if it lives. No two clocks are compared."""
-    with contextlib.suppress(ValueError, KeyError):
+    with contextlib.suppress(ValueError, KeyError, TypeError):
         owner = json.loads(held)
-        if owner["host"] == socket.gethostname() and not psutil.pid_exists(owner["pid"]):
+        if held == _RELEASED or (
+            owner["space"] and owner["space"] == _process_space() and not psutil.pid_exists(owner["pid"])
+        ):
             return
     say(f"Another run holds {target}. Watching for up to {PATIENCE:.0f} s to see whether it is alive.")
     deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
         time.sleep(RENEWAL / 6)
         now = lease.read()
-        if now is None:
+        if now in (None, _RELEASED):
             return
         if now != held:
             raise _busy(target)

@@ -11,11 +11,14 @@ from typing import Any
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
 from xgyrator.io._values import Values
-from xgyrator.jobs._tasks import Task, Worker
-from xgyrator.labelled.blocks._report import Report
+from xgyrator.jobs._tasks import Task
+from xgyrator.jobs._worker import Outcome, Worker
 
-_CONNECT_SECONDS = 10
+#: How long a scheduler may take to connect, and to answer.
+_CONNECT_SECONDS, _SILENT_SECONDS = 10, 30
 _LONGEST_BATCH = 32
+#: An adaptive cluster grows by the work that it sees queued. Tasks hold no pixels, so a long queue costs little.
+_QUEUE, _QUEUE_PER_THREAD = 256, 16
 
 
 class Threads:
@@ -35,6 +38,11 @@ class Threads:
     def submit(self, worker: Worker, task: Task) -> futures.Future:
         return self._executor.submit(worker.perform, self._values, task)
 
+    def settle(self) -> None:
+        """Wait for the tasks that have begun, and drop the others."""
+        self.close()
+        self._executor = futures.ThreadPoolExecutor(self.threads)
+
     def close(self) -> None:
         self._executor.shutdown(cancel_futures=True)
 
@@ -52,15 +60,28 @@ class Cluster:
         state = f"{len(threads)} workers, {sum(threads.values())} threads" if threads else "waiting for workers"
         return f"the dask cluster at {self._client.scheduler.address} ({state})"
 
+    def require_alive(self) -> None:
+        if self._client.status != "running":
+            raise self.lost()
+
+    def lost(self) -> GyratorError:
+        return GyratorError("The connection to the dask scheduler is lost. Start the cluster again.")
+
     def room(self) -> int:
+        self.require_alive()
         # Workers come and go, as they do on a batch queue.
         if time.monotonic() - self._asked > 2:
-            self._asked, self._threads = time.monotonic(), sum(self._client.nthreads().values())
-        return 2 * self._threads + 1
+            try:
+                threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=_SILENT_SECONDS)
+            except (OSError, TimeoutError, AttributeError, futures.CancelledError) as error:
+                raise self.lost() from error
+            self._asked, self._threads = time.monotonic(), sum(threads.values())
+        return _QUEUE + _QUEUE_PER_THREAD * self._threads
 
     def batch(self, chunks: int) -> int:
         """Chunks for each task. Each task costs the scheduler time, but every thread should get several."""
-        return max(1, min(_LONGEST_BATCH, chunks // (2 * max(self.room(), 8))))
+        self.room()
+        return max(1, min(_LONGEST_BATCH, chunks // (4 * max(self._threads, 8))))
 
     def submit(self, worker: Worker, task: Task) -> futures.Future:
         local: futures.Future = futures.Future()
@@ -78,9 +99,14 @@ class Cluster:
         remote.add_done_callback(land)
         return local
 
+    def settle(self) -> None:
+        """Drop the tasks. Those that have begun cannot be stopped, and the store shuts them out."""
+        self.close()
+
     def close(self) -> None:
         with contextlib.suppress(Exception):
-            self._client.cancel(list(self._remote.values()))
+            for remote in list(self._remote.values()):
+                remote.release()
 
 
 Pool = Threads | Cluster
@@ -110,8 +136,14 @@ def open_pool(scheduler: Any, threads: int, values: Values) -> Iterator[Pool]:
         yield pool
 
 
-def run(pool: Pool, worker: Worker, tasks: Iterable[Task], done: Callable[[int, Report], None]) -> None:
-    """Run every task, and call `done` with the frames and the report of each. The first error ends the run."""
+def run(
+    pool: Pool,
+    worker: Worker,
+    tasks: Iterable[Task],
+    done: Callable[[int, Outcome], None],
+    require_held: Callable[[], None],
+) -> None:
+    """Run every task, and call `done` with the frames and the outcome of each. The first error ends the run."""
     waiting = iter(tasks)
     flying: dict[futures.Future, Task] = {}
     while True:
@@ -119,19 +151,20 @@ def run(pool: Pool, worker: Worker, tasks: Iterable[Task], done: Callable[[int, 
             flying[pool.submit(worker, task)] = task
         if not flying:
             return
+        require_held()
         finished, _ = futures.wait(flying, timeout=1, return_when=futures.FIRST_COMPLETED)
-        for future in finished:
+        # Results first, so that what they have to tell is not lost to an error beside them.
+        for future in sorted(finished, key=lambda one: one.exception() is not None):
             task = flying.pop(future)
             try:
-                report = future.result()
+                outcome = future.result()
             except Exception as error:
-                # Let the others land, so that nothing writes after the run has given up its lock.
-                futures.wait([other for other in flying if not other.cancel()], timeout=60)
-                if isinstance(error, GyratorError | OSError) or isinstance(pool, Threads):
+                if isinstance(error, GyratorError) or isinstance(pool, Threads):
                     raise
+                pool.require_alive()
                 first = ", ".join(f"{dim}={part.start}" for dim, part in task.region.items()) or "the only frame"
                 raise GyratorError(
                     f"The cluster failed on the block that starts at {first} ({type(error).__name__}: {error}). "
                     "Check that the scheduler is up, and that the workers have xgyrator and enough memory."
                 ) from error
-            done(task.frames, report)
+            done(task.frames, outcome)

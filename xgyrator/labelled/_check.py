@@ -82,7 +82,7 @@ def check_sampling(
 
 
 def check_operation(operation: Operation, values: Any, workers: int, count: int | None = None) -> SamplingReport:
-    """The report for a forward transform, from `values`. With `count`, only so many frames that are not dark count."""
+    """The report for a forward transform, from `values`. With `count`, a few frames are searched for so many."""
     spec = operation.block.spec
     if not spec.grid.is_even:
         raise GyratorError(
@@ -91,16 +91,17 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
         )
     total = math.prod(operation.field.sizes[dim] for dim in operation.layout.stack[operation.block.swept :])
     is_long = operation.field.chunks and (total > _SEARCHED_FRAMES or operation.field.nbytes > _SEARCHED_BYTES)
+    searched = _TRIALS if count else total
     count = count or (_TRIALS if is_long else total)
     worst: list[tuple[float, np.ndarray, list[float]]] = []
-    for frame, angles in itertools.islice(_lit_frames(operation, values, workers), count):
+    for frame, angles in itertools.islice(_lit_frames(operation, values, workers, searched), count):
         survey = Survey(frame[None], spec.grid, np.zeros(angles.size, int), angles, 1e-3, workers)
         # What the samples have already lost counts too, and shows at the edges of their window and band.
         errors = survey.screened(spec) + survey.ask(lambda pairs: pairs.on_rim()) / 4
         worst.append((errors.max(), frame, sorted({float(angles[errors.argmax()]), *_hardest(angles)})))
         worst = heapq.nlargest(_TRIALS, worst, key=lambda found: found[0])
     if not worst:
-        return SamplingReport(0.0, "Every frame is zero or NaN, so there is nothing to tell.")
+        return SamplingReport(0.0, "Every frame that was read is zero or NaN, so there is nothing to tell.")
     report = _advised(spec, [_trial.Trial(frame, spec.at(a), workers) for _, frame, some in worst for a in some])
     if count >= total:
         return report
@@ -150,14 +151,14 @@ def _by_default(spec: Spec) -> Spec:
     return _table.specify(Auto(), spec.alpha, spec.grid, spec.dtype, spec.out_grid)
 
 
-def _lit_frames(operation: Operation, values: Any, workers: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _lit_frames(operation: Operation, values: Any, workers: int, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The ascending frames that are not dark, each with its angles. The first, middle and last come first."""
     layout, block = operation.layout, replace(operation.block, watch=None)
     stack = layout.stack[block.swept :]
     shape = [operation.field.sizes[dim] for dim in stack]
     total = math.prod(shape)
     spread = (np.linspace(0, total - 1, 2**k + 1).astype(int).tolist() for k in range(1, 7 if total else 0))
-    for flat in dict.fromkeys(itertools.chain(*spread, range(total))):
+    for flat in itertools.islice(dict.fromkeys(itertools.chain(*spread, range(most))), most):
         index = [int(i) for i in np.unravel_index(flat, shape)] if shape else []
         region = dict.fromkeys(layout.swept, slice(None)) | {
             dim: slice(i, i + 1) for dim, i in zip(stack, index, strict=True)

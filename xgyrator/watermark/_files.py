@@ -9,6 +9,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._outputs import check_targets, for_png, require_new_key, save_image
 from xgyrator.io._source import open_field
 from xgyrator.io.stores._place import Place
+from xgyrator.io.stores._sameness import holds
 from xgyrator.watermark import _marks
 from xgyrator.watermark._key import Key
 
@@ -27,7 +28,7 @@ def embed(
     """Returns the PSNR of the marked image in dB. A PNG target gets a real image."""
     require_new_key(key, overwrite_key)
     check_targets([target], [host, *marks, key], overwrite)
-    if any(Place.of(path).holds(Place.of(key)) for path in (host, *marks)):
+    if any(holds(Place.of(path), Place.of(key)) for path in (host, *marks)):
         raise GyratorError(f"The key {key} would replace an input. Choose another name.")
     image = open_field(host, **opening).compute()
     is_png = Place.of(target).suffix == ".png"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator import _units
+from xgyrator.io.stores._place import Place
 
 Key = tuple[slice, ...]
 
@@ -41,6 +42,8 @@ class Raw:
     spacing_source: str = "the file's coordinates"
     #: The pieces that the file stores, if it must be read in such.
     chunks: Sequence[int] | None = None
+    #: Other files that hold some of the values.
+    refers_to: Sequence[Place] = ()
     #: For a stack of files, their names. `data` then has one more leading axis than the rest describes.
     files: Sequence[str] | None = None
 

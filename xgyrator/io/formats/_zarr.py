@@ -14,7 +14,7 @@ from xgyrator.io.formats._contents import Contents, Entry, Raw
 from xgyrator.io.formats.conventions import _ome
 from xgyrator.io.formats.conventions._cf import decoded, from_xarray
 from xgyrator.io.formats.conventions._complex import is_numeric
-from xgyrator.io.stores import _store
+from xgyrator.io.stores import _chunks, _marker, _store
 from xgyrator.io.stores._place import Place
 
 #: How far above an array its group's coordinates or OME metadata may be.
@@ -28,15 +28,31 @@ def contents(place: Place) -> Iterator[Contents]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*is not recognized as a component.*")
         # Consolidated metadata may be stale, but over plain HTTP it is the only listing there is.
-        listed = None if place.name.startswith("http") else False
+        listed = None if place.is_web else False
         if _is_array(place):
             read = partial(_read_array, place, listed, place.path.name if _in_group(place) else None)
-            yield Contents(main=Entry(zarr.open_array(place.store, mode="r").shape, read), main_names=None)
+            yield Contents(main=Entry(zarr.open_array(_reader(place), mode="r").shape, read), main_names=None)
             return
-        _store.require_finished(place)
-        group = zarr.open_group(place.store, mode="r", use_consolidated=listed)
+        _marker.require_finished(place)
+        group = zarr.open_group(_reader(place), mode="r", use_consolidated=listed)
         nodes = {"": group, **dict(sorted(group.members(max_depth=None), key=lambda member: member[0]))}
         yield _group_contents(place, nodes, listed)
+
+
+def _reader(place: Place) -> Any:
+    """The place for zarr. In a store that xgyrator finished, a missing chunk is an error."""
+    from xgyrator.io.stores._access import Reader
+
+    store, marker = Reader.at(place), _marker.read_marker(place)
+    if marker is not None:
+        store.on_missing = _chunks.Loss(place, marker)
+    return store
+
+
+def _require_whole(place: Place) -> None:
+    _marker.require_finished(place)
+    if (marker := _marker.read_marker(place)) is not None:
+        _chunks.require_present(place, marker)
 
 
 def _is_array(place: Place) -> bool:
@@ -83,7 +99,7 @@ def _group_contents(place: Place, nodes: dict[str, Any], listed: bool | None) ->
 def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
     import zarr
 
-    array = zarr.open_array(place.store, mode="r")
+    array = zarr.open_array(_reader(place), mode="r")
     dims, above = _dims(array), place
     attrs = {key: value for key, value in array.attrs.items() if key != "_ARRAY_DIMENSIONS"}
     raw = Raw(array, name, dims, attrs=attrs, chunks=array.chunks)
@@ -91,8 +107,8 @@ def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
         if above.parent is None or not _in_group(above):
             break
         above = above.parent
-        _store.require_finished(above)
-        for path, pyramid, level in _ome.levels(_store.group_attrs(above)):
+        _require_whole(above)
+        for path, pyramid, level in _ome.levels(_marker.group_attrs(above)):
             if above / path == place:
                 raw.dims, raw.spacings = _ome.axes(pyramid, level, array.ndim)
                 raw.spacing_source = "the OME-Zarr metadata"
@@ -106,9 +122,9 @@ def _decode(place: Place, listed: bool | None) -> xr.Dataset:
     """A group as xarray decodes it, except that zeros stay zeros."""
     import zarr
 
-    group = zarr.open_group(place.store, mode="r", use_consolidated=listed)
+    group = zarr.open_group(_reader(place), mode="r", use_consolidated=listed)
     unnamed = [name for name, array in group.arrays() if array.ndim and _dims(array) is None]
-    dataset = xr.open_zarr(place.store, chunks=None, consolidated=listed, decode_cf=False, drop_variables=unnamed)
+    dataset = xr.open_zarr(_reader(place), chunks=None, consolidated=listed, decode_cf=False, drop_variables=unnamed)
     for variable in dataset.variables.values():
         # Format 2 has one fill value for both unwritten and missing data, and it is 0 unless set.
         is_packed = "scale_factor" in variable.attrs or "add_offset" in variable.attrs

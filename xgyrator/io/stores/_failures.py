@@ -1,39 +1,80 @@
-"""Turns what a file system or a format's library raises into one clear message."""
+"""Turns what a file system, a server or a format's library raises into one message with the true cause."""
 
 import contextlib
+import errno
 import math
 from collections.abc import Iterator, Sequence
 
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
+from xgyrator.io.stores._secrets import redacted
+
+_NETWORK = ("botocore", "aiobotocore", "aiohttp", "s3fs", "gcsfs", "requests", "urllib3", "paramiko")
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__
+
+
+def outside_cause(error: BaseException) -> str | None:
+    """The cause and the way on, if they lie with the machine or the network and not with the data."""
+    said = redacted(str(getattr(error, "strerror", None) or error) or type(error).__name__).rstrip(".")
+    is_remote = any(type(one).__module__.partition(".")[0] in _NETWORK for one in _chain(error))
+    status = getattr(error, "status", None)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory. Close other programs, or use smaller frames."
+    if isinstance(error, PermissionError) or status in (401, 403) or "Credentials" in type(error).__name__:
+        said = f"HTTP {status}" if status else said
+        return f"permission is denied ({said}). Check its permissions{' and your credentials' * is_remote}."
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or "No space left" in said:
+        return f"{said}. Free some space, or choose another disk."
+    if is_remote and isinstance(error, FileNotFoundError):
+        return f"{said}. Check the URL, and that its bucket exists."
+    if is_remote or isinstance(error, ConnectionError | TimeoutError):
+        said = f"HTTP {status} {getattr(error, 'message', '')}".strip() if status else said
+        return f"the server cannot be reached, or is failing ({said}). Check the address, or try again later."
+    if isinstance(error, OSError) and error.errno in (errno.EIO, errno.ESTALE, errno.EMFILE, errno.EROFS, errno.ENOENT):
+        return f"{said}. Check the path, and the disk or the mount that holds it."
+    return None
+
+
+def _refusal(message: str, place: object, error: Exception) -> GyratorError:
+    """A traceback would show the library's own words, so they are left out where they may hold a secret."""
+    refusal = GyratorError(redacted(message))
+    refusal.__cause__ = None if "://" in str(place) else error
+    refusal.__suppress_context__ = True
+    return refusal
 
 
 @contextlib.contextmanager
 def reading(path: object) -> Iterator[None]:
-    """Turn whatever a format's library raises on a bad file into one clear message."""
     try:
         yield
     except GyratorError:
         raise
-    except PermissionError as error:
-        raise GyratorError(f"Cannot read {path}: {error.strerror or error}. Check its permissions.") from error
     except Exception as error:
-        raise GyratorError(
-            f"Cannot read {path}: it is truncated, damaged or not the format that its name says "
+        cause = outside_cause(error) or (
+            "it is truncated, damaged or not the format that its name says "
             f"({type(error).__name__}: {error}). Copy or export it again."
-        ) from error
+        )
+        raise _refusal(f"Cannot read {path}: {cause}", path, error)  # noqa: B904
 
 
 @contextlib.contextmanager
 def writing(target: object, advice: str = "") -> Iterator[None]:
-    """Turn a failure of the file system into one clear message."""
     try:
         yield
-    except OSError as error:
-        raise GyratorError(
-            f"Cannot write {target}: {error.strerror or error}. Check the path, its permissions and the free "
-            f"space.{advice}"
-        ) from error
+    except GyratorError:
+        raise
+    except Exception as error:
+        cause = None if isinstance(error, MemoryError) else outside_cause(error)
+        if cause is None and not isinstance(error, OSError | NotImplementedError):
+            raise
+        said = getattr(error, "strerror", None) or str(error) or "this kind of place is read-only"
+        cause = cause or f"{said}. Check the path, its permissions and the free space."
+        raise _refusal(f"Cannot write {target}: {cause}{advice}", target, error)  # noqa: B904
 
 
 def require_room(path: object, shape: Sequence[int], itemsize: int) -> None:

@@ -1,18 +1,28 @@
 """A local path or an fsspec URL, and the few file operations that stores need."""
 
 import contextlib
+import errno
+import itertools
 import json
 import os
+import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from xgyrator._system import optional
 from xgyrator.errors import GyratorError
+from xgyrator.io.stores._secrets import redacted
 
 PathLike = str | os.PathLike[str]
+
+_LOCAL = re.compile(r"^(?:file|local):(?://(?:localhost(?=/))?|(?=/))", re.IGNORECASE)
+#: Requests that run at a time, and the seconds after which a silent web server is given up.
+_REQUESTS, _HTTP_SECONDS = 16, 20
 
 
 @dataclass(frozen=True)
@@ -25,14 +35,37 @@ class Place:
     def of(cls, path: PathLike) -> "Place":
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise GyratorError(f"Expected a path or a URL, not {path if isinstance(path, str) else type(path)!r}.")
-        name = os.fspath(path).removeprefix("file://")
+        name = cls.local_part(path)
         return cls(name.rstrip("/") if "://" in name else os.path.realpath(os.path.expanduser(name)))
 
+    @staticmethod
+    def local_part(path: PathLike) -> str:
+        """A path without fsspec's names for this machine's disk."""
+        return _LOCAL.sub("", os.fspath(path))
+
     def __str__(self) -> str:
-        return self.name
+        """The name without any password or token. Nothing else may be shown or stored."""
+        return redacted(self.name)
+
+    def __repr__(self) -> str:
+        return f"Place({str(self)!r})"
 
     def __truediv__(self, part: str) -> "Place":
-        return Place(f"{self.name}/{part}" if self.is_url else str(self.path / part)) if part else self
+        if not part or not self.is_url:
+            return Place(str(self.path / part)) if part else self
+        # In zip://inner::file, the path that grows is the first.
+        first, link, rest = self.name.partition("::") if self.is_archive else (self.name, "", "")
+        return Place(f"{first}{'/' * (not first.endswith('://'))}{part}{link}{rest}")
+
+    @property
+    def is_archive(self) -> bool:
+        """Whether it lies within another file, which follows "::" in its name."""
+        return "::" in self.name and "://" in self.name.partition("::")[0]
+
+    @property
+    def is_web(self) -> bool:
+        """Whether it is on a web server, which has no listings to rely on."""
+        return self.name.rpartition("::")[2].lower().startswith(("http://", "https://"))
 
     @property
     def is_url(self) -> bool:
@@ -43,16 +76,15 @@ class Place:
         return Path(self.name)
 
     @property
-    def store(self) -> str | Path:
-        """What zarr takes."""
-        return self.name if self.is_url else self.path
-
-    @property
     def suffix(self) -> str:
         return self.path.suffix.lower()
 
     @property
     def parent(self) -> "Place | None":
+        if self.is_archive:
+            first, _, rest = self.name.partition("::")
+            scheme, _, inner = first.partition("://")
+            return Place(f"{scheme}://{inner.rpartition('/')[0]}::{rest}") if inner else None
         if self.is_url:
             head = self.name.rpartition("/")[0]
             return Place(head) if head.partition("://")[2] else None
@@ -62,31 +94,29 @@ class Place:
         """A hidden name beside this one."""
         return (self.parent or self) / f".{self.path.name}.{ending}"
 
-    def holds(self, other: "Place") -> bool:
-        """Whether `other` is this place or lies within it."""
-        if self.is_url or other.is_url:
-            mine, theirs = (place.name.partition("://")[2] + "/" for place in (self, other))
-            return self.is_url and other.is_url and theirs.startswith(mine)
-        # samefile also sees through bind mounts and file systems that ignore case.
-        return other.path.is_relative_to(self.path) or (
-            self.path.exists()
-            and any(above.exists() and above.samefile(self.path) for above in (other.path, *other.path.parents))
+    @property
+    def options(self) -> dict[str, Any]:
+        """For its file system."""
+        if "::" in self.name:
+            return {}
+        if not self.is_web:
+            return {"use_listings_cache": False} if self.name.startswith(("s3", "gs", "gcs")) else {}
+        timeout = optional("aiohttp", "Reading over HTTP").ClientTimeout(
+            sock_connect=_HTTP_SECONDS, sock_read=_HTTP_SECONDS
         )
-
-    def overlaps(self, other: "Place") -> bool:
-        """Whether writing to one could change the other."""
-        return self.holds(other) or other.holds(self)
+        return {"client_kwargs": {"timeout": timeout}}
 
     def remote(self) -> tuple[Any, str]:
         """The file system and the path on it. Nothing is cached, because other processes write there."""
         import fsspec
 
         try:
-            system, path = fsspec.core.url_to_fs(self.name)
+            system, path = fsspec.core.url_to_fs(self.name, **self.options)
         except (ImportError, ValueError) as error:
             raise GyratorError(
-                f"Cannot reach {self}: {error}. For S3, install its package with: python -m pip install s3fs"
-            ) from error
+                f"Cannot reach {self}: {redacted(str(error))}. S3 needs the package s3fs and HTTP needs aiohttp. "
+                "Install both with: python -m pip install s3fs"
+            ) from None
         system.invalidate_cache()
         return system, path
 
@@ -120,7 +150,15 @@ class Place:
         try:
             if self.is_url:
                 system, path = self.remote()
-                system.pipe_file(path, content, mode="create")
+                try:
+                    system.pipe_file(path, content, mode="create")
+                except OSError as error:
+                    if error.errno != errno.ENOSYS and "not implemented" not in str(error).lower():
+                        raise
+                    # A server without conditional writes.
+                    if system.isfile(path):
+                        return False
+                    system.pipe_file(path, content)
             else:
                 with self.path.open("xb") as file:
                     file.write(content)
@@ -134,7 +172,10 @@ class Place:
             system, path = self.remote()
             for name, info in system.find(path, detail=True).items():
                 change = info.get("ETag") or info.get("mtime") or info.get("updated") or info.get("created")
-                yield name[len(path) :].lstrip("/"), info["size"], str(change)
+                change = change or info.get("LastModified") or info.get("last_modified")
+                # An empty key that ends in a slash is how a console marks a folder.
+                if not name.endswith("/") and info.get("type") != "directory":
+                    yield name.lstrip("/")[len(path.lstrip("/")) :].lstrip("/"), info["size"], str(change)
         elif self.path.is_dir():
             yield from _walk(self.name, "")
         elif self.path.exists():
@@ -152,17 +193,56 @@ class Place:
         if not self.is_url:
             return self.path.exists() and not self.path.is_dir()
         system, path = self.remote()
-        return bool(system.isfile(path))
+        return (
+            self.parent is not None and any(name == "" and size for name, size, _ in self.files())
+            if system.isfile(path)
+            else False
+        )
 
     def remove(self) -> None:
-        with contextlib.suppress(FileNotFoundError):
-            if self.is_url:
-                system, path = self.remote()
-                system.rm(path, recursive=True)
-            elif self.path.is_dir() and not self.path.is_symlink():
-                shutil.rmtree(self.path)
-            else:
-                self.path.unlink()
+        """Delete the file or the tree, and nothing else: fsspec's `rm` would take the name for a pattern."""
+        if not self.is_url:
+            with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                shutil.rmtree(self.path) if self.path.is_dir() and not self.path.is_symlink() else self.path.unlink()
+            return
+        system, _ = self.remote()
+
+        def delete(name: str) -> None:
+            # One by one, because s3fs does not report the keys that a bulk deletion fails on.
+            with contextlib.suppress(FileNotFoundError):
+                system.rm_file((self / name).remote()[1])
+
+        names = [name for name, _, _ in self.files()]
+        in_parallel(delete, names)
+        if names and (left := next(self.files(), None)):
+            raise PermissionError(f"the server did not delete {self / left[0]}")
+
+    def sync(self) -> None:
+        """Make everything at or under this place survive a power cut. An object store has done so already."""
+        if not self.is_url:
+            trees = list(os.walk(self.name))
+            in_parallel(_sync, (Path(folder, name) for folder, _, names in trees for name in (*names, "")))
+            _sync(self.path.parent)
+
+
+def in_parallel(work: Callable[[Any], Any], items: Iterable) -> list:
+    """For work that waits on a disk or a server. The first failure ends it."""
+    waiting, results = iter(items), list[Any]()
+    with ThreadPoolExecutor(_REQUESTS) as pool:
+        while some := list(itertools.islice(waiting, 16 * _REQUESTS)):
+            results += pool.map(work, some)
+    return results
+
+
+def _sync(path: Path) -> None:
+    is_folder = path.is_dir()
+    # Windows cannot open a folder, and some network file systems cannot sync one.
+    with contextlib.suppress(OSError if is_folder else FileNotFoundError):
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _walk(folder: str, prefix: str) -> Iterator[tuple[str, int, str]]:
@@ -191,6 +271,7 @@ def whole_file(path: Path) -> Iterator[Path]:
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.replace(path)
+        _sync(path.parent)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()

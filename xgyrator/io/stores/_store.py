@@ -1,8 +1,4 @@
-"""The zarr stores that xgyrator writes, and the marker that says whether one is finished.
-
-The marker is a JSON string in the root group's attributes. It is written before anything else and
-changed last, and the consolidated metadata lives in the same file, so no reader sees a stale one.
-"""
+"""The zarr stores that xgyrator writes."""
 
 import json
 import math
@@ -15,25 +11,35 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._attrs import plain
-from xgyrator.io.stores._place import Place
-from xgyrator.labelled.record import _record
+from xgyrator.io.stores._failures import outside_cause
+from xgyrator.io.stores._marker import Marker, write_marker
+from xgyrator.io.stores._place import Place, in_parallel
 
-MARKER = "xgyrator_job"
-_FORMAT = 1
 _ROOTS = ("zarr.json", ".zgroup", ".zarray")
 _CHUNK_BYTES = 8 * 2**20
-_CHECKSUM_BYTES = 4
-
-Marker = dict[str, Any]
+#: What a run keeps in or beside a store while it works.
+_TEMPORARY = (".partial", ".lease")
 
 
 def is_store(place: Place) -> bool:
-    return any((place / name).read() is not None for name in _ROOTS)
+    """Some servers refuse a missing file, so a refusal counts only if no root is found."""
+    refusal = None
+    for name in _ROOTS:
+        try:
+            if (place / name).read() is not None:
+                return True
+        except Exception as error:
+            if not isinstance(error, PermissionError) and getattr(error, "status", None) != 403:
+                raise
+            refusal = error
+    if refusal is not None:
+        raise refusal
+    return False
 
 
 def is_vacant(place: Place) -> bool:
     """Whether nothing is there, apart from what a run killed at its very start leaves."""
-    return not place.is_file() and all(name.endswith(".partial") for name in place.children())
+    return not place.is_file() and all(name.endswith(_TEMPORARY) for name in place.children())
 
 
 def require_replaceable(place: Place, overwrite: bool) -> None:
@@ -45,39 +51,21 @@ def require_replaceable(place: Place, overwrite: bool) -> None:
         raise GyratorError(f"{place} already exists. Choose another name, or pass overwrite=True to replace it.")
 
 
-def group_attrs(place: Place) -> dict:
-    """The attributes of the zarr group or array at `place`, in either format."""
-    if (metadata := (place / "zarr.json").read_json()) is not None:
-        return metadata.get("attributes") or {}
-    return (place / ".zattrs").read_json() or {}
-
-
-def read_marker(place: Place) -> Marker | None:
-    text = group_attrs(place).get(MARKER)
-    return None if text is None else _record.parse(text, f"The job marker of {place}", "Delete the store.", _FORMAT)
-
-
-def require_finished(place: Place) -> None:
-    marker = read_marker(place)
-    if marker is not None and marker["state"] != "complete":
-        how = f"Run it again to finish it: {marker['command']}" if "command" in marker else "Save it again."
-        raise GyratorError(f"{place} is unfinished: the job that writes it is incomplete or still running. {how}")
-
-
-def write_marker(place: Place, marker: Marker, *, fresh: bool = False) -> None:
-    root = None if fresh else (place / "zarr.json").read_json()
-    root = root or {"zarr_format": 3, "node_type": "group"}
-    root["attributes"] = {**root.get("attributes", {}), MARKER: json.dumps({"format": _FORMAT, **marker})}
-    (place / "zarr.json").write(json.dumps(root, indent=2).encode())
-
-
 def clear(place: Place, marker: Marker) -> None:
     """Empty a store. It is marked first, so an interruption leaves nothing that passes for a result."""
-    write_marker(place, marker | {"state": "creating"}, fresh=True)
+    names = [name for name in place.children() if name != "zarr.json" and not name.endswith(".lease")]
+    if place.is_url and place.parent is None:
+        # A bucket holds other things beside the store at its root.
+        names = [name for name in names if name.startswith(".z") or _is_array(place / name)]
+    write_marker(place, marker | {"state": "creating"}, root={})
     # Hidden files first: they are a format 2 store's metadata.
-    for name in sorted(place.children()):
-        if name != "zarr.json":
+    for name in sorted(names):
+        if not (place.is_url and name.endswith(_TEMPORARY)):
             (place / name).remove()
+
+
+def _is_array(place: Place) -> bool:
+    return ((place / "zarr.json").read_json() or {}).get("node_type") == "array" or (place / ".zarray").is_file()
 
 
 def variable_name(field: xr.DataArray) -> str:
@@ -104,13 +92,35 @@ def storable(field: xr.DataArray) -> xr.DataArray:
     return field.reset_index(stacked).drop_encoding().rename(variable_name(field))
 
 
-def create(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Marker) -> None:
+def create(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Marker) -> Marker:
     """Replace whatever is at `place` by a store for `field`, with all its labels and none of its values."""
-    import zarr
-    from zarr.codecs import BytesCodec, Crc32cCodec
-
-    field = storable(field)
     clear(place, marker)
+    return write_labels(place, field, chunks, marker)
+
+
+def write_labels(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Marker) -> Marker:
+    """Write all but the values, and return the marker of the unfinished store."""
+    files = _label_files(field, chunks)
+    root = json.loads(files.pop("zarr.json"))
+    in_parallel(lambda key: (place / key).write(files[key]), files)
+    labels = sorted(key for key in files if not key.endswith("zarr.json"))
+    marker = marker | {
+        "state": "unfinished",
+        "variable": variable_name(field),
+        "chunks": list(chunks),
+        "labels": labels,
+    }
+    write_marker(place, marker, root)
+    return marker
+
+
+def _label_files(field: xr.DataArray, chunks: Sequence[int]) -> dict[str, bytes]:
+    """They are made in memory, because zarr would delete on a URL by patterns, and would not sync."""
+    import zarr
+    from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
+
+    field, files = storable(field), dict[str, Any]()
+    memory: Any = zarr.storage.MemoryStore(files)
     coords = {
         name: (
             coord.dims,
@@ -127,11 +137,13 @@ def create(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Mar
         attrs["coordinates"] = " ".join(extra)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(Consolidated metadata|is not recognized as a component).*")
-        labels = xr.Dataset(coords=coords, attrs=group_attrs(place))
-        labels.to_zarr(place.store, mode="a", zarr_format=3, consolidated=False)
+        checked = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in coords}
+        xr.Dataset(coords=coords).to_zarr(
+            memory, zarr_format=3, consolidated=False, encoding=checked, write_empty_chunks=True
+        )
         # Transformed fields hardly compress. Stored plain, a chunk's size also tells that it is whole.
         zarr.create_array(
-            place.store,
+            memory,
             name=str(field.name),
             shape=field.shape,
             chunks=tuple(chunks),
@@ -142,42 +154,29 @@ def create(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Mar
             dimension_names=[str(dim) for dim in field.dims],
             attributes=attrs,
         )
-        zarr.consolidate_metadata(place.store)
-    write_marker(place, marker | {"state": "unfinished", "variable": field.name})
+        zarr.consolidate_metadata(memory)
+    return {key: value.to_bytes() for key, value in files.items()}
 
 
-def open_values(place: Place, name: str, mode: Any = "r+") -> Any:
-    """The array of a store. Dark chunks are written too, because a chunk's presence means that it is done."""
-    import zarr
+def labels_hold(place: Place, field: xr.DataArray) -> bool:
+    """Whether the store's metadata and coordinates can be read, and are the field's."""
+    from xgyrator.io.stores._access import Reader
 
-    return zarr.open_array(place.store, path=name, mode=mode).with_config({"write_empty_chunks": True})
-
-
-def _chunk_bytes(array: Any) -> int:
-    return math.prod(array.chunks) * array.dtype.itemsize + _CHECKSUM_BYTES
-
-
-def has_chunk(place: Place, array: Any, key: Sequence[slice]) -> bool:
-    """Whether the chunk that starts at `key` has been written whole."""
-    index = "/".join(str((part.start or 0) // size) for part, size in zip(key, array.chunks, strict=True))
-    return [size for _, size, _ in (place / array.path / "c" / index).files()] == [_chunk_bytes(array)]
-
-
-def chunks_done(place: Place, name: str) -> np.ndarray:
-    """For each chunk of the array, whether it has been written whole."""
-    array = open_values(place, name, "r")
-    done = np.zeros(array.cdata_shape, bool)
-    expected = _chunk_bytes(array)
-    for path, size, _ in (place / name / "c").files():
-        parts = path.split("/")
-        if size == expected and len(parts) == done.ndim and all(map(str.isdecimal, parts)):
-            done[tuple(map(int, parts))] = True
-    return done
+    field = storable(field)
+    try:
+        stored = xr.open_zarr(Reader.at(place), chunks=None, consolidated=False, decode_cf=False)
+        wanted = xr.open_zarr(_in_memory(field), chunks=None, consolidated=False, decode_cf=False)
+        return stored[field.name].shape == field.shape and all(
+            stored[name].variable.equals(wanted[name].variable) for name in field.coords
+        )
+    except Exception as error:
+        if outside_cause(error):
+            raise
+        return False
 
 
-def count_samples(which: np.ndarray, shape: Sequence[int], chunks: Sequence[int]) -> int:
-    """The number of samples in the chunks that `which` marks."""
-    counts = which.astype(np.int64)
-    for size, chunk in zip(shape, chunks, strict=True):
-        counts = np.tensordot(np.minimum(chunk, size - np.arange(0, size, chunk)), counts, axes=1)
-    return int(counts)
+def _in_memory(field: xr.DataArray) -> Any:
+    from zarr.buffer.cpu import Buffer
+    from zarr.storage import MemoryStore
+
+    return MemoryStore({key: Buffer.from_bytes(value) for key, value in _label_files(field, field.shape).items()})

@@ -67,10 +67,14 @@ def _frames_per_block(samples: int, dtype: Any) -> int:
 
 
 def split(chunks: Sequence[tuple[int, ...]], room: int) -> list[tuple[int, ...]]:
-    """Cut chunks, never across their edges, until a block holds at most `room` elements."""
+    """Cut chunks until a block holds at most `room` elements. They come out equal, as `to_zarr` needs them."""
     result: list[tuple[int, ...]] = []
     for sizes in reversed(chunks):
-        pieces = tuple(min(room, size - start) for size in sizes for start in range(0, max(size, 1), room))
-        result.insert(0, pieces)
-        room = max(1, room // max(*pieces, 1))
+        total, largest = sum(sizes), max(*sizes, 1)
+        size = min(room, largest)
+        if len(sizes) > 1:
+            # A size that divides the old one never joins parts of two chunks.
+            size = next((part for part in range(size, size // 2, -1) if largest % part == 0), size)
+        result.insert(0, tuple(min(size, total - start) for start in range(0, max(total, 1), size)))
+        room = max(1, room // size)
     return result

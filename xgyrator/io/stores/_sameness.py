@@ -1,0 +1,83 @@
+"""Whether two places are the same, however they are spelt."""
+
+import os
+import posixpath
+import uuid
+from collections.abc import Iterable, Iterator
+from urllib.parse import unquote
+
+from xgyrator.io.stores._place import Place
+
+_CACHES = ("simplecache", "filecache", "blockcache", "cached")
+
+
+def uncached(name: str) -> str:
+    """A URL without the caches in its chain, which may hold what its files were earlier."""
+    return "::".join(link for link in name.split("::") if link.removesuffix("://") not in _CACHES)
+
+
+def ground(place: Place) -> Place:
+    """Where the bytes are: the last link of a chained URL."""
+    return Place.of(place.name.rpartition("::")[2]) if place.is_url and "::" in place.name else place
+
+
+def holds(outer: Place, inner: Place) -> bool:
+    """Whether `inner` is `outer` or lies within it. One path under two schemes counts as the same."""
+    outer, inner = ground(outer), ground(inner)
+    if outer.is_url or inner.is_url:
+        mine, theirs = (
+            posixpath.normpath("/" + unquote(str(p)).partition("://")[2].lstrip("/")) for p in (outer, inner)
+        )
+        return outer.is_url and inner.is_url and f"{theirs}/".startswith(f"{mine}/")
+    # samefile also sees through bind mounts and file systems that ignore case.
+    return inner.path.is_relative_to(outer.path) or (
+        outer.path.exists()
+        and any(above.exists() and above.samefile(outer.path) for above in (inner.path, *inner.path.parents))
+    )
+
+
+def overlap(a: Place, b: Place) -> bool:
+    """Whether writing to one could change the other."""
+    return holds(a, b) or holds(b, a)
+
+
+def referred_to(places: Iterable[Place]) -> Iterator[Place]:
+    """What these places hold only by a symbolic link, or by one of fsspec's references."""
+    for place in places:
+        if place.is_url and "reference://" in place.name:
+            targets = {entry[0] for entry in place.remote()[0].references.values() if isinstance(entry, list | tuple)}
+            yield from map(Place.of, targets)
+        elif not (place := ground(place)).is_url:
+            yield from (Place.of(link) for link in _links(place.name, set()))
+
+
+def _links(path: str, seen: set[str]) -> Iterator[str]:
+    if os.path.islink(path):
+        yield path
+    if os.path.isdir(path) and (real := os.path.realpath(path)) not in seen:
+        seen.add(real)
+        with os.scandir(path) as entries:
+            for entry in [entry for entry in entries if entry.is_symlink() or entry.is_dir()]:
+                yield from _links(entry.path, seen)
+
+
+def shows_through(target: Place, source: Place) -> bool:
+    """Whether a file that is written to the target appears in the source.
+
+    No spelling tells that a web server or a mount serves the target's files. This also finds out, before
+    anything is lost, whether deleting is allowed there.
+    """
+    name = f".{uuid.uuid4().hex}.partial"
+    (target / name).write(b"probe")
+    try:
+        nearby = [source, source / target.path.name, source.parent, source.parent and source.parent.parent]
+        return any(_has(place / name) for place in nearby if place is not None)
+    finally:
+        (target / name).remove()
+
+
+def _has(file: Place) -> bool:
+    try:
+        return file.read() == b"probe"
+    except Exception:
+        return False  # A server may answer for a missing file with any error.
