@@ -8,6 +8,7 @@ Run it when a format's number goes up, and never on a folder that exists: later 
 import contextlib
 import os
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ def image():
 GEOMETRY = {"scale": "natural", "center": "middle"}
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", xg.AliasingWarning)
     Path(sys.argv[1]).mkdir()
     os.chdir(sys.argv[1])
     xg.save_field(xg.gyrator(image(), [0.3, 1.2], method="dft", **GEOMETRY), "sweep.zarr")

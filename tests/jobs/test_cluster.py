@@ -5,6 +5,7 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import numpy as np
 import pytest
 import tifffile
@@ -13,6 +14,7 @@ from exact import nrmse
 from stores import beams, beams_error, chunk_files, write
 
 import xgyrator as xg
+from xgyrator import _system
 from xgyrator.io._values import Values
 from xgyrator.jobs import _pool
 
@@ -86,3 +88,32 @@ def test_a_scheduler_that_is_not_there(cli, here, monkeypatch):
     write(beams(2), "in.zarr")
     assert "Cannot reach" in cli(f"transform in.zarr out.zarr --alpha 1 --scale 10 --scheduler {address}", code=1)
     assert not (here / "out.zarr").exists()
+
+
+def test_workers_that_see_other_files_are_noticed(client):
+    with pytest.raises(xg.GyratorError, match="do not share this file system"):
+        xg.save_field(beams(4).chunk(t=1), "memory://unshared/out.zarr")
+    with dask.config.set(scheduler="threads"):
+        xg.save_field(beams(4), "memory://unshared/in.zarr")
+    client.run(xg.save_field, 2 * beams(4), "memory://unshared/in.zarr")
+    with pytest.raises(xg.GyratorError, match="finds other data"):
+        xg.transform_store("memory://unshared/in.zarr", "out.zarr", 1.0, scale=10)
+
+
+def test_a_task_of_any_worker_takes_one_thread(client):
+    assert client.submit(_system.count_workers, None).result() == 1
+
+
+def test_a_lost_scheduler_ends_the_job(monkeypatch):
+    write(beams(4), "in.zarr")
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as doomed:
+        monkeypatch.setattr(_pool, "_CONNECT_SECONDS", 1)
+        with ThreadPoolExecutor(1) as thread:
+            job = thread.submit(
+                xg.transform_store, "in.zarr", "out.zarr", 1.0, scale=10, scheduler=doomed.scheduler_address
+            )
+            while not doomed.scheduler.tasks:
+                time.sleep(0.01)
+            doomed.close()
+            with pytest.raises(xg.GyratorError, match="scheduler"):
+                job.result(timeout=60)

@@ -1,0 +1,155 @@
+"""Kills jobs at random moments, and checks that they end as an undisturbed one does.
+
+python benchmarks/chaos.py [--kills 300] [--seed 0]
+
+Jobs run on a local store and on an S3 server on the loopback interface, with threads and with a dask cluster.
+The client, or one of the cluster's workers, gets SIGKILL. It needs Linux and the `test` extra.
+"""
+
+import argparse
+import collections
+import contextlib
+import logging
+import multiprocessing
+import os
+import random
+import signal
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+import xgyrator as xg
+from xgyrator.io.stores import _store
+
+FRAMES, SIDE = 24, 64
+
+
+@dataclass(frozen=True)
+class Job:
+    source: str
+    target: str
+    alpha: float
+    scheduler: str | None
+    environment: dict[str, str]
+
+    def run(self) -> None:
+        os.environ.update(self.environment)
+        _store._CHUNK_BYTES = 2 * SIDE**2 * 16
+        xg.transform_store(self.source, self.target, self.alpha, overwrite=True, scheduler=self.scheduler)
+
+
+@contextlib.contextmanager
+def s3_server() -> Iterator[dict[str, str]]:
+    import s3fs
+    from moto.server import ThreadedMotoServer
+
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
+    server.start()
+    environment = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}"}
+    environment |= {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_DEFAULT_REGION": "us-east-1"}
+    environment |= {"AWS_EC2_METADATA_DISABLED": "true"}
+    os.environ.update(environment)
+    s3fs.S3FileSystem().mkdir("chaos")
+    try:
+        yield environment
+    finally:
+        server.stop()
+
+
+class Chaos:
+    def __init__(self, seed: int, folder: str, environment: dict[str, str], client: Client) -> None:
+        self.random, self.environment, self.client = random.Random(seed), environment, client
+        self.roots = {"local": folder, "S3": "s3://chaos"}
+        self.processes = multiprocessing.get_context("forkserver")
+        mode = xg.modes.hermite_gauss(2, 1, xg.grid((SIDE, SIDE)))
+        self.field = (xr.DataArray(np.arange(1.0, FRAMES + 1), {"t": np.arange(FRAMES) / 2}) * mode).rename("beam")
+        for root in self.roots.values():
+            xg.save_field(self.field, f"{root}/in.zarr")
+
+    def job(self, store: str, pool: str) -> Job:
+        """The same target again and again, so that replacing a result is interrupted too."""
+        root, scheduler = self.roots[store], self.client.scheduler.address if pool == "cluster" else None
+        return Job(f"{root}/in.zarr", f"{root}/{pool}.zarr", self.random.uniform(0.1, 3), scheduler, self.environment)
+
+    def attempt(self, job: Job, victim: str | None = None, delay: float = 0) -> tuple[bool, bool]:
+        """Whether a kill met a running job, and whether the job ended well."""
+        process = self.processes.Process(target=job.run)
+        if job.scheduler:
+            self.client.wait_for_workers(2)
+        workers = sorted(self.client.run(os.getpid).values()) if victim == "worker" else []
+        process.start()
+        process.join(delay if victim else 300)
+        is_hit = process.is_alive()
+        if is_hit:
+            os.kill(self.random.choice(workers) if workers else process.pid, signal.SIGKILL)
+        process.join(300)
+        return is_hit and victim is not None, process.exitcode == 0
+
+    def holds(self, job: Job, alphas: list[float]) -> bool | None:
+        """Whether the target equals an undisturbed transform at one of these angles. None if it does not open."""
+        try:
+            stored = xg.open_field(job.target).compute(scheduler="threads")
+        except xg.GyratorError as error:
+            return False if "was finished" in str(error) else None
+        return any(stored.identical(xg.gyrator(self.field, alpha)) for alpha in alphas)
+
+    def rounds(self, store: str, pool: str, kills: int) -> collections.Counter:
+        counts: collections.Counter = collections.Counter()
+        job, start = self.job(store, pool), time.perf_counter()
+        self.attempt(job)
+        seconds, before = time.perf_counter() - start, job.alpha
+        while counts["client"] + counts["worker"] < kills:
+            job, has_ended = self.job(store, pool), False
+            for _ in range(min(4, kills - counts["client"] - counts["worker"])):
+                victim = "worker" if pool == "cluster" and self.random.random() < 0.4 else "client"
+                delay = self.random.uniform(0, seconds)
+                is_hit, has_ended = self.attempt(job, victim, delay)
+                counts[victim] += is_hit
+                seconds = seconds if is_hit else min(seconds, delay)
+                counts["opened wrongly"] += self.holds(job, [before, job.alpha]) is False
+                counts["failed"] += not has_ended and not (is_hit and victim == "client")
+                if has_ended:
+                    break
+            counts["failed"] += not (has_ended or self.attempt(job)[1])
+            counts["jobs"] += 1
+            counts["equal"] += self.holds(job, [job.alpha]) is True
+            before = job.alpha
+        return counts
+
+
+def main(kills: int, seed: int) -> bool:
+    multiprocessing.set_forkserver_preload(["xgyrator", "zarr", "s3fs", "distributed", "dask.array"])
+    dask.config.set(
+        {"distributed.worker.multiprocessing-method": "forkserver", "distributed.scheduler.allowed-failures": 9}
+    )
+    options: dict[str, Any] = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    columns, is_sound = ("client", "worker", "jobs", "equal", "opened wrongly", "failed"), True
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        s3_server() as environment,
+        Client(**options, env=environment, set_as_default=False, silence_logs=logging.CRITICAL) as client,
+    ):
+        chaos = Chaos(seed, folder, environment, client)
+        print("| store | runs on | clients killed | workers killed | jobs | ended equal | opened wrongly | failed |")
+        print("|---" * 8 + "|")
+        for store in chaos.roots:
+            for pool in ("threads", "cluster"):
+                counts = chaos.rounds(store, pool, kills // 4)
+                print(f"| {store} | {pool} | {' | '.join(str(counts[name]) for name in columns)} |", flush=True)
+                is_sound &= counts["equal"] == counts["jobs"] and not counts["opened wrongly"] + counts["failed"]
+    return is_sound
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--kills", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=0)
+    raise SystemExit(not main(**vars(parser.parse_args())))
