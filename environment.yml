@@ -16,8 +16,10 @@ dependencies:
   - tqdm>=4.66
   - xarray>=2025.11
   - zarr>=3.1.6
+  - astropy>=7.0
   - h5netcdf>=1.6
   - h5py>=3.12
+  - hdf5plugin>=5.0
   - imagecodecs>=2025.8.2
   - pillow>=11.0
   - tifffile>=2025.5.10

@@ -79,17 +79,26 @@ class Chaos:
         root, scheduler = self.roots[store], self.client.scheduler.address if pool == "cluster" else None
         return Job(f"{root}/in.zarr", f"{root}/{pool}.zarr", self.random.uniform(0.1, 3), scheduler, self.environment)
 
+    def staff(self) -> None:
+        """Wait for two workers. Now and then dask does not replace one that was killed."""
+        try:
+            self.client.wait_for_workers(2, timeout=8)
+        except TimeoutError:
+            self.client.cluster.scale(len(self.client.cluster.workers) + 1)
+            self.client.wait_for_workers(2, timeout=60)
+
     def attempt(self, job: Job, victim: str | None = None, delay: float = 0) -> tuple[bool, bool]:
         """Whether a kill met a running job, and whether the job ended well."""
         process = self.processes.Process(target=job.run)
         if job.scheduler:
-            self.client.wait_for_workers(2)
-        workers = sorted(self.client.run(os.getpid).values()) if victim == "worker" else []
+            self.staff()
+        workers = [one.pid for one in self.client.cluster.workers.values() if one.pid] if victim == "worker" else []
         process.start()
         process.join(delay if victim else 300)
         is_hit = process.is_alive()
         if is_hit:
-            os.kill(self.random.choice(workers) if workers else process.pid, signal.SIGKILL)
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(self.random.choice(workers) if workers else process.pid, signal.SIGKILL)
         process.join(300)
         return is_hit and victim is not None, process.exitcode == 0
 

@@ -9,6 +9,7 @@ from typing import Any
 import click
 import numpy as np
 
+from xgyrator import _units
 from xgyrator._units import NUMBER
 from xgyrator.io._opening import Opening
 from xgyrator.kernels.methods._method import ROUTES
@@ -71,6 +72,27 @@ def _pixel_size(text: str) -> Any:
     return _assignments(text) if "=" in text else text
 
 
+def parse_lengths(text: str) -> list[str]:
+    """A list with commas, or START:STOP:STEP. A unit at the end holds for all the parts that name none."""
+    pairs = [_units.parse(part, "a position") for part in re.split("[,:]", text)]
+    last = pairs[-1][1]
+    ratios = [_units.factor(unit or last, last) for _, unit in pairs]
+    if None in ratios:
+        raise ValueError("its units do not fit each other")
+    values = [value * (ratio or 1) for (value, _), ratio in zip(pairs, ratios, strict=True)]
+    return [f"{value!r}{last or ''}" for value in (_range(values, text).tolist() if ":" in text else values)]
+
+
+def _coords(texts: Any) -> dict[str, Any] | None:
+    coords: dict[str, Any] = {}
+    for text in texts:
+        if re.fullmatch(rf"\w+={NUMBER}[^=]*[,:][^=]*", text):
+            coords[text.partition("=")[0]] = parse_lengths(text.partition("=")[2])
+        else:
+            coords |= _assignments(text)
+    return coords or None
+
+
 def _tolerance(text: str) -> float | str | None:
     if text.lower() in ("off", "auto"):
         return None if text.lower() == "off" else "auto"
@@ -124,6 +146,17 @@ opening = together(
     click.option(
         "--pixel-size", metavar="SIZE", callback=parsed(_pixel_size), help="Such as 3.75um, or x=0.5um,y=0.25um."
     ),
+    click.option(
+        "--coord",
+        "coords",
+        multiple=True,
+        metavar="DIM=NAME",
+        callback=parsed(_coords),
+        help="A vector of the file, or a list such as z=1,2,5mm.",
+    ),
+    click.option("--imag", metavar="PART", help="The imaginary part: a variable of SOURCE, or a path."),
+    click.option("--phase", metavar="PART", help="The phase: a variable of SOURCE, or a path."),
+    click.option("--intensity", is_flag=True, help="The values are intensities."),
     click.option("--dims", nargs=2, metavar="X Y", help="The two image dims, if they are not called x and y."),
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing target.")

@@ -27,5 +27,9 @@ def as_flags(message: str) -> str:
     message = message.replace(" (on the command line, --dims X Y)", "X Y").replace(
         "xg.check_sampling", "xgyrator check"
     )
-    message = message.replace("tolerance=None", "--tolerance off").replace("full=False", "no --full")
+    message = (
+        message.replace("tolerance=None", "--tolerance off")
+        .replace("full=False", "no --full")
+        .replace("coords=", "--coord")
+    )
     return _ARGUMENT.sub(flag, message)

@@ -1,12 +1,21 @@
 """Picks one array from what a file holds."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats._contents import Contents, Entry, Raw
+from xgyrator.io._opening import Opening
+from xgyrator.io._values import Values
+from xgyrator.io.formats._contents import Contents, Entry, Raw, unit_attrs
 from xgyrator.io.formats._table import Reader, reader_of
 from xgyrator.io.stores._failures import reading, require_room
 from xgyrator.io.stores._place import Place
+from xgyrator.labelled._fields import stack_names
 
 Shapes = Mapping[str, tuple[int, ...]]
 
@@ -23,13 +32,40 @@ def is_image(shape: Sequence[int]) -> bool:
     return sum(size > 1 for size in shape) >= 2
 
 
-def read(place: Place, variable: str | None, reader: Reader | None = None) -> tuple[Raw, Shapes]:
-    """The array that `variable` names or the only image, and the shape of every candidate."""
+@dataclass(frozen=True)
+class Chosen:
+    raw: Raw
+    #: The shape of every candidate.
+    candidates: Shapes
+    #: The vectors that `coords` names, by dim.
+    vectors: Mapping[str, xr.Variable]
+    #: Whether the imaginary part or the phase is an array of this file.
+    has_part: bool
+
+
+def read(place: Place, opening: Opening, reader: Reader | None = None) -> Chosen:
+    """The array that `variable` names, or the only image."""
     with reading(place), (reader or reader_of(place))(place) as contents:
-        return _choose(place, contents, variable)
+        part = _lookup(contents, opening.part) if isinstance(opening.part, str) else None
+        named = {dim: name for dim, name in (opening.coords or {}).items() if isinstance(name, str)}
+        others = {part, *(_lookup(contents, name) for name in named.values())}
+        name, raw, candidates = _choose(place, contents, opening.variable, others)
+        vectors = {dim: _vector(place, contents, dim, key, name) for dim, key in named.items()}
+        _orient(raw, contents, name)
+    return Chosen(raw, candidates, vectors, part is not None)
 
 
-def _choose(path: object, contents: Contents, variable: str | None) -> tuple[Raw, Shapes]:
+def _lookup(contents: Contents, name: str, beside: str = "") -> str | None:
+    """The key of an array, which may also be named as seen from the group of another."""
+    name = name.strip("/")
+    for key in (re.sub(r"[^/.]*$", "", beside) + name, name):
+        key = key if key in contents.arrays else contents.aliases.get(key, key)
+        if key in contents.arrays or key in contents.helpers:
+            return key
+    return None
+
+
+def _choose(path: object, contents: Contents, variable: str | None, others: set) -> tuple[str, Raw, Shapes]:
     name = None if variable is None else str(variable).strip("/")
     main, names = contents.main, contents.main_names
     if main is not None and (name is None or names is None or name in names):
@@ -37,24 +73,64 @@ def _choose(path: object, contents: Contents, variable: str | None) -> tuple[Raw
             raise _no_image(path, {"an array": main.shape})
         raw = _read(path, main)
         raw.name = raw.name or (name if names is None else None)
-        return raw, {}
+        return raw.name or "", raw, {}
     if main is not None and not contents.arrays:
         raise GyratorError(f"{path} holds one unnamed field, and none called {variable!r}. Leave variable= out.")
 
     entries = dict(contents.arrays)
-    if name is not None and name not in entries:
-        name = contents.aliases.get(name, name)
+    if name is not None:
+        name = _lookup(contents, name) or name
         entries |= {name: contents.helpers[name]} if name in contents.helpers else {}
-    if name in contents.refusals or (contents.refusals and not entries):
-        raise GyratorError(contents.refusals.get(name or "") or next(iter(contents.refusals.values())))
     images = {key: entry.shape for key, entry in entries.items() if is_image(entry.shape)}
-    if name in images or (name is None and len(images) == 1):
-        return _read(path, entries[name or next(iter(images))]), images
+    reasons = [contents.refusals[name]] if name and name in contents.refusals else []
+    if name is None:
+        reasons = [contents.refusals[key] for key in (contents.rivals if images else contents.refusals)][:3]
+    if reasons:
+        instead = f" To read one of {_listing(images)}, name it with variable=." if images and name is None else ""
+        raise GyratorError(" ".join(dict.fromkeys(reasons)) + instead)
+    free = [key for key in images if key not in others]
+    if name in images or (name is None and len(free) == 1):
+        name = name or free[0]
+        return name, _read(path, entries[name]), images
     if not images:
         raise _no_image(path, {key: entry.shape for key, entry in entries.items()})
     if name is None:
         raise AmbiguousVariable(f"{path} holds several fields: {_listing(images)}. Pick one with variable=.", images)
     raise GyratorError(f"{path} holds no field called {name!r}. Pick one of {_listing(images)} with variable=.")
+
+
+def _vector(place: Place, contents: Contents, dim: str, name: str, beside: str) -> xr.Variable:
+    """Positions, from a vector or from one of the matrices that meshgrid makes."""
+    entries = {**contents.arrays, **contents.helpers}
+    if (key := _lookup(contents, name, beside)) is None:
+        vectors = {key: entry.shape for key, entry in entries.items() if not is_image(entry.shape)}
+        raise GyratorError(
+            f"{place} holds nothing called {name!r} to take for {dim}. Its vectors are: {_listing(vectors) or 'none'}. "
+            "Name one of them in coords=, or pass the positions themselves."
+        )
+    raw = _read(place, entries[key])
+    read = Values(raw, place)
+    values = np.squeeze(read[(slice(None),) * read.ndim])
+    lines = [line[0] for line in (values, values.T) if values.ndim == 2 and (line == line[0]).all()]
+    if values.ndim > 1 and not lines:
+        raise GyratorError(f"{name!r} in {place} has the shape {values.shape}, and is no list of positions for {dim}.")
+    along = raw.dims[0] if raw.dims and len(raw.dims) == 1 else dim
+    return xr.Variable(along, lines[0] if lines else np.atleast_1d(values), unit_attrs(raw.attrs))
+
+
+def _orient(raw: Raw, contents: Contents, name: str) -> None:
+    """Vectors called x and y beside an unnamed array show where it has x first."""
+    keys = [_lookup(contents, dim, name) or _lookup(contents, dim.upper(), name) for dim in "xy"]
+    shapes = [contents.arrays[key].shape for key in keys if key and key in contents.arrays]
+    if raw.dims is not None or len(shapes) < 2 or any(map(is_image, shapes)):
+        return
+    (nx, ny), shape = map(math.prod, shapes), tuple(raw.data.shape)
+    if nx != ny and (nx, ny) == shape[:2] and (ny, nx) != shape[-2:]:
+        raw.dims = ["x", "y", *stack_names(len(shape) - 2)]
+    elif nx != ny and (nx, ny) == shape[-2:] and (ny, nx) != shape[:2]:
+        raw.dims = [*stack_names(len(shape) - 2), "x", "y"]
+    elif min(nx, ny) > 1 and nx * ny in shape and not {nx, ny} <= set(shape):
+        raw.doubt = f"it has the shape {shape} beside {nx} values of x and {ny} of y, so it lists points. Reshape it"
 
 
 def _read(path: object, entry: Entry) -> Raw:

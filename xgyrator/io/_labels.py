@@ -10,52 +10,116 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator.errors import GyratorError
+from xgyrator.io._choice import Chosen
 from xgyrator.io._opening import Opening
-from xgyrator.io.formats._contents import Raw, Spacing
+from xgyrator.io.formats._contents import Spacing
 from xgyrator.labelled import _fields
 
 
-def label(raw: Raw, dtype: np.dtype, path: object, opening: Opening) -> xr.DataArray:
+def label(chosen: Chosen, dtype: np.dtype, path: object, opening: Opening) -> xr.DataArray:
     """The field with every label and a stand-in for its values, which takes no memory."""
-    shape, axes, pixel_size = tuple(raw.data.shape), opening.axes, opening.pixel_size
+    raw, axes = chosen.raw, opening.axes
+    shape = tuple(raw.data.shape)
     own = shape if raw.files is None else shape[1:]
+    given = {
+        dim: _given_positions(dim, one) for dim, one in (opening.coords or {}).items() if dim not in chosen.vectors
+    }
+    given |= chosen.vectors
+    if raw.doubt and axes is None:
+        raise GyratorError(f'{path} seems to be no image: {raw.doubt}. If it is one, pass axes="{"tyx"[-len(own) :]}".')
     if raw.dims is not None:
         dims = list(raw.dims)
+    elif axes is not None:
+        stack = _fields.stack_names(len(own) - 2)
+        dims = ["y", "x", *stack] if raw.stack_last else [*stack, "y", "x"]
     else:
-        dims = _fields.stack_names(len(own)) if axes is not None else _habit(own, raw.stack_last, path)
-    coords = raw.coords
+        dims = _by_lengths(own, given) or _habit(own, raw.stack_last, path)
     if raw.files is not None:
         dims.insert(0, "file" if "frame" in dims else "frame")
-    field = xr.DataArray(np.broadcast_to(np.zeros((), dtype), shape), coords, dims, raw.name, dict(raw.attrs))
+    field = xr.DataArray(np.broadcast_to(np.zeros((), dtype), shape), raw.coords, dims, raw.name, dict(raw.attrs))
     if raw.files is not None:
         field = field.assign_coords(filename=(dims[0], np.array(raw.files, object)))
 
-    if axes is not None:
-        names = _given_axes(axes, shape, own, path)
-        names = dims[: len(dims) - len(names)] + names
+    # A file's sizes belong to its rows and columns, whatever these are called.
+    names = dims if axes is None else _given_axes(axes, shape, own, path)
+    names = dims[: len(dims) - len(names)] + names
+    spacings = {dim: spacing for dim, spacing in raw.spacings.items() if dim in dims}
+    spacings |= {
+        dims[i]: one for i, one in raw.spacings.items() if i in range(-len(dims), 0) and names[i] in ("x", "y")
+    }
+    field = _spaced(field, spacings)
+    if names != dims:
         # Through temporary names, so that y and x can be exchanged.
         field = field.rename({old: f"{i}?" for i, old in enumerate(dims)})
         field = field.rename({f"{i}?": new for i, new in enumerate(names)})
-
-    spacings = raw.spacings
-    if pixel_size is not None:
+    for dim, positions in given.items():
+        field = _positioned(field, dim, positions, set(given), path)
+    if opening.pixel_size is not None:
         y, x = _fields.named_dims(field.dims) or field.dims[-2:]
-        spacings = {**spacings, **dict(zip((str(y), str(x)), _given_spacings(pixel_size), strict=True))}
-    return field.assign_coords(
-        {dim: _coordinate(dim, field.sizes[dim], spacing) for dim, spacing in spacings.items() if dim in field.dims}
-    )
+        steps = zip((y, x), _given_spacings(opening.pixel_size), strict=True)
+        field = _spaced(field, {dim: step for dim, step in steps if dim not in given})
+    return field
+
+
+def _spaced(field: xr.DataArray, spacings: Mapping[Any, Spacing]) -> xr.DataArray:
+    return field.assign_coords({dim: _coordinate(dim, field.sizes[dim], one) for dim, one in spacings.items()})
+
+
+def _given_positions(dim: str, positions: Any) -> xr.Variable:
+    try:
+        values, unit = _units.numbers_of(positions, f"coords[{dim!r}]")
+    except GyratorError:
+        if dim in ("x", "y"):
+            raise
+        values, unit = np.asarray(positions), None  # A stack may have any labels.
+    if values.ndim != 1:
+        raise GyratorError(f"coords gives {dim} the shape {values.shape}. Pass one position for each sample.")
+    return xr.Variable(dim, values, {"units": unit} if unit else {})
+
+
+def _by_lengths(shape: Sequence[int], given: Mapping[str, xr.Variable]) -> list[str] | None:
+    """The dims of an unnamed array, if the numbers of positions along x and y leave no choice."""
+    if (
+        not {"x", "y"} <= set(given)
+        or any(shape.count(given[dim].size) != 1 for dim in "xy")
+        or given["x"].size == given["y"].size
+    ):
+        return None
+    named, stack = {given[dim].size: dim for dim in "xy"}, iter(_fields.stack_names(len(shape) - 2))
+    return [named.get(size) or next(stack) for size in shape]
+
+
+def _positioned(field: xr.DataArray, dim: str, positions: xr.Variable, asked: set[str], path: object) -> xr.DataArray:
+    """A dim that the field does not have yet is the one that the vector runs along, or the only one of its length."""
+    if dim not in field.dims:
+        free = [
+            other for other in field.dims if other not in {*asked, "x", "y"} and field.sizes[other] == positions.size
+        ]
+        free = [positions.dims[0]] if positions.dims[0] in free else free
+        field = field.drop_vars([free[0], dim], errors="ignore").rename({free[0]: dim}) if len(free) == 1 else field
+    if field.sizes.get(dim) != positions.size:
+        raise GyratorError(
+            f"coords gives {positions.size} positions for {dim}, and {path} has the sizes {dict(field.sizes)}. "
+            "Check them, or name the file's axes with axes=."
+        )
+    return field.assign_coords({dim: (dim, positions.values, positions.attrs)})
 
 
 def _habit(shape: Sequence[int], stack_last: bool, path: object) -> list[str]:
     """Frames first, or last for MATLAB. Three or four values after y and x are colours."""
-    if len(shape) == 3:
-        first, middle, last = shape
+    if len(shape) >= 3:
+        first, middle, last = shape[:3] if stack_last else shape[-3:]
         # Square frames with the short axis on the wrong side: the file may not follow the habit.
         against = middle == last > 2 * first > 0 if stack_last else first == middle > 2 * last > 8
-        if against or (not stack_last and first <= 4 < middle and last in (3, 4)):
+        against = len(shape) == 3 and (against or (not stack_last and first <= 4 < middle and last in (3, 4)))
+        # Frames that would be thin strips, where the other end of the shape gives proper ones.
+        thin, other = (first, last) if stack_last else (last, first)
+        if against or (4 * thin < min(middle, other) and middle >= 16 and (stack_last or thin not in (1, 3, 4))):
             raise GyratorError(
                 f"{path} has the shape {tuple(shape)}, and does not say which axis is the stack. "
                 'Pass axes="yxt" if it is the last, or axes="tyx" if it is the first.'
+                + " If it holds the real and imaginary parts, save them as one complex array."
+                * (last == 2)
             )
     if stack_last:
         colour = ["channel"] if len(shape) > 2 and shape[2] == 3 else []

@@ -1,7 +1,11 @@
 """How a caller wants a file to be read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypedDict
+
+from xgyrator.errors import GyratorError
+from xgyrator.io.stores._place import PathLike
 
 
 class OpenOptions(TypedDict, total=False):
@@ -9,10 +13,33 @@ class OpenOptions(TypedDict, total=False):
 
     axes: Any
     pixel_size: Any
+    coords: Mapping[str, Any] | None
+    imag: PathLike | None
+    phase: PathLike | None
+    intensity: bool
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Opening:
     variable: str | None = None
     axes: Any = None
     pixel_size: Any = None
+    coords: Mapping[str, Any] | None = None
+    imag: PathLike | None = None
+    phase: PathLike | None = None
+    intensity: bool = False
+
+    def __post_init__(self) -> None:
+        if self.imag is not None and (self.phase is not None or self.intensity):
+            raise GyratorError("imag= goes with a real part, and phase= with a modulus or an intensity. Pass one kind.")
+        if self.coords is not None and not isinstance(self.coords, Mapping):
+            raise GyratorError(
+                'coords must be a dict such as {"x": "xs", "y": "ys"}, with names in the file or values.'
+            )
+        if self.pixel_size is not None and {"x", "y"} <= set(self.coords or ()):
+            raise GyratorError("pixel_size and coords both say where x and y lie. Pass one of them.")
+
+    @property
+    def part(self) -> PathLike | None:
+        """The other half of a complex field."""
+        return self.phase if self.imag is None else self.imag

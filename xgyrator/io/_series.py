@@ -3,12 +3,14 @@
 import dataclasses
 import glob
 import os
-import re
 
 import numpy as np
+import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.io import _choice
+from xgyrator.io._names import in_order
+from xgyrator.io._opening import Opening
 from xgyrator.io.formats import _picture
 from xgyrator.io.formats._contents import Key, Raw, read_by_index
 from xgyrator.io.formats._table import READERS
@@ -32,7 +34,7 @@ def find(place: Place) -> list[Place]:
         ]
     files = [
         Place(name)
-        for name in sorted(names, key=_natural)
+        for name in in_order(names)
         if Place(name).suffix in READERS and not os.path.basename(name).startswith(".") and os.path.isfile(name)
     ]
     # Text files beside pictures are notes.
@@ -46,15 +48,11 @@ def find(place: Place) -> list[Place]:
     return files
 
 
-def _natural(name: str) -> tuple[list, str]:
-    # natsort gives this same order, and its mode for real numbers reads the hyphen of frame-2 as a minus.
-    return [int(part) if i % 2 else part.lower() for i, part in enumerate(re.split(r"([0-9]+)", name))], name
-
-
 class _Files:
-    def __init__(self, files: list[Place], variable: str | None, model: Place, raw: Raw) -> None:
-        self._files, self._variable, self._model, self._spacings = files, variable, model, raw.spacings
+    def __init__(self, files: list[Place], opening: Opening, model: Place, raw: Raw) -> None:
+        self._files, self._opening, self._model, self._spacings = files, opening, model, raw.spacings
         self.refers_to: list[Place] = []
+        self._is_colour, self._coords = "channel" in (raw.dims or ()), xr.Coordinates(raw.coords)
         self.shape, self.dtype = (len(files), *raw.data.shape), raw.data.dtype
 
     def __getitem__(self, key: Key) -> np.ndarray:
@@ -66,16 +64,22 @@ class _Files:
             return np.asarray(data[(slice(None),) * len(data.shape)])
 
     def open(self, file: Place) -> np.ndarray:
-        raw, _ = _choice.read(file, self._variable)
+        raw = _choice.read(file, self._opening).raw
         self.refers_to += [other for other in raw.refers_to if other not in self.refers_to]
         data = raw.data
-        if READERS[file.suffix] is _picture.contents and data.shape == self.shape[1:-1]:
-            data = np.broadcast_to(data[..., None], self.shape[1:])  # A frame of a colour film that is all grey.
+        if self._is_colour and data.shape == self.shape[1:-1]:
+            # A frame of a colour film that is all grey.
+            data = np.broadcast_to(data[(slice(None),) * len(data.shape)][..., None], self.shape[1:])
         self.require_shape(file, data.shape, self.shape[1:])
         if not np.can_cast(data.dtype, self.dtype, "equiv"):
             self._refuse(file, "types", data.dtype, self.dtype)
         if raw.spacings != self._spacings:
             self._refuse(file, "pixel sizes", raw.spacings.get("x", "none"), self._spacings.get("x", "none"))
+        for dim in {"x", "y"} & {*raw.coords, *self._coords}:
+            if not (
+                dim in raw.coords and dim in self._coords and xr.Coordinates(raw.coords)[dim].equals(self._coords[dim])
+            ):
+                self._refuse(file, "coordinates", f"one {dim}", "another")
         return data
 
     def require_shape(self, file: Place, shape: tuple, expected: tuple) -> None:
@@ -89,10 +93,14 @@ class _Files:
         )
 
 
-def read(files: list[Place], variable: str | None) -> tuple[Raw, _choice.Shapes]:
-    ends = {file: _choice.read(file, variable) for file in dict.fromkeys([files[0], files[len(files) // 2], files[-1]])}
-    model, (raw, candidates) = max(ends.items(), key=lambda pair: len(pair[1][0].data.shape))
-    stack = _Files(files, variable, model, raw)
+def read(files: list[Place], opening: Opening) -> _choice.Chosen:
+    first = _choice.read(files[0], opening)
+    if len(files) > 1 and len(sets := _sets(files, first, opening)) < len(files):
+        return first if len(sets) == 1 else read(sets, opening)
+    ends = {files[0]: first} | {file: _choice.read(file, opening) for file in (files[len(files) // 2], files[-1])}
+    model, chosen = max(ends.items(), key=lambda pair: len(pair[1].raw.data.shape))
+    raw = chosen.raw
+    stack = _Files(files, opening, model, raw)
     is_picture = READERS[model.suffix] is _picture.contents
     count = _CHECKED_WHOLE if isinstance(raw.data, np.ndarray) and not is_picture else _CHECKED_HEADERS
     for file in files[:: -(-len(files) // count)]:
@@ -102,6 +110,17 @@ def read(files: list[Place], variable: str | None) -> tuple[Raw, _choice.Shapes]
             else:
                 stack.open(file)
     names = [file.path.name for file in files]
-    return dataclasses.replace(
-        raw, data=stack, chunks=(1, *raw.data.shape), files=names, refers_to=stack.refers_to
-    ), candidates
+    raw = dataclasses.replace(raw, data=stack, chunks=(1, *raw.data.shape), files=names, refers_to=stack.refers_to)
+    return dataclasses.replace(chosen, raw=raw)
+
+
+def _sets(files: list[Place], first: _choice.Chosen, opening: Opening) -> list[Place]:
+    """One file of each set. Every file of a multi-file OME-TIFF describes the whole of it."""
+    if not set(first.raw.refers_to) & {Place.of(file.name) for file in files}:
+        return files
+    kept, covered = [], set[Place]()
+    for file in files:
+        if Place.of(file.name) not in covered:
+            kept.append(file)
+            covered.update(_choice.read(file, opening).raw.refers_to)
+    return kept

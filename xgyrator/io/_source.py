@@ -5,20 +5,20 @@ import os
 import uuid
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.io import _choice, _series
-from xgyrator.io._choice import Shapes
 from xgyrator.io._labels import label
 from xgyrator.io._opening import Opening
-from xgyrator.io._values import Values
+from xgyrator.io._values import Joined, Values
 from xgyrator.io.formats import _zarr
-from xgyrator.io.formats._contents import Raw
+from xgyrator.io.formats._contents import unit_attrs
 from xgyrator.io.formats._table import READERS
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._failures import reading, require_room
@@ -34,6 +34,7 @@ class Source:
     place: Place
     #: The same place for a worker to open. A link keeps its own name, which says the format.
     spelled: str
+    opening: Opening
     #: The files of a folder or glob, or else the place itself, and any that they refer to.
     files: Sequence[Place]
     #: Every label of the field, over a stand-in for its values.
@@ -91,40 +92,136 @@ def open_source(path: PathLike, opening: Opening) -> Source:
     """Find the place, let its format read, and label the result."""
     place = Place.of(path)
     with reading(place):
-        files, (raw, variables) = _find_and_read(place, path, opening.variable)
-        values = Values(raw, place)
+        files, chosen = _find_and_read(place, path, opening)
+        raw, values = chosen.raw, Values(chosen.raw, place)
         # Before the coordinates are made, which a header that lies would blow up too.
         require_room(place, values.shape[-2:], 1)
+        for size in values.shape:
+            require_room(place, (size,), 8)
         raw.attrs = values.attrs
-        labels = label(raw, values.dtype, place, opening)
+        labels = label(chosen, values.dtype, place, opening)
         require_room(place, [values.shape[i] for i in _image_axes(labels)], values.dtype.itemsize)
     origin = "the pixel_size argument" if opening.pixel_size is not None else raw.spacing_source
+    origin = "the coords argument" if "x" in (opening.coords or ()) else origin
     spelled = place.name if place.is_url else os.path.join(os.getcwd(), os.path.expanduser(Place.local_part(path)))
     files = list(dict.fromkeys([*files, *raw.refers_to]))
-    return Source(
-        place, spelled, files, labels, values, raw.chunks, isinstance(raw.data, np.ndarray), variables, origin
+    is_loaded = isinstance(raw.data, np.ndarray)
+    source = Source(place, spelled, opening, files, labels, values, raw.chunks, is_loaded, chosen.candidates, origin)
+    return source if opening.part is None and not opening.intensity else _joined(source, chosen.has_part)
+
+
+def _joined(source: Source, is_in_file: bool) -> Source:
+    """The field of which the source is the real part, the modulus or the intensity."""
+    opening, labels, other, unit = source.opening, source.labels, None, None
+    kind = "phase" if opening.imag is None else "imag"
+    if opening.part is not None:
+        given = {dim: one for dim, one in (opening.coords or {}).items() if is_in_file or not isinstance(one, str)}
+        alone = Opening(str(opening.part) if is_in_file else None, opening.axes, opening.pixel_size, given)
+        try:
+            other = _open_part(source.spelled if is_in_file else opening.part, alone, opening.variable)
+        except GyratorError as error:
+            raise GyratorError(
+                f"{kind}= names no array of {source.place}, or one that cannot be used. {error}"
+            ) from None
+        opening = opening if is_in_file else replace(opening, **{kind: other.spelled})  # type: ignore[arg-type]
+        shared = [dim for dim in labels.dims if dim in labels.coords and dim in other.labels.coords]
+        if labels.shape != other.labels.shape or not all(_agree(labels[dim], other.labels[dim]) for dim in shared):
+            raise GyratorError(
+                f"{kind}= has the sizes {dict(other.labels.sizes)}, and the field {dict(labels.sizes)}. They must have "
+                "one shape and the same coordinates."
+            )
+        labels = labels.assign_coords(
+            {
+                dim: other.labels[dim]
+                for dim in "xy"
+                if dim in other.labels.coords and dim not in labels.coords and dim in labels.dims
+            }
+        )
+        if kind == "phase":
+            stated = unit_attrs(other.labels.attrs).get("units", "rad")
+            unit = (
+                math.tau
+                if stated.lower() in ("waves", "wave")
+                else float(_units.radians(xr.DataArray(1.0, attrs={"units": stated}), "The phase"))
+            )
+    parts = [source, *filter(None, [other])]
+    if any(part.values.dtype.kind == "c" for part in parts):
+        raise GyratorError(
+            f"imag=, phase= and intensity=True are for real values, and {source.place} or its part is complex."
+        )
+    values = Joined(source.values, other.values if other else None, unit, opening.intensity)
+    labels = labels.copy(deep=False, data=np.broadcast_to(np.zeros((), values.dtype), values.shape))
+    if opening.intensity:
+        labels.attrs = {key: value for key, value in labels.attrs.items() if key != "units"}
+    files = list(dict.fromkeys(file for part in parts for file in part.files))
+    return replace(
+        source, opening=opening, files=files, labels=labels, values=values, is_loaded=all(p.is_loaded for p in parts)
     )
 
 
-def _find_and_read(place: Place, path: PathLike, variable: str | None) -> tuple[list[Place], tuple[Raw, Shapes]]:
+def _open_part(path: PathLike, opening: Opening, variable: str | None) -> Source:
+    try:
+        return open_source(path, opening)
+    except _choice.AmbiguousVariable:
+        if variable is None:
+            raise
+        return open_source(path, replace(opening, variable=variable))
+
+
+def _agree(a: xr.DataArray, b: xr.DataArray) -> bool:
+    ratio = _units.factor(*(_units.clean(one.attrs.get("units")) for one in (b, a)))
+    if a.dtype.kind not in "iuf" or b.dtype.kind not in "iuf":
+        return True
+    return (
+        ratio is not None
+        and a.shape == b.shape
+        and np.allclose(a, b * ratio, rtol=0, atol=1e-6 * np.abs(a.values).max())
+    )
+
+
+def _find_and_read(place: Place, path: PathLike, opening: Opening) -> tuple[list[Place], _choice.Chosen]:
+    if place.suffix == ".zip" and not place.is_archive:
+        place = _store_in_zip(place)
     if _store.is_store(place):
-        return [place], _choice.read(place, variable, _zarr.contents)
+        return [place], _choice.read(place, opening, _zarr.contents)
     if place.is_url:
         hint = " Files other than zarr stores must be downloaded first." if place.suffix in READERS else ""
         raise GyratorError(f"There is no zarr store at {place}. Check the URL and your credentials.{hint}")
     if place.is_file():
         # A link's own name says the format, whatever the file behind it is called.
         named = Place(str(Place.of(".").path / path))
-        return [place], _choice.read(named if place.suffix not in READERS and named.is_file() else place, variable)
+        return [place], _choice.read(named if place.suffix not in READERS and named.is_file() else place, opening)
     if files := _series.find(place):
-        return files, _series.read(files, variable)
+        return files, _series.read(files, opening)
     if place.path.is_dir():
         raise GyratorError(f"The folder {place} is no zarr store, and holds no frames. Check the path.")
     raise GyratorError(f"{place} does not exist, and no file matches it as a pattern. Check the path.")
 
 
+def _store_in_zip(file: Place) -> Place:
+    """The store at the archive's root, or in its only folder."""
+    if not file.is_url and not file.is_file():
+        return file
+    root = Place.of(f"zip::{file.name}")
+    # fsspec would keep the listing of an earlier archive of this name.
+    type(root.remote()[0]).clear_instance_cache()
+    inner = [name for name in root.children() if name != "__MACOSX"]
+    for place in (root, *(root / name for name in inner if len(inner) == 1)):
+        if _store.is_store(place):
+            return place
+    raise GyratorError(f"{file} is an archive of {', '.join(inner[:5])}, and no zarr store. Unpack it first.")
+
+
 def open_field(
-    path: PathLike, *, variable: str | None = None, axes: Any = None, pixel_size: Any = None
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    axes: Any = None,
+    pixel_size: Any = None,
+    coords: Mapping[str, Any] | None = None,
+    imag: PathLike | None = None,
+    phase: PathLike | None = None,
+    intensity: bool = False,
 ) -> xr.DataArray:
     """Open a field from a file, a zarr store (local or at a URL), a folder of frames or a glob pattern.
 
@@ -140,5 +237,25 @@ def open_field(
     pixel_size
         Text such as "3.75um", a number, or a pair (Δy, Δx). It gives centred coordinates, and
         overrides what the file says.
+    coords
+        Positions for x, y or a stack dim: {dim: the name of a vector in the file, or values}.
+    imag, phase
+        The imaginary part, or the phase: another variable of this file, or a path. A phase is in
+        radians unless its `units` attribute says degrees or waves.
+    intensity
+        The values are |field|², so their root is taken. Negative ones count as zero.
+
+    Raises
+    ------
+    GyratorError
+        If the file cannot be read, or leaves a choice. The message shows the choices.
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> np.savez("beam.npz", power=4 * np.ones((2, 3)), phi=np.zeros((2, 3)), xs=[0.0, 0.5, 1.0])
+    >>> field = xg.open_field("beam.npz", phase="phi", intensity=True, coords={"x": "xs"})
+    >>> complex(field.sel(x=0.5)[0])
+    (2+0j)
     """
-    return open_source(path, Opening(variable, axes, pixel_size)).field()
+    return open_source(path, Opening(variable, axes, pixel_size, coords, imag, phase, intensity)).field()

@@ -3,9 +3,11 @@
 import hashlib
 import json
 import os
+from typing import Any
 
 import numpy as np
 
+from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
@@ -14,6 +16,7 @@ from xgyrator.labelled._operation import Operation
 from xgyrator.labelled.record import _record
 
 _WORDS = {"input": "grid", "labels": "coordinates", "angles": "alpha", "options": "route or antialias"}
+_WORDS |= {"parts": "imag, phase or intensity"}
 
 
 def describe(source: Source, operation: Operation, target: Place) -> Marker:
@@ -30,12 +33,22 @@ def describe(source: Source, operation: Operation, target: Place) -> Marker:
         "angles": _digest(np.array(operation.angles.shape), operation.angles),
         "dtype": block.spec.dtype,
         "nan_policy": block.nan_policy,
+        "parts": _parts(source.opening, target),
     }
     return {
         "source": str(source.place),
         "relative_source": _relative(source.place, target),
         "request": json.loads(json.dumps(request)),
     }
+
+
+def _parts(opening: Opening, target: Place) -> dict[str, Any]:
+    parts: dict[str, Any] = {"intensity": True} if opening.intensity else {}
+    for kind, name in (("imag", opening.imag), ("phase", opening.phase)):
+        if name is not None:
+            is_path = os.path.isabs(name) or "://" in str(name)
+            parts[kind] = _relative(Place.of(name), target) if is_path else name
+    return parts
 
 
 def _relative(source: Place, target: Place) -> str:
@@ -62,7 +75,7 @@ def differences(stored: Marker, wanted: Marker) -> list[str]:
     source = redacted(stored["source"])
     if source != wanted["source"] and stored["relative_source"] != wanted["relative_source"]:
         return [f"source ({source})"]
-    old, new = stored["request"], wanted["request"]
+    old, new = {"parts": {}} | stored["request"], wanted["request"]
     changed = [key for key in old if old[key] != new.get(key)]
     # Under "raise" no finished frame held a NaN, so any other policy would have given the same.
     if old["nan_policy"] == "raise" and stored["state"] != "complete":

@@ -120,7 +120,7 @@ class Job:
             # The pool closes first, so that its tasks have ended before the lock or the temporary store goes.
             with _pool.open_pool(self._request.scheduler, self._threads, source.values) as self._pool:
                 mark = _worker.fingerprint(source) if isinstance(self._pool, _pool.Cluster) else ""
-                self._reopening = _worker.Reopening(self._run, source.spelled, self._request.opening, mark)
+                self._reopening = _worker.Reopening(self._run, source.spelled, source.opening, mark)
                 self._complete(store)
         finally:
             if self._scratch is not None:

@@ -6,7 +6,7 @@ from exact import nrmse
 
 import xgyrator as xg
 
-MICROMETRES = {"m": 1e6, "nanometer": 1e-3, "µm": 1, "micrometer": 1}
+MICROMETRES = {"m": 1e6, "mm": 1e3, "nanometer": 1e-3, "µm": 1, "micrometer": 1}
 
 
 @pytest.mark.parametrize(
@@ -25,6 +25,7 @@ MICROMETRES = {"m": 1e6, "nanometer": 1e-3, "µm": 1, "micrometer": 1}
         ("plain_blosc.zarr", None, (512, 512, 3), 90124324, None),
         ("packed_descending.nc", "u", (10, 2, 9, 9), 15344.899235, None),
         ("hermite.mat", "result", (64, 64, 12), 45.254834 + 45.254834j, None),
+        ("type2spdc.zbf", None, (2, 128, 128), 2 * 3337.497687, 625),
         ("matrix-4.txt", None, (305, 75), 76354.460826, 0.369862),
     ],
 )
@@ -47,7 +48,13 @@ def test_each_opens_and_goes_through_the_commands(samples, cli, name, variable, 
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("complex_v73.mat", "no image"), ("multiseries.ome.tiff", "--variable"), ("hologram_cell.npz", "bg_data")],
+    [
+        ("complex_v73.mat", "no image"),
+        ("multiseries.ome.tiff", "--variable"),
+        ("hologram_cell.npz", "bg_data"),
+        ("dektak-1.csv", "line"),
+        ("HL60_field.zip", "Unpack"),
+    ],
 )
 def test_the_others_get_a_clear_error(samples, cli, name, message):
     assert message in cli("transform", samples / name, "out.zarr", "--alpha=1", code=1)

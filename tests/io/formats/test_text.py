@@ -97,7 +97,7 @@ def test_thousands_beside_a_decimal_mark(tmp_path, text):
         ("1,234;12\n999;2,345", "decimals or thousands"),
         ("1 2 3", "no image"),
         ("some words\nand more", "no matrix"),
-        ("\n".join(f"{x} {y} 0.5" for x in range(4) for y in range(4)), r"\(x, y, value\)"),
+        ("\n".join(f"{x} {y} 0.5" for x in range(5) for y in range(5) if x + y > 1), "22 points.*5×5"),
     ],
 )
 def test_what_is_ambiguous_is_named(tmp_path, text, message):

@@ -37,11 +37,18 @@ class Raw:
     stack_last: bool = False
     coords: Mapping = field(default_factory=dict)
     attrs: Mapping = field(default_factory=dict)
-    spacings: Mapping[str, Spacing] = field(default_factory=dict)
+    #: By dim, or by a negative index for an axis that has a size only if the caller names it x or y.
+    spacings: Mapping[Any, Spacing] = field(default_factory=dict)
     #: Where the spacings or coordinates were found, for `xgyrator info`.
     spacing_source: str = "the file's coordinates"
     #: The pieces that the file stores, if it must be read in such.
     chunks: Sequence[int] | None = None
+    #: The least and the greatest value that is a measurement, after unpacking.
+    valid: tuple[float, float] | None = None
+    #: The value of samples that were never written, where the file does not name it.
+    unwritten: float | None = None
+    #: Why it may be no image, or have other axes. It is an error unless the caller names the axes.
+    doubt: str | None = None
     #: Other files that hold some of the values.
     refers_to: Sequence[Place] = ()
     #: For a stack of files, their names. `data` then has one more leading axis than the rest describes.
@@ -74,6 +81,8 @@ class Contents:
     aliases: Mapping[str, str] = field(default_factory=dict)
     #: What cannot be read, each with a sentence that says why.
     refusals: Mapping[str, str] = field(default_factory=dict)
+    #: Those of them that may be the image, so that no other is taken in silence.
+    rivals: Sequence[str] = ()
 
     @classmethod
     def only(cls, raw: Raw) -> "Contents":
@@ -102,3 +111,9 @@ def read_by_index(
             number = number * size + indices[i]
         out[at] = read(number)[key[leading:]]
     return out
+
+
+def unit_attrs(attrs: Mapping) -> dict[str, str]:
+    """The unit among some attributes, however their writer spells the key."""
+    units = (_units.clean(value) for key, value in attrs.items() if str(key).lower() in ("units", "unit"))
+    return {"units": unit} if (unit := next(filter(None, units), None)) else {}

@@ -9,15 +9,21 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import numpy as np
 import xarray as xr
 
 from xgyrator._system import optional
 from xgyrator.io.formats._contents import Contents, Entry, Raw
-from xgyrator.io.formats.conventions._cf import decoded, from_xarray
+from xgyrator.io.formats.conventions._cf import decoded, from_xarray, inherited
 from xgyrator.io.formats.conventions._complex import is_numeric
+from xgyrator.io.formats.conventions._hdf import load_filters, refuse_hdf4
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
+
+#: What netCDF gives for samples that were never written. Bytes have no such value.
+_DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767, "u2": 65535}
+_DEFAULT_FILLS |= {"i4": -(2**31) + 1, "u4": 2**32 - 1}
 
 
 @contextlib.contextmanager
@@ -31,23 +37,32 @@ def contents(place: Place) -> Iterator[Contents]:
         optional("netCDF4", "Reading netCDF with 64-bit data (CDF-5)")
         groups = {"/": xr.open_dataset(place.path, engine="netcdf4", cache=False, decode_cf=False)}
     else:
+        refuse_hdf4(place)
         _require_h5netcdf("Reading netCDF 4")
+        load_filters()
         # xr.open_datatree would refuse a file whose groups give one dim different sizes.
         groups = xr.open_groups(place.path, engine="h5netcdf", cache=False, decode_cf=False, phony_dims="access")
 
-    fields = {}
-    for path, dataset in zip(groups, map(decoded, groups.values()), strict=True):
+    fields, vectors = dict[str, Entry](), dict[str, Entry]()
+    groups = {path.strip("/"): decoded(dataset) for path, dataset in groups.items()}
+    for path, dataset in groups.items():
         bounds = {coord.attrs.get("bounds") for coord in dataset.coords.values()}
-        for name, field in dataset.data_vars.items():
-            if is_numeric(field.dtype) and name not in bounds:
-                fields[f"{path}/{name}".strip("/")] = Entry(field.shape, partial(_read, field))
-    yield Contents(fields)
+        parents = [groups["/".join(path.split("/")[:depth])] for depth in reversed(range(len(path.split("/"))))]
+        for name, variable in dataset.variables.items():
+            if is_numeric(variable.dtype) and name not in bounds:
+                entry = Entry(variable.shape, partial(_read, dataset[name], parents))
+                (fields if name in dataset.data_vars else vectors)[f"{path}/{name}".strip("/")] = entry
+    yield Contents(fields, helpers=vectors)
 
 
-def _read(field: xr.DataArray) -> Raw:
-    raw = from_xarray(field)
+def _read(field: xr.DataArray, parents: list[xr.Dataset]) -> Raw:
+    raw = from_xarray(inherited(field, parents))
     if any(dim.startswith("phony_dim") for dim in raw.dims or ()):
         raw.dims = None
+    encoding = field.encoding
+    fill = _DEFAULT_FILLS.get(np.dtype(encoding.get("dtype", field.dtype)).str[1:])
+    if fill is not None and "_FillValue" not in encoding:
+        raw.unwritten = fill * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)
     return raw
 
 

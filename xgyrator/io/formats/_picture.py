@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from xgyrator._system import optional
+from xgyrator.errors import GyratorError
 from xgyrator.io.formats._contents import Contents, Raw
-from xgyrator.io.formats.conventions import _density
+from xgyrator.io.formats.conventions import _colour, _density
 from xgyrator.io.stores._failures import require_room
 from xgyrator.io.stores._place import Place
 
@@ -32,7 +33,8 @@ def _read(place: Place) -> Raw:
         values, spacings = _png(place, content)
     else:
         values = _other(place, content)
-    values = _without_idle_channels(values)
+    if values.ndim == 3:
+        values = np.ascontiguousarray(values[..., _colour.busy_channels(values)])
     dims = ("y", "x", "channel")[: values.ndim]
     return Raw(values, dims=dims, spacings=spacings, spacing_source="the PNG's pixel density")
 
@@ -50,7 +52,13 @@ def _pillow(place: Place) -> Any:
     module = optional("PIL.Image", "Reading pictures")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", module.DecompressionBombWarning)
-        return module.open(place.path, formats=["PNG", "BMP", "JPEG", "PPM"])
+        try:
+            return module.open(place.path, formats=["PNG", "BMP", "JPEG", "PPM"])
+        except module.DecompressionBombError as error:
+            raise GyratorError(
+                f"{place} is over Pillow's size limit of {2 * module.MAX_IMAGE_PIXELS} pixels. Save it as TIFF, or "
+                "raise PIL.Image.MAX_IMAGE_PIXELS."
+            ) from error
 
 
 def _netpbm(place: Place) -> np.ndarray:
@@ -58,7 +66,7 @@ def _netpbm(place: Place) -> np.ndarray:
     with optional("netpbmfile", "Reading PGM").NetpbmFile(place.path) as file:
         require_room(place, file.shape, file.dtype.itemsize)
         if file.frames > 1:
-            raise ValueError(f"it holds {file.frames} pictures, not one")
+            raise GyratorError(f"{place} holds {file.frames} pictures. Save them as separate files, or as one TIFF.")
         return file.asarray()
 
 
@@ -68,7 +76,7 @@ def _png(place: Place, content: bytes) -> tuple[np.ndarray, dict]:
     with _pillow(place) as image:
         dpi = image.info.get("dpi")
         if getattr(image, "n_frames", 1) > 1:
-            raise ValueError("it is an animation; save its frames as separate files")
+            raise GyratorError(f"{place} is an animation. Save its frames as separate files, or as one TIFF.")
         # Pillow keeps only 8 bits of a deeper colour picture.
         if depth == 16 and colour != 0:
             values = optional("imagecodecs", "Reading 16-bit colour PNG").png_decode(content)
@@ -88,19 +96,15 @@ def _other(place: Place, content: bytes) -> np.ndarray:
 
 
 def _values(image: Any) -> np.ndarray:
+    if image.mode == "P" and "transparency" not in image.info:
+        indices = np.array(image)
+        palette = np.array(image.getpalette(), np.uint8).reshape(-1, 3)
+        table = _colour.lookup_table(np.pad(palette, ((0, max(0, int(indices.max()) + 1 - len(palette))), (0, 0))))
+        return indices if table is None else table[indices]
     if image.mode in ("P", "CMYK", "YCbCr"):
         image = image.convert("RGBA")
     values = np.array(image)
     return values.astype(np.uint8) if values.dtype == bool else values
-
-
-def _without_idle_channels(values: np.ndarray) -> np.ndarray:
-    """Drop an alpha channel that is opaque, and make one of three equal colours."""
-    if values.ndim == 3 and values.shape[2] in (2, 4) and (values[..., -1] == np.iinfo(values.dtype).max).all():
-        values = values[..., :-1]
-    if values.ndim == 3 and values.shape[2] in (1, 3) and (values == values[..., :1]).all():
-        values = values[..., 0]
-    return np.ascontiguousarray(values)
 
 
 def write_png(values: np.ndarray, path: Path) -> None:

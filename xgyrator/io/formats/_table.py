@@ -7,8 +7,9 @@ from pathlib import Path
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats import _hdf5, _matlab, _netcdf, _numpy, _picture, _tiff
+from xgyrator.io.formats import _fits, _hdf5, _netcdf, _numpy, _picture, _tiff, _zbf
 from xgyrator.io.formats._contents import Contents
+from xgyrator.io.formats.matlab import _matlab
 from xgyrator.io.formats.text import _matrix
 from xgyrator.io.stores._place import Place
 
@@ -23,6 +24,8 @@ READERS: dict[str, Reader] = {
         (_numpy.npy_contents, ".npy"),
         (_numpy.npz_contents, ".npz"),
         (_tiff.contents, ".tif .tiff .btf .tf8"),
+        (_fits.contents, ".fits .fit .fts"),
+        (_zbf.contents, ".zbf"),
         (_picture.contents, ".png .pgm .ppm .pnm .bmp .jpg .jpeg"),
         (_matrix.contents, ".txt .csv .tsv .dat .asc .prn"),
     )
@@ -32,6 +35,7 @@ WRITERS: dict[str, Callable[[xr.DataArray, Path], None]] = {
     ".nc": _netcdf.write,
     ".nc4": _netcdf.write,
     ".mat": _matlab.write,
+    ".zbf": _zbf.write,
 }
 
 
@@ -62,5 +66,7 @@ def require_writable(field: xr.DataArray, target: Place) -> None:
     """Refuse at once what the single file's writer would refuse at the end of a job."""
     if target.suffix == ".mat":
         _matlab.require_fit(field)
+    elif target.suffix == ".zbf":
+        _zbf.require_fit(field)
     else:
         _netcdf.require_writer()

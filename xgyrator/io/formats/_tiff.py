@@ -1,13 +1,18 @@
 """TIFF through tifffile: multi-page, ImageJ, OME, BigTIFF and compressed, read a page at a time."""
 
+import bisect
 import contextlib
+import html
+import itertools
 import logging
 import math
+import os
 import re
 import struct
 import threading
 import weakref
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from xml.etree import ElementTree
@@ -15,23 +20,36 @@ from xml.etree import ElementTree
 import numpy as np
 
 from xgyrator._system import optional
+from xgyrator.errors import GyratorError
 from xgyrator.io.formats._contents import Contents, Entry, Key, Raw, length_spacings, read_by_index
-from xgyrator.io.formats.conventions import _density
+from xgyrator.io.formats.conventions import _colour, _density
+from xgyrator.io.stores._failures import require_room
 from xgyrator.io.stores._place import Place
 
 _DIMS = {"Y": "y", "X": "x", "S": "channel", "C": "c", "Z": "z", "T": "t"}
+_PALETTE = 3
+#: So many pages of a colour film are read to see whether it is grey.
+_SAMPLED = 9
 _MICROMETRES = {2: 25400.0, 3: 10000.0, 4: 1000.0, 5: 1.0}
 
 
 class _Pages:
-    """One or more series of equal shape. Each process opens the file once, when it first reads."""
+    """A series, or several whose pages are alike. Each process opens the file once, when it first reads."""
 
-    def __init__(self, place: Place, numbers: list[int], series: Any) -> None:
-        self._place, self._numbers, self.dtype = place, numbers, np.dtype(series.dtype)
-        self.shape = (len(numbers),) * (len(numbers) > 1) + series.shape
+    def __init__(self, place: Place, flags: dict[str, bool], file: Any, numbers: list[int]) -> None:
+        series = [file.series[number] for number in numbers]
+        first, page = series[0], series[0].keyframe
+        self._place, self._flags, self._numbers, self.dtype = place, flags, numbers, np.dtype(first.dtype)
+        self._starts = list(itertools.accumulate((one.size // page.size for one in series), initial=0))
+        if len({one.shape for one in series}) == 1:
+            self.shape, self.axes = (
+                (len(series),) * (len(series) > 1) + first.shape,
+                "I" * (len(series) > 1) + first.axes,
+            )
+        else:
+            self.shape, self.axes = (self._starts[-1], *page.shape), "I" + page.axes
         #: How many leading axes count pages.
-        self._paged = next(i for i in range(len(self.shape)) if math.prod(self.shape[i:]) == series.keyframe.size)
-        self._each = series.size // series.keyframe.size
+        self._paged = next(i for i in range(len(self.shape)) if math.prod(self.shape[i:]) == page.size)
         self.chunks = (1,) * self._paged + self.shape[self._paged :]
         self._lock, self._file = threading.Lock(), None
 
@@ -42,14 +60,15 @@ class _Pages:
         self.__dict__ = state | {"_lock": threading.Lock()}
 
     def __getitem__(self, key: Key) -> np.ndarray:
-        return read_by_index(self.shape, self.dtype, key, self._paged, self._page)
+        return read_by_index(self.shape, self.dtype, key, self._paged, self.page)
 
-    def _page(self, number: int) -> np.ndarray:
-        which, index = divmod(number, self._each)
+    def page(self, number: int) -> np.ndarray:
+        which = bisect.bisect(self._starts, number) - 1
+        index = number - self._starts[which]
         shape = self.shape[self._paged :]
-        with self._lock:
+        with self._lock, _quiet():
             if self._file is None:
-                self._file = _open(self._place)
+                self._file = _open(self._place, self._flags)
                 weakref.finalize(self, self._file.close)  # type: ignore[attr-defined]
             file: Any = self._file
             series = file.series[self._numbers[which]]
@@ -60,8 +79,8 @@ class _Pages:
             return file.filehandle.read_array(file.byteorder + self.dtype.char, math.prod(shape)).reshape(shape)
 
 
-def _open(place: Place) -> Any:
-    return optional("tifffile", "Reading TIFF").TiffFile(place.path)
+def _open(place: Place, flags: dict[str, bool]) -> Any:
+    return optional("tifffile", "Reading TIFF").TiffFile(place.path, **flags)
 
 
 @contextlib.contextmanager
@@ -80,29 +99,50 @@ def _quiet() -> Iterator[None]:
 
 @contextlib.contextmanager
 def contents(place: Place) -> Iterator[Contents]:
-    with _quiet(), _open(place) as file:
-        all_series = file.series
-        _require_whole(file)
-        labels = [series.name for series in all_series]
+    with _quiet(), _open(place, {}) as described, contextlib.ExitStack() as stack:
+        _require_whole(described)
+        # Where the description counts fewer pages than there are, the pages themselves decide.
+        counted = sum(level.size // level.keyframe.size for series in described.series for level in series.levels)
+        is_short = (described.is_ome or described.is_imagej) and counted < len(described.pages)
+        flags = dict.fromkeys(("is_ome", "is_imagej", "is_mmstack"), False) if is_short else {}
+        file = stack.enter_context(_open(place, flags)) if flags else described
+        every, read = file.series, partial(_read, place, flags, file, described)
+        labels = [series.name for series in every]
         is_named = all(labels) and len(set(labels)) == len(labels)
         names = labels if is_named else [str(i) for i in range(len(labels))]
-        # A writer that appends frame after frame makes a series of each.
-        is_stack = not (file.is_ome or is_named) and len({(s.shape, s.dtype) for s in all_series}) == 1
-        whole = Entry(all_series[0].shape, partial(_read, place, file, list(range(len(names))), None))
+        # A writer that appends frames makes a series of each batch.
+        is_flat = all(series.ndim <= series.keyframe.ndim + 1 for series in every)
+        kinds = {(series.keyframe.shape if is_flat else series.shape, series.dtype) for series in every}
+        is_one = len(names) == 1 or (len(kinds) == 1 and not (file.is_ome or is_named))
         yield Contents(
-            {name: Entry(all_series[i].shape, partial(_read, place, file, [i], name)) for i, name in enumerate(names)},
-            whole if is_stack or len(names) == 1 else None,
+            {name: Entry(every[i].shape, partial(read, [i], name)) for i, name in enumerate(names)},
+            Entry(every[0].shape, partial(read, list(range(len(names))), None)) if is_one else None,
             aliases={str(i): name for i, name in enumerate(names)},
         )
 
 
-def _read(place: Place, file: Any, numbers: list[int], name: str | None) -> Raw:
+def _read(place: Place, flags: dict, file: Any, described: Any, numbers: list[int], name: str | None) -> Raw:
     series = file.series[numbers[0]]
     if series.keyframe.compression not in (1, 8, 32773, 32946):
         optional("imagecodecs", "Reading TIFF with this compression")
-    pages = _Pages(place, numbers, series)
-    raw = Raw(pages, name, _dims("I" * (len(numbers) > 1) + series.axes), chunks=pages.chunks)
-    raw.spacings, raw.spacing_source = _spacings(file, series, numbers[0])
+    pages = _Pages(place, flags, file, numbers)
+    require_room(place, pages.chunks, pages.dtype.itemsize)
+    data: Any = pages
+    dims = _dims(pages.axes)
+    if series.keyframe.photometric == _PALETTE and not described.is_imagej:
+        colours = series.keyframe.colormap.T
+        table = _colour.lookup_table((colours // 256 if colours.max() > 255 else colours).astype(np.uint8))
+        data = pages if table is None or len(colours) > 256 else _colour.Looked(pages, table)
+    elif dims[-1] == "channel" and (name is None or len(file.series) > 1):
+        count = math.prod(pages.shape) // math.prod(pages.chunks)
+        some = [pages.page(int(i)) for i in np.linspace(0, count - 1, min(count, _SAMPLED))]
+        kept = [_colour.busy_channels(page) for page in some]
+        widest = max(kept, key=lambda part: part.stop if isinstance(part, slice) else 0)
+        data = pages if widest == slice(pages.shape[-1]) else _colour.Channels(pages, widest)
+    chunks = (*pages.chunks, 3)[: len(data.shape)]
+    raw = Raw(data, name, [*dims, "channel"][: len(data.shape)], chunks=chunks)
+    raw.refers_to = [one for one in _companions(described) if one.path.exists() and one != Place.of(place.name)]
+    raw.spacings, raw.spacing_source = _spacings(described, series, numbers[0])
     return raw
 
 
@@ -115,14 +155,30 @@ def _require_whole(file: Any) -> None:
         if series.dataoffset is not None and series.keyframe.parent is file:
             end = series.dataoffset + series.nbytes
         elif any(page is None for page in series):
+            _require_companions(file)
             raise EOFError("some of its pages are missing")
         else:
             last = series[len(series) - 1]
             end = max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True))) * (last.parent is file)
         if end > handle.size:
             raise EOFError(f"its data end at byte {end}, and it has {handle.size}")
-    if file.is_imagej and file.imagej_metadata.get("images", 1) * file.pages[0].size > sum(s.size for s in file.series):
-        raise EOFError(f"it has fewer than the {file.imagej_metadata['images']} images that it claims")
+    # The last file of a split acquisition claims the images of a full one. With a single page, they are cut off.
+    claimed = file.imagej_metadata.get("images", 1) if file.is_imagej and len(file.pages) == 1 else 0
+    if claimed * file.pages[0].size > sum(series.size for series in file.series):
+        raise EOFError(f"it has fewer than the {claimed} images that it claims")
+
+
+def _companions(file: Any) -> list[Place]:
+    """The files of a multi-file OME-TIFF."""
+    names = re.findall(r'<(?:\w+:)?UUID[^>]*FileName="([^"]+)"', file.ome_metadata or "")
+    return [Place.of(os.path.join(file.filehandle.dirname, html.unescape(name))) for name in dict.fromkeys(names)]
+
+
+def _require_companions(file: Any) -> None:
+    if missing := [one.path.name for one in _companions(file) if not one.path.exists()]:
+        raise GyratorError(
+            f"{file.filename} is one file of a set, and {', '.join(missing[:5])} are missing. Copy them too."
+        )
 
 
 def _dims(axes: str) -> list[str]:
@@ -138,8 +194,12 @@ def _dims(axes: str) -> list[str]:
 def _spacings(file: Any, series: Any, number: int) -> tuple[dict, str]:
     if file.is_ome:
         images = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")
-        if len(images) == len(file.series):
-            pixels = images[number].attrib
+        # Several positions may have become one series.
+        stated = {
+            tuple(sorted(pair for pair in one.attrib.items() if pair[0].startswith("Physical"))) for one in images
+        }
+        if len(images) == len(file.series) or len(stated) == 1:
+            pixels = images[number if len(stated) > 1 else 0].attrib
             sizes = [pixels.get(f"PhysicalSize{axis}") for axis in "YX"]
             units = [pixels.get(f"PhysicalSize{axis}Unit", "µm") for axis in "YX"]
             if found := length_spacings(sizes[0], sizes[1], units[0], units[1]):
@@ -151,13 +211,20 @@ def _spacings(file: Any, series: Any, number: int) -> tuple[dict, str]:
         return {}, ""
     y, x = (pair[0] / pair[1] for pair in fractions)
     imagej = file.imagej_metadata or {}
-    if "unit" in imagej and imagej["unit"] != "inch":
+    unit = int(tags.valueof("ResolutionUnit", 2))
+    # Micro-Manager writes pixels per centimetre, whatever unit its ImageJ text names.
+    if "unit" in imagej and imagej["unit"] != "inch" and (unit not in (3, 4, 5) or imagej["unit"] == "cm"):
         x_unit, y_unit = (_unescape(str(imagej.get(key, imagej["unit"]))) for key in ("unit", "yunit"))
-        return length_spacings(1 / y, 1 / x, y_unit, x_unit), "the resolution tags and ImageJ's unit"
-    unit = 2 if "unit" in imagej else int(tags.valueof("ResolutionUnit", 2))
-    if unit not in _MICROMETRES:
-        return {}, ""
-    return _density.spacings(y, x, _MICROMETRES[unit], for_print=unit == 2), "the resolution tags"
+        found, source = length_spacings(1 / y, 1 / x, y_unit, x_unit), "the resolution tags and ImageJ's unit"
+    else:
+        unit = 2 if imagej.get("unit") == "inch" else unit
+        found = _density.spacings(y, x, _MICROMETRES[unit], for_print=unit == 2) if unit in _MICROMETRES else {}
+        source = "the resolution tags"
+    if "xorigin" in imagej or "yorigin" in imagej:
+        found = {
+            dim: replace(one, origin=-one.step * float(imagej.get(f"{dim}origin", 0))) for dim, one in found.items()
+        }
+    return found, source
 
 
 def _unescape(text: str) -> str:

@@ -10,9 +10,10 @@ from typing import Any
 
 import xarray as xr
 
+from xgyrator.errors import GyratorError
 from xgyrator.io.formats._contents import Contents, Entry, Raw
 from xgyrator.io.formats.conventions import _ome
-from xgyrator.io.formats.conventions._cf import decoded, from_xarray
+from xgyrator.io.formats.conventions._cf import decoded, from_xarray, inherited
 from xgyrator.io.formats.conventions._complex import is_numeric
 from xgyrator.io.stores import _chunks, _marker, _store
 from xgyrator.io.stores._place import Place
@@ -30,13 +31,28 @@ def contents(place: Place) -> Iterator[Contents]:
         # Consolidated metadata may be stale, but over plain HTTP it is the only listing there is.
         listed = None if place.is_web else False
         if _is_array(place):
-            read = partial(_read_array, place, listed, place.path.name if _in_group(place) else None)
+            read = partial(_read_array, place, listed, place.leaf if _in_group(place) else None)
             yield Contents(main=Entry(zarr.open_array(_reader(place), mode="r").shape, read), main_names=None)
             return
         _marker.require_finished(place)
         group = zarr.open_group(_reader(place), mode="r", use_consolidated=listed)
-        nodes = {"": group, **dict(sorted(group.members(max_depth=None), key=lambda member: member[0]))}
+        is_blind = place.is_web and group.metadata.consolidated_metadata is None
+        nodes = {"": group, **dict(sorted(_named_members(group, place) if is_blind else group.members(max_depth=None)))}
         yield _group_contents(place, nodes, listed)
+
+
+def _named_members(group: Any, place: Place) -> list[tuple[str, Any]]:
+    """What can be found without a listing: OME-Zarr names its arrays, and may keep them in a group called 0."""
+    images = {"": group} | ({"0/": group["0"]} if not _ome.levels(group.attrs) and "0" in group else {})
+    members = [
+        (prefix + name, image[name]) for prefix, image in images.items() for name, _, _ in _ome.levels(image.attrs)
+    ]
+    if not members:
+        raise GyratorError(
+            f"{place} has no consolidated metadata, and a web server does not list its arrays. Give the URL of the "
+            "array itself, or run zarr.consolidate_metadata on the store."
+        )
+    return members + [(prefix.strip("/"), image) for prefix, image in images.items() if prefix]
 
 
 def _reader(place: Place) -> Any:
@@ -45,7 +61,7 @@ def _reader(place: Place) -> Any:
 
     store, marker = Reader.at(place), _marker.read_marker(place)
     if marker is not None:
-        store.on_missing = _chunks.Loss(place, marker)
+        store.on_missing = _chunks.Loss.of(place, marker)
     return store
 
 
@@ -115,7 +131,16 @@ def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
                 return raw
     if dims is None or place.parent is None or not _in_group(place):
         return raw
-    return replace(from_xarray(_decode(place.parent, listed)[place.path.name]), name=name)
+    field = _decode(place.parent, listed).get(place.leaf)
+    if field is None:
+        return raw
+    return replace(from_xarray(inherited(field, _groups_above(place.parent, listed))), name=name)
+
+
+def _groups_above(place: Place, listed: bool | None) -> Iterator[xr.Dataset]:
+    while place.parent is not None and _in_group(place):
+        place = place.parent
+        yield _decode(place, listed)
 
 
 def _decode(place: Place, listed: bool | None) -> xr.Dataset:

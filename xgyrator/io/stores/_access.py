@@ -28,7 +28,7 @@ class Reader(WrapperStore):
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:  # type: ignore[override]
         async for name in self._store.list_dir(prefix):
             if name.strip("/") and not name.endswith((".partial", ".lease")):
-                yield name.strip("/")
+                yield name.strip("/").rpartition("/")[2]
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         value = await self._store.get(key, prototype, byte_range)

@@ -123,12 +123,12 @@ def count_samples(which: np.ndarray, shape: Sequence[int], chunks: Sequence[int]
     return int(counts)
 
 
-def frames_of(array: Any, indices: Sequence[Sequence[int]]) -> str:
+def frames_of(metadata: Any, indices: Sequence[Sequence[int]]) -> str:
     """The frames that some chunks hold, in words."""
 
     def span(index: Sequence[int]) -> str:
         parts = []
-        for dim, i, size, chunk in zip(array.metadata.dimension_names, index, array.shape, array.chunks, strict=True):
+        for dim, i, size, chunk in zip(metadata.dimension_names, index, metadata.shape, metadata.chunks, strict=True):
             first, last = i * chunk, min((i + 1) * chunk, size) - 1
             parts += [f"{dim}={first}" + f" to {last}" * (last > first)] * (chunk < size)
         return ", ".join(parts)
@@ -152,7 +152,7 @@ def require_present(place: Place, marker: Marker) -> None:
         missing = np.argwhere(~chunks_done(place, marker["variable"]))
         # A short file may also be that of a store which its owner has recompressed.
         if len(missing) and len(array.metadata.codecs) == 2 and not array.shards:
-            raise _broken(place, marker, f"it has lost {frames_of(array, missing.tolist())}")
+            raise _broken(place, marker, f"it has lost {frames_of(array.metadata, missing.tolist())}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,14 +161,18 @@ class Loss:
 
     place: Place
     marker: Marker
+    metadata: Any
+
+    @classmethod
+    def of(cls, place: Place, marker: Marker) -> "Loss":
+        return cls(place, marker, open_values(place, marker["variable"]).metadata)
 
     def __call__(self, key: str) -> None:
         if key in self.marker.get("labels", ()):
             raise _broken(self.place, self.marker, f"it has lost its coordinate {key.partition('/')[0]}")
         if key.startswith(prefix := f"{self.marker['variable']}/c/"):
             index = list(map(int, key.removeprefix(prefix).split("/")))
-            array = open_values(self.place, self.marker["variable"])
-            raise _broken(self.place, self.marker, f"it has lost {frames_of(array, [index])}")
+            raise _broken(self.place, self.marker, f"it has lost {frames_of(self.metadata, [index])}")
 
 
 def verify(place: Place) -> int:
@@ -188,8 +192,10 @@ def verify(place: Place) -> int:
         indices = list(np.ndindex(array.cdata_shape))
         sound = in_parallel(functools.partial(is_sound, place, array), indices)
         if bad := [index for index, is_good in zip(indices, sound, strict=True) if not is_good]:
-            raise _broken(place, marker, f"{len(bad)} of its chunks are missing or damaged: {frames_of(array, bad)}")
-        store.on_missing = Loss(place, marker)
+            raise _broken(
+                place, marker, f"{len(bad)} of its chunks are missing or damaged: {frames_of(array.metadata, bad)}"
+            )
+        store.on_missing = Loss.of(place, marker)
         for name in zarr.open_group(store, mode="r").array_keys():
             try:
                 zarr.open_array(store, path=name, mode="r")[... if name != array.path else slice(0)]

@@ -23,6 +23,12 @@ def outside_cause(error: BaseException) -> str | None:
     said = redacted(str(getattr(error, "strerror", None) or error) or type(error).__name__).rstrip(".")
     is_remote = any(type(one).__module__.partition(".")[0] in _NETWORK for one in _chain(error))
     status = getattr(error, "status", None)
+    if "required filter" in said or "can't open directory" in said:
+        return "its compression needs a plugin of HDF5. Install them with: python -m pip install hdf5plugin"
+    if "filter returned failure" in said:
+        return "the HDF5 filter that compressed it cannot unpack a chunk. Upgrade hdf5plugin, or copy the file again."
+    if isinstance(error, ImportError):
+        return f"a package is missing ({said}). Install it with pip."
     if isinstance(error, MemoryError):
         return "there is not enough memory. Close other programs, or use smaller frames."
     if isinstance(error, PermissionError) or status in (401, 403) or "Credentials" in type(error).__name__:

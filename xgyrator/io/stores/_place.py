@@ -36,6 +36,8 @@ class Place:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise GyratorError(f"Expected a path or a URL, not {path if isinstance(path, str) else type(path)!r}.")
         name = cls.local_part(path)
+        if zipped := re.fullmatch(r"zip(?:://(.*?))?::(.+)", name):
+            return cls(f"zip://{(zipped[1] or '').strip('/')}::{cls.of(zipped[2]).name}")
         return cls(name.rstrip("/") if "://" in name else os.path.realpath(os.path.expanduser(name)))
 
     @staticmethod
@@ -74,6 +76,10 @@ class Place:
     @property
     def path(self) -> Path:
         return Path(self.name)
+
+    @property
+    def leaf(self) -> str:
+        return (self.name.partition("::")[0] if self.is_archive else self.path.name).rpartition("/")[2]
 
     @property
     def suffix(self) -> str:

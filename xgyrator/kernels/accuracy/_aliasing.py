@@ -33,6 +33,11 @@ class Pairs:
         self._which: np.ndarray = which
         self._angles: list[float] = distinct.tolist()
 
+    @property
+    def _turned(self) -> np.ndarray:
+        """From 0 to 1, how far the result's samples have moved off the input's, or off those of its FFT."""
+        return np.minimum(8 * np.abs(np.sin(2 * np.array(self._angles))), 1)[self._which]
+
     def errors(self, spec: Spec) -> np.ndarray:
         """The NRMSE of each pair."""
         true = right = arrived = np.ones(1)
@@ -52,9 +57,10 @@ class Pairs:
     def lost(self, spec: Spec) -> np.ndarray:
         """The share of the field, as a norm, that lies beyond the result's window or band."""
         out = spec.result_grid
-        return self._outside(
-            [[[in_window(a, out[i]), in_band(a, out[1 - i].band)] for a in self._angles] for i in (0, 1)]
-        )
+        kept = [[[in_window(a, out[i]), in_band(a, out[1 - i].band)] for a in self._angles] for i in (0, 1)]
+        # Light in the last bins of the band rings beyond any window.
+        inner = [[[in_band(0.0, axis.band * (1 - 2 / axis.size))]] * len(self._angles) for axis in self._grid.swapped()]
+        return np.hypot(self._outside(kept), self._outside(inner) * self._turned / 2)
 
     def on_rim(self) -> np.ndarray:
         """The share of the field, as a norm, at the edges of its own window and band."""
@@ -78,11 +84,10 @@ class Pairs:
             other, method = self._grid[1 - plane], spec.method.without_margins()
             inner = in_band(0.0, other.band * (1 - 2 / other.size))
             windows = [in_window(angle, method.result_grid(spec.at(angle))[plane]) for angle in self._angles]
-            outer, within = (self._shares(plane, [[_OPEN, w, gate] for w in windows])[:, 1] for gate in (_OPEN, inner))
-            power = (
-                power + (outer - within) * np.minimum(np.abs(np.sin(2 * np.array(self._angles))) * 8, 1)[self._which]
-            )
-        return power / 8
+            shares = [self._shares(plane, [[gate, w, gate] for w in windows]) for gate in (_OPEN, inner)]
+            anywhere, in_sight = (shares[0] - shares[1]).T
+            power = power + (in_sight / 8 + anywhere / other.size / 4) * self._turned
+        return power
 
     def _below_fourier_rate(self, spec: Spec) -> np.ndarray | float:
         """A forced plain sum also serves samples that fill the band, of a field that is compact at this angle.

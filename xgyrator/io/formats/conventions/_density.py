@@ -5,12 +5,18 @@ from xgyrator.io.formats._contents import Spacing, length_spacings
 _INCH = 25400.0
 _DEFAULT_DPI = (1, 2.54, 25.4, 72, 96, 100, 120, 144, 150, 168, 180, 192, 200, 220, 240, 288, 300, 350, 360, 400, 600)
 _FINEST_PRINT_DPI = 2400
+#: A pixel of 5 pm. Writers put the largest fraction there for a size of zero.
+_FINEST_DPI = 5e9
 
 
 def spacings(y_density: float, x_density: float, micrometres: float, *, for_print: bool) -> dict[str, Spacing]:
     """Spacings from pixels per `micrometres`. A tag that is mostly `for_print` counts only beyond any printer's."""
     for density in (y_density, x_density):
         dpi = density * _INCH / micrometres
-        if not dpi > 1.01 * _FINEST_PRINT_DPI * for_print or any(abs(dpi / d - 1) < 0.002 for d in _DEFAULT_DPI):
+        if (
+            dpi > _FINEST_DPI
+            or not dpi > 1.01 * _FINEST_PRINT_DPI * for_print
+            or any(abs(dpi / d - 1) < 0.002 for d in _DEFAULT_DPI)
+        ):
             return {}
     return length_spacings(micrometres / y_density, micrometres / x_density, "um", "um")

@@ -46,6 +46,8 @@ class Dialect:
         """The cells of a line, without the empty ones at its end."""
         if self.separator is None:
             cells = [cell.strip('"') for cell in line.split()]
+        elif '"' not in line or len(line) > csv.field_size_limit():
+            cells = [cell.strip().strip('"') for cell in line.split(self.separator)]
         else:
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))]
         while cells and not cells[-1]:

@@ -2,27 +2,22 @@
 
 import collections
 import contextlib
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from xgyrator import _units
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats._contents import Contents, Raw, length_spacings
+from xgyrator.io.formats._contents import Contents, Raw
+from xgyrator.io.formats.text import _header, _points
 from xgyrator.io.formats.text._cells import Dialect, dialect_of, lines_of
 from xgyrator.io.stores._failures import require_room
 from xgyrator.io.stores._place import Place
 
-_UNIT = r"[^\W\d_]+"
-#: As in "pixel size=3.7e-007 m", "Pixel pitch X (µm): 5,5" or "Pixel size: 4.4 x 4.4 um".
-_PIXEL_SIZE = re.compile(
-    rf"(?:\b(?P<before>[xy])[ _-]?)?pixel[ _-]?(?P<kind>size|pitch|spacing|width|height)[ _]*(?P<after>[xy]\b)?\s*"
-    rf"(?:[(\[](?P<early>{_UNIT})[)\]])?[\s=:;,\"]*(?P<value>{_units.NUMBER})"
-    rf"(?:\s*(?P<middle>{_UNIT})?\s*[x×]\s*(?P<second>{_units.NUMBER}))?[\s;,\"(\[]*(?P<late>{_UNIT})?",
-    re.IGNORECASE,
-)
+#: A tall matrix with no more columns than this is more likely a table.
+_TABLE_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -42,26 +37,64 @@ class _Row:
 
 @contextlib.contextmanager
 def contents(place: Place) -> Iterator[Contents]:
-    yield Contents.only(_read(place))
-
-
-def _read(place: Place) -> Raw:
     require_room(place, (place.path.stat().st_size,), 30)
     lines = lines_of(place.path.read_bytes())
+    with np.errstate(all="ignore"):
+        found = _points.comsol_grid(place, lines) or _matrix(place, lines)
+    yield found
+
+
+def _matrix(place: Place, lines: list[tuple[int, str]]) -> Contents:
     dialect = dialect_of(lines)
     rows = [
         _Row(n, cells, [dialect.number(cell) for cell in cells]) for n, line in lines if (cells := dialect.split(line))
     ]
     body = _body(place, rows)
     _refuse_thousands(place, body, dialect)
-    values, coords = _without_labels(body)
-    if min(values.shape) < 2:
-        raise GyratorError(f"{place} holds {values.shape[0]}×{values.shape[1]} numbers, which is no image.")
-    _refuse_point_list(place, values)
-    header = [line for number, line in lines if not body[0].line <= number <= body[-1].line]
+    above = [line for number, line in lines if number < body[0].line]
+    header = above + [line for number, line in lines if number > body[-1].line]
+    if all(row.is_numbers for row in body):
+        table = np.array([row.values for row in body])
+        names = _points.column_names(above[-1], dialect, table.shape[1]) if above else None
+        if (points := _points.listed(place, table, names, header)) is not None:
+            return points
+
+    frames = [_without_labels(part) for part in _frames(place, body, {number for number, _ in lines})]
+    (values, coords), (ny, nx) = frames[0], frames[0][0].shape
+    if min(ny, nx) < 2:
+        raise GyratorError(f"{place} holds {ny}×{nx} numbers, which is a line and no image. Export the whole frame.")
+    if len(frames) > 1:
+        values = np.stack([frame for frame, _ in frames])
+    raw = Raw(values, dims=("frame", "y", "x")[-values.ndim :], spacing_source="its header")
     if coords:
-        return Raw(values, dims=("y", "x"), coords=coords, spacing_source="its first row and column")
-    return Raw(values, dims=("y", "x"), spacings=_spacings(header), spacing_source="its header")
+        unit = _header.unit_in(body[0].cells[0]) or _header.length_unit(header)
+        raw.coords = {dim: (dim, positions, {"units": unit} if unit else {}) for dim, positions in coords.items()}
+        raw.spacing_source = "its first row and column"
+    else:
+        raw.spacings = _header.spacings(header, values.shape)
+    if nx <= _TABLE_COLUMNS and ny >= 10 * nx and ny >= 30:
+        raw.doubt = f"it has {ny} rows of {nx} numbers, like a line profile or a list of points. Export a matrix"
+    return Contents.only(raw)
+
+
+def _frames(place: Place, body: list[_Row], filled: set[int]) -> list[list[_Row]]:
+    """The rows, cut where blank lines or comments set frames of one height apart."""
+    cuts = [i for i in range(1, len(body)) if body[i].line > body[i - 1].line + 1]
+    parts = [body[start:stop] for start, stop in itertools.pairwise([0, *cuts, len(body)])]
+    heights = collections.Counter(map(len, parts))
+    height, count = heights.most_common(1)[0]
+    if len(parts) == 1 or height == 1:
+        return [body]
+    if len(heights) == 1:
+        return parts
+    has_comments = any(line in filled for i in cuts for line in range(body[i - 1].line + 1, body[i].line))
+    if count > 1 or (has_comments and min(heights) > 2):
+        odd = next(part for part in parts if len(part) != height)
+        raise GyratorError(
+            f"{place} has blocks of {height} rows, and one of {len(odd)} from line {odd[0].line}. If they are frames, "
+            "give them one size. If they are one image, remove the lines between them."
+        )
+    return [body]
 
 
 def _body(place: Place, rows: list[_Row]) -> list[_Row]:
@@ -93,7 +126,7 @@ def _body(place: Place, rows: list[_Row]) -> list[_Row]:
         # Only a row's label, or the corner above the labels, may be text.
         skip = int(has_labels or (row is body[0] and _is_monotonic(row.values[1:])))
         if None in row.values[skip:]:
-            text = row.cells[row.values.index(None, skip)]
+            text = row.cells[row.values.index(None, int(None in row.values[1:]))]
             raise GyratorError(
                 f"Line {row.line} of {place} holds {text[:40]!r}, which is no number. Mend that line, and keep "
                 "one matrix in each file."
@@ -146,26 +179,3 @@ def _refuse_thousands(place: Place, body: list[_Row], dialect: Dialect) -> None:
             f"In line {commas[0][0]} of {place}, the comma of {commas[0][1]!r} may mark decimals or thousands. "
             "Export the file without thousands separators."
         )
-
-
-def _refuse_point_list(place: Place, values: np.ndarray) -> None:
-    if values.shape[1] in (3, 4) and len(values) >= 9:
-        a, b = (np.unique(values[:, i]).size for i in (0, 1))
-        if min(a, b) > 2 and a * b == len(values):
-            raise GyratorError(f"{place} lists points as (x, y, value), not a matrix. Export it as a matrix.")
-
-
-def _spacings(header: list[str]) -> dict:
-    found = {}
-    for line in header:
-        if ";" in line or "\t" in line or line.count(",") == 1:
-            line = re.sub(r"(?<=\d),(?=\d)", ".", line)
-        for match in _PIXEL_SIZE.finditer(line):
-            unit = match["early"] or match["late"] or match["middle"]
-            dims = (match["before"] or match["after"] or "").lower()
-            dims = dims or {"width": "x", "height": "y"}.get(match["kind"].lower(), "xy")
-            for dim, value in zip(dims, (match["value"], match["second"] or match["value"]), strict=False):
-                found[dim] = value, unit
-    if len(found) < 2:
-        return {}
-    return length_spacings(found["y"][0], found["x"][0], found["y"][1], found["x"][1])

@@ -4,8 +4,10 @@ import contextlib
 import json
 import math
 import re
+import warnings
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -13,10 +15,11 @@ from typing import IO, Any
 import numpy as np
 import xarray as xr
 
-from xgyrator._system import optional
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats import _hdf5
 from xgyrator.io.formats._contents import Contents, Entry, Raw
+from xgyrator.io.formats.conventions import _hdf
+from xgyrator.io.formats.matlab import _matlab_73
+from xgyrator.io.formats.matlab._workspace import NUMERIC, Workspace
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
@@ -27,7 +30,6 @@ from xgyrator.labelled.record import _record
 _LABELS = "xgyrator"
 _FORMAT = 1
 _LIMIT = 2**31
-_NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 
 
 @contextlib.contextmanager
@@ -38,54 +40,80 @@ def contents(place: Place) -> Iterator[Contents]:
         if scipy.io.matlab.matfile_version(file)[0] != 2:
             yield _contents_5(place, file)
             return
-    with optional("h5py", "Reading MATLAB 7.3").File(place.path, "r") as file:
-        yield _contents_73(place, file)
+    with _hdf.opened(place.path) as file:
+        yield _matlab_73.contents(place, file)
 
 
 def _contents_5(place: Place, file: IO[bytes]) -> Contents:
     import scipy.io
 
-    def load(name: str) -> Any:
-        return scipy.io.loadmat(file, variable_names=[name])[name]
+    def load(name: str | None, **options: bool) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found = scipy.io.loadmat(file, variable_names=name and [name], **options)
+        return found[name] if name else {key: value for key, value in found.items() if not key.startswith("__")}
 
-    def entry(name: str, shape: tuple[int, ...], values: np.ndarray | None = None) -> Entry:
-        short = name.rpartition(".")[2]
-        return Entry(shape, lambda: Raw(load(name) if values is None else values, short, stack_last=True), 8)
+    def typed(name: str | None) -> Any:
+        """MATLAB stores whole doubles as integers. SciPy can restore the class, but then drops imaginary parts."""
+        values = load(name)
+        is_exact = isinstance(values, np.ndarray) and values.dtype in (float, complex)
+        return values if is_exact else _in_class(values, load(name, mat_dtype=True))
 
-    listing = scipy.io.whosmat(file)
-    arrays = {name: entry(name, shape) for name, shape, kind in listing if _NUMERIC.fullmatch(kind)}
-    for struct in (name for name, _, kind in listing if kind == "struct"):
-        arrays |= {name: entry(name, values.shape, values) for name, values in _members(struct, load(struct))}
+    try:
+        listing = scipy.io.whosmat(file)
+    except (TypeError, ValueError):
+        # It fails on strings, tables and other objects, which loadmat skips.
+        listing, loaded = [], typed(None)
+    else:
+        loaded = {name: typed(name) for name, _, kind in listing if kind in ("struct", "cell")}
+    found = Workspace()
+    for name, shape, kind in listing:
+        if NUMERIC.fullmatch(kind) or kind == "sparse":
+            found.add(name, shape, partial(typed, name), is_sparse=kind == "sparse")
+    for name, value in loaded.items():
+        _add(found, name, value)
     if not any(name == _LABELS and kind == "char" for name, _, kind in listing):
-        return Contents(arrays)
+        return found.contents()
     labels = _record.parse(str(load(_LABELS)[0]), f"The labels in {place}", "Save it again.", _FORMAT)
     main = Entry(tuple(labels["shape"]), partial(_labelled, labels, load), may_be_thin=True)
-    return Contents(arrays, main, (labels["name"], labels["variable"]))
+    return replace(found.contents(), main=main, main_names=(labels["name"], labels["variable"]))
 
 
-def _members(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-    """The numeric arrays within a struct, named as in MATLAB."""
-    if not isinstance(value, np.ndarray):
+def _in_class(stored: Any, classed: Any) -> Any:
+    if isinstance(stored, dict):
+        return {key: _in_class(stored[key], classed[key]) for key in stored}
+    if not isinstance(stored, np.ndarray):
+        return stored
+    if not stored.dtype.hasobject:
+        return stored if stored.dtype.kind == "c" else classed
+    for mine, theirs in [(stored[key], classed[key]) for key in stored.dtype.names or ()] or [(stored, classed)]:
+        for index in np.ndindex(mine.shape):
+            mine[index] = _in_class(mine[index], theirs[index])
+    return stored
+
+
+def _add(found: Workspace, name: str, value: Any) -> None:
+    """The numeric arrays within a value, named as in MATLAB."""
+    if hasattr(value, "toarray"):
+        found.add(name, value.shape, lambda: value, is_sparse=True)
+    elif type(value) is not np.ndarray:
         return
-    if value.dtype.names and value.size == 1:
+    elif value.dtype.names and value.size == 1:
+        if "Lumerical_dataset" in value.dtype.names:
+            found.lumerical.add(name)
         for key in value.dtype.names:
-            yield from _members(f"{name}.{key}", value[key].item())
+            _add(found, f"{name}.{key}", value[key].item())
+    elif value.dtype.hasobject:
+        for key in value.dtype.names or [None]:
+            cells = (value if key is None else value[key]).ravel("F")
+            frames = [
+                (cell.shape, lambda cell=cell: cell)
+                for cell in cells
+                if type(cell) is np.ndarray and cell.dtype.kind in "biufc"
+            ]
+            found.add_cells(name if key is None else f"{name}.{key}", frames, cells.size)
     elif value.dtype.kind in "biufc":
-        yield name, value
-
-
-def _contents_73(place: Place, file: Any) -> Contents:
-    def read(name: str, node: Any) -> Raw:
-        data = _hdf5.Dataset(place, node, reverse=True)
-        return Raw(data, name.rpartition("/")[2], stack_last=True, chunks=data.chunks)
-
-    return Contents(
-        {
-            name.replace("/", "."): Entry(node.shape[::-1], partial(read, name, node))
-            for name, node in _hdf5.numeric_datasets(file).items()
-            if not name.startswith("#") and _NUMERIC.fullmatch(plain(node.attrs.get("MATLAB_class", "double")))
-        }
-    )
+        found.add(name, value.shape, lambda: value)
 
 
 def _labelled(labels: dict, load: Any) -> Raw:

@@ -1,0 +1,75 @@
+"""FITS, through astropy."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from xgyrator import _units
+from xgyrator._system import optional
+from xgyrator.io.formats._contents import Contents, Entry, Key, Raw, Spacing, length_spacings
+from xgyrator.io.stores._place import Place
+from xgyrator.labelled._fields import stack_names
+
+
+@contextlib.contextmanager
+def _opened(place: Place) -> Iterator[Any]:
+    fits = optional("astropy.io.fits", "Reading FITS")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="astropy")
+        warnings.filterwarnings("error", message="File may have been truncated")
+        with place.path.open("rb") as file, fits.open(file, memmap=False, lazy_load_hdus=False) as units:
+            yield units
+
+
+class _Section:
+    """Opens the file for each read, so it can be sent to a worker. astropy applies BSCALE, BZERO and BLANK."""
+
+    def __init__(self, place: Place, index: int, unit: Any) -> None:
+        self._place, self._index, self.shape = place, index, tuple(unit.shape)
+        self.dtype = unit.section[(slice(0, 1),) * len(self.shape)].dtype
+
+    def __getitem__(self, key: Key) -> np.ndarray:
+        # astropy would read a part of each row on its own.
+        frames = tuple(
+            slice(None) if i >= len(key) - 2 or part.step not in (None, 1) else part for i, part in enumerate(key)
+        )
+        with _opened(self._place) as units:
+            values = units[self._index].section[frames]
+        return values[tuple(slice(None) if read is part else part for read, part in zip(frames, key, strict=True))]
+
+
+@contextlib.contextmanager
+def contents(place: Place) -> Iterator[Contents]:
+    with _opened(place) as units:
+        images = {i: unit for i, unit in enumerate(units) if unit.is_image and unit.shape}
+        labels = [unit.name for unit in images.values()]
+        names = {i: unit.name if unit.name and labels.count(unit.name) == 1 else str(i) for i, unit in images.items()}
+        yield Contents(
+            {
+                names[i]: Entry(tuple(unit.shape), partial(_read, place, i, unit, names[i]))
+                for i, unit in images.items()
+            },
+            aliases={alias: name for i, name in names.items() for alias in (str(i), name.lower())},
+        )
+
+
+def _read(place: Place, index: int, unit: Any, name: str) -> Raw:
+    header, dims = unit.header, [*stack_names(len(unit.shape) - 2), "y", "x"][-len(unit.shape) :]
+    spacings = {}
+    is_turned = any(header.get(key) for key in ("CD1_2", "CD2_1", "PC1_2", "PC2_1", "CROTA2"))
+    for n, dim in enumerate(dims[::-1], start=1):
+        step = header.get(f"CD{n}_{n}") or header.get(f"CDELT{n}", 0) * header.get(f"PC{n}_{n}", 1)
+        if step and (stated := _units.clean(header.get(f"CUNIT{n}"))) and not is_turned:
+            # The reference pixel counts from 1.
+            origin = header.get(f"CRVAL{n}", 0) + (1 - header.get(f"CRPIX{n}", 0)) * step
+            spacings[dim] = Spacing(step, stated, origin if f"CRPIX{n}" in header or f"CRVAL{n}" in header else None)
+    source = "CDELT and CUNIT"
+    if not {"x", "y"} <= spacings.keys():
+        spacings, source = length_spacings(header.get("YPIXSZ"), header.get("XPIXSZ"), "um", "um"), "XPIXSZ and YPIXSZ"
+    attrs = {"units": header["BUNIT"]} if header.get("BUNIT") else {}
+    name = "field" if name == "PRIMARY" else name
+    return Raw(_Section(place, index, unit), name, dims, attrs=attrs, spacings=spacings, spacing_source=source)
