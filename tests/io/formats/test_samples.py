@@ -53,6 +53,7 @@ def test_each_opens_and_goes_through_the_commands(samples, cli, name, variable, 
         ("multiseries.ome.tiff", "--variable"),
         ("hologram_cell.npz", "bg_data"),
         ("dektak-1.csv", "line"),
+        ("sparse.mat", "several fields"),
         ("HL60_field.zip", "Unpack"),
     ],
 )

@@ -65,10 +65,11 @@ def _contents_5(place: Place, file: IO[bytes]) -> Contents:
         # It fails on strings, tables and other objects, which loadmat skips.
         listing, loaded = [], typed(None)
     else:
-        loaded = {name: typed(name) for name, _, kind in listing if kind in ("struct", "cell")}
+        loaded = {name: typed(name) for name, _, kind in listing if kind in ("struct", "cell", "logical")}
     found = Workspace()
     for name, shape, kind in listing:
-        if NUMERIC.fullmatch(kind) or kind == "sparse":
+        # A sparse logical array is listed like any other logical one.
+        if name not in loaded and (NUMERIC.fullmatch(kind) or kind == "sparse"):
             found.add(name, shape, partial(typed, name), is_sparse=kind == "sparse")
     for name, value in loaded.items():
         _add(found, name, value)
