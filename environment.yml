@@ -23,6 +23,7 @@ dependencies:
   - imagecodecs>=2025.8.2
   - pillow>=11.0
   - tifffile>=2025.5.10
+  - numba>=0.61
   - matplotlib-base>=3.9
   - distributed>=2025.1
   - s3fs>=2025.9

@@ -11,6 +11,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
+import engines
 import jobs
 import scaling
 import speed
@@ -19,6 +20,8 @@ import telling
 import xgyrator as xg
 
 SECTIONS = {
+    "vector": engines.speed,
+    "engine": engines.more,
     "speed": speed.targets,
     "more": speed.more,
     "warnings": telling.warnings_given,

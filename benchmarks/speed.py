@@ -25,7 +25,8 @@ def stack(shape: tuple[int, int], toy: bool, dtype: str = "complex128", frames: 
 
 def over_floor(field: xr.DataArray, alpha: float = 0.6, **options: Any) -> float:
     return ratio(
-        lambda: xg.gyrator(field, alpha, workers=1, tolerance=None, **options), lambda: fft_floor(field.values)
+        lambda: xg.gyrator(field, alpha, workers=1, tolerance=None, engine="scipy", **options),
+        lambda: fft_floor(field.values),
     )
 
 
@@ -47,7 +48,7 @@ def targets(toy: bool) -> Iterator[str]:
 
     frame, rng = stack((512, 512), toy)[0], np.random.default_rng(0)
     sweep = ratio(
-        lambda: xg.gyrator(frame, rng.uniform(0, np.pi / 4, 24), workers=1, tolerance=None),
+        lambda: xg.gyrator(frame, rng.uniform(0, np.pi / 4, 24), workers=1, tolerance=None, engine="scipy"),
         lambda: fft_floor([frame.values] * 24),
     )
     yield row("24 new angles on one 512² frame, plans included", sweep, FLOOR, 1.4)
@@ -56,19 +57,22 @@ def targets(toy: bool) -> Iterator[str]:
     matrix = np.ascontiguousarray(field.values[0].real)
     with threadpool_limits(1):
         dhgf = ratio(
-            lambda: xg.gyrator(field, 0.6, method="dhgf", workers=1, tolerance=None),
+            lambda: xg.gyrator(field, 0.6, method="dhgf", workers=1, tolerance=None, engine="scipy"),
             lambda: [np.matmul(matrix, matrix).size for _ in range(8 * len(field))],
         )
     yield row("`dhgf`, 16 frames of 512²", dhgf, "× eight products", 2.0)
 
     frame = stack((128, 128), toy)[0]
     plan, values = xg.plan(frame.shape, 0.6), frame.values
-    call, bare = best_times(lambda: xg.gyrator(frame, 0.6, tolerance=None), lambda: plan(values), rounds=300)
+    call, bare = best_times(
+        lambda: xg.gyrator(frame, 0.6, tolerance=None, engine="scipy"), lambda: plan(values), rounds=300
+    )
     yield row("labels and checks on a repeated 128² call", 1e3 * (call - bare), "ms", 0.5)
 
     for name, field in (("a 1024² stack", stack((1024, 1024), toy)), ("one 2048² frame", stack((2048, 2048), toy)[0])):
         one, two = best_times(
-            *(lambda n=n, f=field: xg.gyrator(f, 0.6, workers=n, tolerance=None) for n in (1, 2)), rounds=11
+            *(lambda n=n, f=field: xg.gyrator(f, 0.6, workers=n, tolerance=None, engine="scipy") for n in (1, 2)),
+            rounds=11,
         )
         yield row(f"two cores, {name}", one / two, "× one core", at_least=1.6)
 

@@ -48,7 +48,10 @@ def test_the_command_reference_lists_every_flag():
 
 def test_the_conda_environment_agrees_with_pyproject():
     extras = PROJECT["optional-dependencies"]
-    wanted = {*PROJECT["dependencies"], *(item for name in ("files", "plot", "cluster", "s3") for item in extras[name])}
+    wanted = {
+        *PROJECT["dependencies"],
+        *(item for name in ("files", "fast", "plot", "cluster", "s3") for item in extras[name]),
+    }
     listed = re.findall(r"- (\S+>=\S+)", (ROOT / "environment.yml").read_text())
     renamed = {item.replace("dask-core", "dask[array]").replace("matplotlib-base", "matplotlib") for item in listed}
     assert renamed == wanted | {"python" + PROJECT["requires-python"]}

@@ -12,6 +12,7 @@ import numpy as np
 from xgyrator import _units
 from xgyrator._units import NUMBER
 from xgyrator.io._opening import Opening
+from xgyrator.kernels.engines._choice import ENGINES
 from xgyrator.kernels.methods._method import ROUTES
 from xgyrator.kernels.methods._table import METHODS
 from xgyrator.labelled._request import NAN_POLICIES
@@ -184,6 +185,7 @@ transforming = together(
 running = together(
     overwrite,
     click.option("--workers", type=int, metavar="N", help="Threads. By default, all cores."),
+    click.option("--engine", type=click.Choice(ENGINES), default="auto", help="What computes the FFTs."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address."),
     click.option("--quiet", is_flag=True, help="Print only warnings and errors."),
 )

@@ -4,7 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from xgyrator import _units
 from xgyrator._system import count_workers, require_memory
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.kernels._grid import Axis, Grid, natural_step
+from xgyrator.kernels.engines import _choice
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Spec
@@ -29,15 +30,25 @@ class Plan:
     _spec: Spec
     _forward: Kernel
     _workers: int | None
+    _engine: str
+
+    def _kernel(self, array: ArrayLike, inverse: bool) -> Kernel:
+        """With engine="auto", a plan moves to the vector engine once it has had enough to do."""
+        engine = _choice.settle(self._engine, self._spec.dtype, math.prod(self.shape), math.prod(np.shape(array)[:-2]))
+        if engine == self._spec.engine and not inverse:
+            return self._forward
+        return replace(self._spec, engine=engine).kernel(inverse)
 
     def __call__(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
         """Transform an array whose last two axes are (y, x)."""
-        return _run(self._forward, array, self.shape, self.out_shape, self._workers if workers is None else workers)
+        return _run(
+            self._kernel(array, False), array, self.shape, self.out_shape, self._workers if workers is None else workers
+        )
 
     def inverse(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
         """Take a result back to the input's grid."""
         return _run(
-            self._spec.kernel(inverse=True),
+            self._kernel(array, True),
             array,
             self.out_shape,
             self.shape,
@@ -83,6 +94,7 @@ def plan(
     antialias: bool = False,
     full: bool = False,
     workers: int | None = None,
+    engine: str = "auto",
 ) -> Plan:
     """Prepare a gyrator transform for plain arrays of one shape.
 
@@ -107,12 +119,14 @@ def plan(
         _table.requested_dtype(dtype),
         None if out_grid is None else _out_grid(out_grid),
     )
+    _choice.require_engine(engine)
+    spec = replace(spec, engine=_choice.settle(engine, spec.dtype, math.prod(spec.grid.shape), 0))
     spec = _table.for_angles(spec, np.array(spec.alpha))
     forward = spec.kernel()
     if forward.caution:
         _warn(GyratorWarning(forward.caution))
     count_workers(workers)
-    return Plan(spec, forward, workers)
+    return Plan(spec, forward, workers, engine)
 
 
 def centered_grid(shape: Any, spacing: Any) -> Grid:

@@ -1,5 +1,6 @@
 """A checked transform of one field: the labels of its result, and the means to compute any part of it."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator._system import count_workers
+from xgyrator.kernels.engines import _choice
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Side
@@ -56,6 +58,16 @@ class Operation:
     ) -> "Operation":
         geometry, angles, spec = setup.geometry, setup.angles, setup.spec
         layout = Layout(field.dims, geometry.dims, tuple(dim for dim in angles.dims if dim not in field.dims))
+        count = math.prod(
+            {**dict(zip(angles.dims, angles.values.shape, strict=True)), **field.sizes}.get(dim, 1)
+            for dim in layout.stack
+        )
+        engine = _choice.settle(handling.engine, spec.dtype, math.prod(spec.grid.shape), count)
+        spec = spec if engine == spec.engine else replace(spec, engine=engine)
+        if engine == "vector":
+            # What it cannot run is refused now, and not within a task.
+            spec.method.fitted_to(spec, [spec.alpha])
+            spec.kernel(inverse)
         source, result = Side.of(spec.grid, geometry.rulers), Side.of(spec.result_grid, setup.out_rulers)
         if inverse:
             source, result = replace(result, descending=_directions(field, geometry.dims, result.descending)), source

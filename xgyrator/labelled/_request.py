@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator.errors import GyratorError
+from xgyrator.kernels.engines._choice import require_engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Method
 
@@ -34,6 +35,7 @@ class GyratorOptions(TypedDict, total=False):
     nan_policy: str
     workers: int | None
     tolerance: Tolerance
+    engine: str
 
 
 class InverseOptions(TypedDict, total=False):
@@ -44,6 +46,7 @@ class InverseOptions(TypedDict, total=False):
     nan_policy: str | None
     workers: int | None
     tolerance: Tolerance
+    engine: str
 
 
 class FrftOptions(TypedDict, total=False):
@@ -77,8 +80,10 @@ class Handling:
     nan_policy: str | None = None
     workers: int | None = None
     tolerance: Tolerance = "auto"
+    engine: str = "auto"
 
     def __post_init__(self) -> None:
+        require_engine(self.engine)
         limit = self.tolerance
         is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool) and float(limit) > 0
         if not (is_number or limit is None or (isinstance(limit, str) and limit == "auto")):

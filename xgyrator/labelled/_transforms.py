@@ -36,6 +36,7 @@ def gyrator(  # type: ignore[misc]
     nan_policy: str = "raise",
     workers: int | None = None,
     tolerance: Tolerance = "auto",
+    engine: str = "auto",
 ) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """The gyrator transform of a field, at the coordinates that the result carries.
 
@@ -76,6 +77,8 @@ def gyrator(  # type: ignore[misc]
     tolerance
         If the estimated error (NRMSE) of any frame exceeds it, an `AliasingWarning` says by how much, and what
         to pass instead. "auto" is 0.02, or 0.3 on the natural grid. None skips the estimate.
+    engine
+        "scipy", "vector" (it needs numba), or "auto" for the vector engine wherever it pays. They agree to rounding.
 
     Examples
     --------
@@ -90,7 +93,7 @@ def gyrator(  # type: ignore[misc]
         alpha,
         {"method": method, "antialias": antialias, "route": route, "full": full}
         | {"dims": dims, "scale": scale, "center": center, "out_grid": out_grid}
-        | {"dtype": dtype, "nan_policy": nan_policy, "workers": workers, "tolerance": tolerance},
+        | {"dtype": dtype, "nan_policy": nan_policy, "workers": workers, "tolerance": tolerance, "engine": engine},
     )
     with Teller() as teller:
         return map_fields(
@@ -114,6 +117,7 @@ def igyrator(  # type: ignore[misc]
     nan_policy: str | None = None,
     workers: int | None = None,
     tolerance: Tolerance = "auto",
+    engine: str = "auto",
 ) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """Undo the last transform in a field's record, and restore its coordinates bit for bit.
 
@@ -130,7 +134,7 @@ def igyrator(  # type: ignore[misc]
     >>> np.allclose(xg.igyrator(xg.gyrator(image, 1.0, method="dft", tolerance=None)), image)
     True
     """
-    handling = Handling(dtype, nan_policy, workers, tolerance)
+    handling = Handling(dtype, nan_policy, workers, tolerance, engine)
     with Teller() as teller:
         return map_fields(
             field,

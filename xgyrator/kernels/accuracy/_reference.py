@@ -21,7 +21,7 @@ from xgyrator.kernels.methods._method import Spec
 
 def measured(frames: np.ndarray, spec: Spec, workers: int) -> np.ndarray:
     """The NRMSE of each frame (count, y, x)."""
-    frames = normalised(frames)
+    frames, spec = normalised(frames), replace(spec, engine="scipy")
     result, truth = np.empty((2, len(frames), *spec.result_grid.shape), spec.dtype)
     spec.build().run(frames, result, workers)
     _reference(spec).run(frames, truth, workers)

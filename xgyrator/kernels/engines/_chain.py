@@ -8,18 +8,16 @@ import numpy as np
 
 from xgyrator._system import require_memory
 from xgyrator.kernels._chirp import fill_chirp
-from xgyrator.kernels._steps import Chirp, Fft, Gain, Matrix, Reflect, Resize, Step, Transpose, mirrored
-from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
+from xgyrator.kernels._steps import Chirp, Fft, Matrix, Reflect, Resize, Step
+from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel, Shape, simplified
 from xgyrator.kernels.engines._passes import Operation, Product, Times, group
-from xgyrator.kernels.engines._threads import ALONE, Team, one_blas_thread
+from xgyrator.kernels.engines._threads import Team, one_blas_thread
 
 #: Small frames go through the steps together, as many as stay in the processor's cache.
 _BATCH_BYTES = 2**19
 _CACHE_LINE = 64
 #: Rows of this many samples are worth a loop of their own.
 _LONG_ROW = 128
-
-Shape = tuple[int, int]
 
 
 class Chain(Kernel):
@@ -29,11 +27,8 @@ class Chain(Kernel):
         self.dtype = np.dtype(dtype)
         self.caution = caution
         self._reflect_in, self._reflect_out = (isinstance(steps[end], Reflect) for end in (0, -1))
-        body, gain, self._transposed = _simplify(steps)
-        shapes = _shapes(body, shape)
+        body, gain, self._transposed, shapes = simplified(steps, shape)
         self._room = max(rows for rows, _ in shapes), max(columns for _, columns in shapes)
-        # The FFTs run unnormalised, and one table carries their factors and every other gain.
-        gain /= math.sqrt(math.prod(at[s.axis] for s, at in zip(body, shapes, strict=False) if isinstance(s, Fft)))
         samples = math.prod(self._room) + sum(map(_samples, body, shapes))
         require_memory(samples * self.dtype.itemsize, f"A plan for {shape[0]}×{shape[1]} frames", SMALLER_FRAMES)
         tables: dict[object, np.ndarray] = {}
@@ -74,12 +69,7 @@ class Chain(Kernel):
         count = len(frames)
         blas = one_blas_thread() if self._uses_blas else contextlib.nullcontext()
         with blas, _unbuffered(frames.shape[1:]), Team(workers, count * math.prod(self._room)) as team:
-            # Threads take whole frames while there are enough, and then share each remaining frame.
-            whole = count if count >= 8 * team.size else count - count % team.size
-            if whole:
-                team.share(whole, lambda part: self._run_frames(frames[part], out[part], ALONE))
-            if whole < count:
-                self._run_frames(frames[whole:], out[whole:], team)
+            team.share_frames(count, lambda part, helpers: self._run_frames(frames[part], out[part], helpers))
 
     def _run_frames(self, frames: np.ndarray, out: np.ndarray, team: Team) -> None:
         rows, columns = self._room
@@ -107,33 +97,6 @@ def _unbuffered(shape: Sequence[int]) -> Iterator[None]:
         # Narrow frames are not padded, so a whole one counts as a row.
         np.setbufsize(_LONG_ROW if min(shape) >= _LONG_ROW else min(8192, max(256, math.prod(shape) // 16 * 16)))
         yield
-
-
-def _simplify(steps: Sequence[Step]) -> tuple[list[Step], float, bool]:
-    """Merge neighbouring chirps, collect the gains, and leave one transpose at most, at the very end."""
-    body: list[Step] = []
-    gain, transposed = 1.0, False
-    for step in steps:
-        step = mirrored(step) if transposed else step
-        if isinstance(step, Gain):
-            gain *= step.value
-        elif isinstance(step, Transpose):
-            transposed = not transposed
-        elif isinstance(step, Chirp) and body and isinstance(body[-1], Chirp):
-            body[-1] = body[-1].then(step)
-        elif not isinstance(step, Reflect):
-            body.append(step)
-    return body, gain, transposed
-
-
-def _shapes(body: list[Step], shape: Shape) -> list[Shape]:
-    """The frame's shape before each step, and after the last."""
-    shapes = [shape]
-    for step in body:
-        if isinstance(step, Resize | Matrix):
-            shape = (shape[0], step.new) if step.axis else (step.new, shape[1])
-        shapes.append(shape)
-    return shapes
 
 
 def _samples(step: Step, shape: Shape) -> int:

@@ -19,6 +19,7 @@ except ImportError:
 
 #: Below this many samples for each thread, starting it costs more than it saves.
 _GRAIN = 2**16
+_DOMAIN = "numpy.scipy.fft"
 
 
 class Team:
@@ -54,8 +55,26 @@ class Team:
         for future in futures:
             future.result()
 
+    def share_frames(self, count: int, work: Callable[[slice, "Team"], object]) -> None:
+        """Threads take whole frames while there are enough, and then share each remaining frame."""
+        whole = count if count >= 8 * self.size else count - count % self.size
+        if whole:
+            self.share(whole, lambda part: work(part, ALONE))
+        if whole < count:
+            work(slice(whole, count), self)
+
 
 ALONE = Team(1, 0)
+
+
+def has_other_backend() -> bool:
+    """Whether the user has given SciPy's FFTs to another library, for this thread or for all."""
+    try:
+        everywhere, here, _ = get_state()._pickle()
+        (chosen, *_), registered, _ = everywhere[_DOMAIN]
+        return bool(registered or any(here.get(_DOMAIN, ())) or chosen.__module__ != "scipy.fft._backend")
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return True  # SciPy no longer tells, and it is right with any backend.
 
 
 class _BlasLimit:

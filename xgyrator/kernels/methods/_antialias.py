@@ -21,7 +21,6 @@ from xgyrator.kernels._integrals import (
     quarter_grid,
 )
 from xgyrator.kernels._steps import Chirp, Step
-from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.kernels.methods._passage import Passage, in_window
@@ -56,7 +55,7 @@ class Antialias(Method):
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
         spec = spec.backwards() if inverse else spec
-        return Chain(self.steps(spec), spec.grid.shape, spec.dtype)
+        return spec.kernel_of(self.steps(spec), spec.grid.shape)
 
     def steps(self, spec: Spec) -> list[Step]:
         if not spec.grid.is_even:

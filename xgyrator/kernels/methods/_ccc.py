@@ -8,7 +8,6 @@ import numpy as np
 
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._steps import Chirp, Fft, Reflect, Step, chirp, inverted
-from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import TIE, Method, RoutedMethod, Spec
 from xgyrator.kernels.methods._passage import Gate, Passage, in_band
@@ -64,7 +63,7 @@ class ShearMethod(Method):
 
     def build(self, spec: Spec, inverse: bool) -> Kernel:
         steps = self.steps(spec, abs(spec.angle))
-        return Chain(inverted(steps) if (spec.angle < 0) != inverse else steps, spec.grid.shape, spec.dtype)
+        return spec.kernel_of(inverted(steps) if (spec.angle < 0) != inverse else steps, spec.grid.shape)
 
 
 @dataclass(frozen=True)

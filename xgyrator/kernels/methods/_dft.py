@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import by_fft, gyrator_integral, quarter_grid
 from xgyrator.kernels._steps import Step, inverted
-from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import IntegralMethod, Method, Spec
 
@@ -55,8 +54,8 @@ class Dft(IntegralMethod):
                 *gyrator_integral(spec.angle - math.pi / 2, quarter, out, by_fft),
             ]
         if inverse:
-            return Chain(inverted(steps), out.shape, spec.dtype)
-        return Chain(steps, spec.grid.shape, spec.dtype)
+            return spec.kernel_of(inverted(steps), out.shape)
+        return spec.kernel_of(steps, spec.grid.shape)
 
     def _padded(self, spec: Spec) -> tuple[int, int]:
         side = max(spec.grid.shape)

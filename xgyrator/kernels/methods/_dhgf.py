@@ -9,6 +9,7 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
+from xgyrator.kernels.engines._choice import cannot
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
 from xgyrator.kernels.engines._threads import ALONE, Team, one_blas_thread
 from xgyrator.kernels.methods._method import Method, Spec
@@ -118,6 +119,8 @@ class HermiteMethod(Method):
         return Passage([Gate(math.cos(t) / own, math.sin(t) * other, 0.0, radius) for t in turns], is_bound=True)
 
     def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
+        if spec.engine == "vector":
+            raise cannot(f'"{self.label}" is made of matrix products')
         if any(axis.size > 1 and _basis.zero_index(axis) is None for axis in spec.grid):
             raise GyratorError(
                 f'"{self.label}" needs the optical axis at sample n//2 or in the exact middle of the window. '

@@ -7,7 +7,6 @@ import numpy as np
 
 from xgyrator.kernels._integrals import Summation, by_fft, by_matrix, gyrator_integral, quarter_grid
 from xgyrator.kernels._steps import Chirp, Matrix, Step
-from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._method import IntegralMethod, Method, Spec
@@ -60,7 +59,7 @@ class Direct(IntegralMethod):
             # The identity, which interpolation would only approximate.
             ny, nx = spec.grid.shape
             steps: list[Step] = [Matrix(0, ny, ny, lambda: np.eye(ny)), Matrix(1, nx, nx, lambda: np.eye(nx))]
-            return Chain([Chirp(), *steps, Chirp()], spec.grid.shape, spec.dtype)
+            return spec.kernel_of([Chirp(), *steps, Chirp()], spec.grid.shape)
         if self.interpolates(spec):
             return Antialias(self).build(spec, False)
-        return Chain(routed_integral(spec, self.route_for(spec), by_matrix), spec.grid.shape, spec.dtype)
+        return spec.kernel_of(routed_integral(spec, self.route_for(spec), by_matrix), spec.grid.shape)

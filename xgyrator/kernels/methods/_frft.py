@@ -8,7 +8,6 @@ import numpy as np
 
 from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._steps import Chirp, Matrix
-from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._dhgf import SAFE, HermiteMethod
 from xgyrator.kernels.methods._method import Spec
@@ -47,4 +46,4 @@ class Frft(HermiteMethod):
             for i, (axis, angle) in enumerate(zip(spec.grid, self.angles(spec), strict=True))
             if axis.size > 1
         ]
-        return Chain([Chirp(), *products, Chirp()], spec.grid.shape, spec.dtype)
+        return spec.kernel_of([Chirp(), *products, Chirp()], spec.grid.shape)

@@ -9,7 +9,6 @@ import numpy as np
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import by_chirp_z
 from xgyrator.kernels._steps import Chirp, inverted
-from xgyrator.kernels.engines._chain import Chain
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._direct import routed_integral
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
@@ -52,7 +51,7 @@ class Lcc(IntegralMethod):
     def build(self, spec: Spec, inverse: bool) -> Kernel:
         if not self.full:
             spec = spec.backwards() if inverse else spec
-            return Chain(routed_integral(spec, self.route_for(spec), by_chirp_z), spec.grid.shape, spec.dtype)
+            return spec.kernel_of(routed_integral(spec, self.route_for(spec), by_chirp_z), spec.grid.shape)
 
         out = self.result_grid(spec)
         whole = replace(spec, out_grid=out)
@@ -64,8 +63,8 @@ class Lcc(IntegralMethod):
             error = 4 * growth * float(np.finfo(spec.dtype).eps)
             caution = None if error <= _TOLERABLE[spec.dtype] else _ill_conditioned(error)
             if inverse:
-                return Chain(inverted(steps), out.shape, spec.dtype, caution)
-        return Chain(steps, spec.grid.shape, spec.dtype, caution)
+                return spec.kernel_of(inverted(steps), out.shape, caution)
+        return spec.kernel_of(steps, spec.grid.shape, caution)
 
 
 def _ill_conditioned(error: float) -> str:

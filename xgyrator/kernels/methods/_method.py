@@ -11,6 +11,8 @@ import numpy as np
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Grid
+from xgyrator.kernels._steps import Step
+from xgyrator.kernels.engines import _choice
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._passage import Gate, Passage
 
@@ -31,6 +33,7 @@ class Spec:
     dtype: str = "complex128"
     #: Where the caller asked for the result, if not on `grid`.
     out_grid: Grid | None = None
+    engine: str = "scipy"
 
     @property
     def angle(self) -> float:
@@ -56,6 +59,10 @@ class Spec:
     def build(self, inverse: bool = False) -> Kernel:
         """A kernel that is used once, and so skips the cache."""
         return self.method.build(self, inverse)
+
+    def kernel_of(self, steps: Sequence[Step], shape: tuple[int, int], caution: str | None = None) -> Kernel:
+        """What its engine makes of a method's steps, for frames of `shape`."""
+        return _choice.build(self.engine, steps, shape, self.dtype, caution)
 
     def kernel(self, inverse: bool = False) -> Kernel:
         return cached((self, inverse), lambda: self.build(inverse))
