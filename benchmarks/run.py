@@ -13,6 +13,7 @@ from importlib.metadata import version
 
 import engines
 import jobs
+import propagation
 import scaling
 import speed
 import telling
@@ -24,6 +25,7 @@ SECTIONS = {
     "engine": engines.more,
     "speed": speed.targets,
     "more": speed.more,
+    "propagation": propagation.speed,
     "warnings": telling.warnings_given,
     "estimate": telling.cost,
     "scaling": scaling.methods,

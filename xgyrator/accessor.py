@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from xgyrator.labelled._keywords import passes_on
 from xgyrator.labelled._request import GyratorOptions, InverseOptions
 from xgyrator.labelled._transforms import gyrator, igyrator
+from xgyrator.labelled.propagation._propagate import PropagateOptions, propagate
 from xgyrator.plotting import _figures
 
 if TYPE_CHECKING:
@@ -35,6 +36,11 @@ class _Accessor(Generic[_Field]):
     def igyrator(self, **options: Unpack[InverseOptions]) -> _Field:
         """The same as `xg.igyrator(field, **options)`."""
         return igyrator(self._field, **options)
+
+    @passes_on(propagate)
+    def propagate(self, system: Any, wavelength: Any, **options: Unpack[PropagateOptions]) -> _Field:
+        """The same as `xg.propagate(field, system, wavelength, **options)`."""
+        return propagate(self._field, system, wavelength, **options)
 
     def plot(
         self, kind: str = "magnitude", *, dims: Sequence[str] | None = None, ax: Any = None, origin: str | None = None

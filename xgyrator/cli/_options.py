@@ -1,6 +1,7 @@
 """Options that several commands share, and the parsers of their values."""
 
 import dataclasses
+import functools
 import math
 import re
 from collections.abc import Callable
@@ -102,7 +103,9 @@ def _tolerance(text: str) -> float | str | None:
     return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
-def _out_grid(text: str) -> dict[str, np.ndarray]:
+def _out_grid(text: str) -> dict[str, np.ndarray] | str:
+    if text == "auto":
+        return text
     return {dim: _range([float(part) for part in spec.split(":")], spec) for dim, spec in _assignments(text).items()}
 
 
@@ -169,17 +172,25 @@ tolerance = click.option(
     callback=parsed(_tolerance),
     help="Warn of a larger error, such as 0.02. Or off.",
 )
+center = click.option("--center", metavar="X0,Y0", callback=parsed(_center), help="The optical axis, or middle.")
+out_grid = click.option(
+    "--out-grid", metavar="RANGES", callback=parsed(_out_grid), help="Such as x=-50:50:0.5,y=-20:20:0.5."
+)
+nan_policy = click.option(
+    "--nan-policy", type=click.Choice(NAN_POLICIES), default="raise", help="For frames with NaN or inf."
+)
+wavelength = functools.partial(click.option, "--wavelength", metavar="LENGTH", help="Such as 632.8nm.")
 transforming = together(
     alpha("45deg, pi/4 or radians. 0:180:15deg (ends included) or 15deg,60deg is a sweep."),
     click.option("--method", default="auto", show_default=True, metavar="NAME", help=f"{', '.join(METHODS)}."),
     click.option("--scale", metavar="LENGTH", help="The length taken as 1: such as 40um, a number, or natural."),
-    click.option("--center", metavar="X0,Y0", callback=parsed(_center), help="The optical axis, or middle."),
+    center,
     click.option("--antialias", is_flag=True, help="No wrap-around. What leaves the window is lost."),
-    click.option("--out-grid", metavar="RANGES", callback=parsed(_out_grid), help="Such as x=-50:50:0.5,y=-20:20:0.5."),
+    out_grid,
     click.option("--route", type=click.Choice(ROUTES), default="auto", help="For ccc, dft, lcc and direct."),
     click.option("--full", is_flag=True, help="For lcc: keep the whole convolution, for a lossless inverse."),
     dtype,
-    click.option("--nan-policy", type=click.Choice(NAN_POLICIES), default="raise", help="For frames with NaN or inf."),
+    nan_policy,
     tolerance,
 )
 running = together(

@@ -11,15 +11,15 @@ from xgyrator.cli import _options
 from xgyrator.cli._demo import demo as run_demo
 from xgyrator.cli._wording import as_flags
 from xgyrator.io._source import open_field
+from xgyrator.jobs import _stores
 from xgyrator.jobs._progress import Progress
-from xgyrator.jobs._stores import run_job
 from xgyrator.labelled._check import check_sampling
 from xgyrator.labelled._request import NAN_POLICIES
 
 
-def _run(source: str, target: str, *, quiet: bool, **options: Any) -> None:
+def start_job(source: str, target: str, kind: _stores.Kind, *, quiet: bool, **options: Any) -> None:
     command = f"cd {shlex.quote(os.getcwd())} && xgyrator {shlex.join(click.get_current_context().obj)}"
-    run_job(source, target, command, Progress(not quiet, as_flags), **options)
+    _stores.run_job(source, target, command, Progress(not quiet, as_flags), kind, **options)
 
 
 @click.command()
@@ -40,7 +40,7 @@ def transform(source: str, target: str, **options: Any) -> None:
       xgyrator transform beam.png out.nc --alpha pi/4 --pixel-size 3.75um --scale natural
       xgyrator transform beam.mat sweep.zarr --alpha 0:180:15deg --variable E
     """
-    _run(source, target, inverse=False, **options)
+    start_job(source, target, _stores.forward, **options)
 
 
 @click.command()
@@ -59,7 +59,7 @@ def inverse(source: str, target: str, **options: Any) -> None:
     Example:
       xgyrator inverse out.zarr back.zarr
     """
-    _run(source, target, inverse=True, **options)
+    start_job(source, target, _stores.inverse, **options)
 
 
 @click.command()

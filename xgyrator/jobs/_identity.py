@@ -15,6 +15,7 @@ from xgyrator.io.stores._secrets import redacted
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled.record import _record
 
+_RECORDED = ("alpha", "method", "dims", "scale", "center", "options", "input", "out_grid")
 _WORDS = {"input": "grid", "labels": "coordinates", "angles": "alpha", "options": "route or antialias"}
 _WORDS |= {"parts": "imag, phase or intensity"}
 
@@ -23,7 +24,7 @@ def describe(source: Source, operation: Operation, target: Place) -> Marker:
     block = operation.block
     record = _record.read(source.labels.attrs if block.inverse else operation.attrs)
     request = {
-        **{key: record[key] for key in ("alpha", "method", "dims", "scale", "center", "options", "input", "out_grid")},
+        **(operation.identity or {key: record[key] for key in _RECORDED}),
         "direction": "inverse" if block.inverse else "forward",
         "variable": source.labels.name,
         "shape": list(source.labels.sizes.items()),

@@ -10,13 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from xgyrator._system import count_workers, format_bytes
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.io._opening import Opening
 from xgyrator.io._save import save_field
-from xgyrator.io._source import open_field, open_source
+from xgyrator.io._source import Source, open_field, open_source
 from xgyrator.io.formats import _table
 from xgyrator.io.stores import _chunks, _marker, _store
 from xgyrator.io.stores._failures import reading, writing
@@ -37,8 +36,8 @@ from xgyrator.labelled.blocks._report import Report
 class JobRequest:
     source: PathLike
     target: PathLike
-    #: Makes the operation from the source's labels.
-    prepare: Callable[[xr.DataArray], Operation]
+    #: Makes the operation for the source.
+    prepare: Callable[[Source], Operation]
     #: How to run it again, for the message that an unfinished store gives.
     command: str
     progress: Progress
@@ -64,7 +63,7 @@ class Job:
         for part in dict.fromkeys([*parts, *referred_to(parts)]):
             if overlap(part, self._target):
                 raise self._overlapping(part)
-        self._operation = operation = request.prepare(self._source.labels)
+        self._operation = operation = request.prepare(source)
         sizes = operation.sizes
         self._result = operation.label(np.broadcast_to(np.zeros((), operation.block.spec.dtype), tuple(sizes.values())))
         self._frames = math.prod(sizes[dim] for dim in operation.layout.stack)
@@ -236,7 +235,13 @@ class Job:
         key, angles = operation.layout.part(dict.fromkeys(operation.layout.stack, slice(0, 1)), operation.angles)
         frames = operation.layout.to_frames(self._source.values[key])
         replace(operation.block, watch=None)(frames, angles, [0] * angles.ndim, self._threads)
-        if not self._progress.enabled or operation.block.inverse or operation.block.watch is None or self._scratch:
+        if (
+            not self._progress.enabled
+            or operation.block.inverse
+            or operation.block.watch is None
+            or self._scratch
+            or operation.identity
+        ):
             return None
         try:
             return check_operation(operation, self._source.values, self._threads, count=1)

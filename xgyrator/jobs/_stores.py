@@ -1,36 +1,57 @@
 """`xg.transform_store` and `xg.inverse_store`."""
 
-import functools
+from collections.abc import Callable
 from typing import Any, Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from xgyrator.io._opening import Opening, OpenOptions
-from xgyrator.io._source import open_field
+from xgyrator.io._source import Source, open_field
 from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, JobRequest
 from xgyrator.jobs._progress import Progress
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._inverse import prepare_inverse
 from xgyrator.labelled._keywords import passes_on
-from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Request, take
+from xgyrator.labelled._operation import Operation
+from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Placement, Request, take
 from xgyrator.labelled._transforms import gyrator, igyrator
+from xgyrator.labelled.propagation._propagate import PropagateOptions, prepare_propagation, propagate
 
 _JOB_OPTIONS = ("overwrite", "workers", "scheduler")
 
+Prepare = Callable[[Source], Operation]
+Kind = Callable[[dict[str, Any]], Prepare]
 
-def run_job(
-    source: PathLike, target: PathLike, command: str, progress: Progress, *, inverse: bool, **options: Any
-) -> None:
-    """Run a job. The options that are not the job's own go to the transform."""
+
+def run_job(source: PathLike, target: PathLike, command: str, progress: Progress, kind: Kind, **options: Any) -> None:
+    """Run a job. The options that are not the job's own, or for opening, go to its kind of operation."""
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
     opening = take(Opening, options)
-    if inverse:
-        prepare = functools.partial(prepare_inverse, alpha=options.pop("alpha", None), handling=Handling(**options))
-    else:
-        prepare = functools.partial(prepare_gyrator, request=Request.of(options.pop("alpha"), options))
-    Job(JobRequest(source, target, prepare, command, progress, opening, **own)).run()
+    Job(JobRequest(source, target, kind(options), command, progress, opening, **own)).run()
+
+
+def forward(options: dict[str, Any]) -> Prepare:
+    request = Request.of(options.pop("alpha"), options)
+    return lambda source: prepare_gyrator(source.labels, request)
+
+
+def inverse(options: dict[str, Any]) -> Prepare:
+    alpha, handling = options.pop("alpha", None), Handling(**options)
+    return lambda source: prepare_inverse(source.labels, handling, alpha)
+
+
+def propagation(options: dict[str, Any]) -> Prepare:
+    system, wavelength, where = options.pop("system"), options.pop("wavelength"), take(Placement, options)
+    handling = Handling(**options)
+    return lambda source: prepare_propagation(
+        source.labels, system, wavelength, where, handling, lambda: [source.field()]
+    )
+
+
+class PropagateStoreOptions(PropagateOptions, OpenOptions, total=False):
+    """The keywords of `xg.propagate_store` that it passes on."""
 
 
 class TransformOptions(GyratorOptions, OpenOptions, total=False):
@@ -82,7 +103,7 @@ def transform_store(
     """
     command = "xg.transform_store with the same arguments"
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, **options}
-    run_job(source, target, command, Progress(progress), inverse=False, alpha=alpha, **every)
+    run_job(source, target, command, Progress(progress), forward, alpha=alpha, **every)
     return open_field(target)
 
 
@@ -99,5 +120,41 @@ def inverse_store(
 ) -> xr.DataArray:
     """Undo a stored transform as a job. It is to `xg.igyrator` what `xg.transform_store` is to `xg.gyrator`."""
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, **options}
-    run_job(source, target, "xg.inverse_store with the same arguments", Progress(progress), inverse=True, **every)
+    run_job(source, target, "xg.inverse_store with the same arguments", Progress(progress), inverse, **every)
+    return open_field(target)
+
+
+@passes_on(propagate, open_field)
+def propagate_store(
+    source: PathLike,
+    target: PathLike,
+    system: Any,
+    wavelength: Any,
+    *,
+    variable: str | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    scheduler: Any = None,
+    **options: Unpack[PropagateStoreOptions],
+) -> xr.DataArray:
+    """Send a stored stack through an optical system as a job, and return the result, opened lazily.
+
+    It is to `xg.propagate` what `xg.transform_store` is to `xg.gyrator`, and has the arguments of both. With
+    out_grid="auto", the client reads the whole source once before the job starts.
+
+    Raises
+    ------
+    GyratorError
+        As those two do. A target from a job with another system or wavelength is not resumed.
+
+    Examples
+    --------
+    >>> import xgyrator as xg
+    >>> xg.save_field(xg.modes.hermite_gauss(1, 0, xg.grid((64, 64), "10um"), waist="80um"), "near.zarr")
+    >>> xg.propagate_store("near.zarr", "far.zarr", ["10mm", "20mm"], "632.8nm").dims
+    ('z', 'y', 'x')
+    """
+    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, **options}
+    command = "xg.propagate_store with the same arguments"
+    run_job(source, target, command, Progress(progress), propagation, system=system, wavelength=wavelength, **every)
     return open_field(target)

@@ -29,9 +29,12 @@ def summary(
         "frames": str(frames),
         "grid": grid + ("" if rulers[0].given else " (natural, as the source has no coordinates)"),
         "scale": f"{_units.describe(geometry.scale, rulers[0].unit)}, with the axis at {center}",
-        "method": method,
+        "method": operation.description or method,
         "output": f"{target}, {format_bytes(nbytes)} of {spec.dtype}",
     }
+    if operation.description:
+        del rows["scale"]
+        rows["axis"] = center
     if report is not None:
         rows["sampling"] = f"estimated error {report.error:.1e} on the first frame that is not dark\n{report.advice}"
     return "\n".join(f"{row:<9} {text}".replace("\n", "\n" + " " * 10) for row, text in rows.items())

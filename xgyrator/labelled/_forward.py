@@ -42,6 +42,16 @@ def prepare_gyrator(field: Any, request: Request) -> Operation:
 
 
 def forward_operation(field: xr.DataArray, setup: Setup, handling: Handling) -> Operation:
+    old_coords, new_coords, places = new_positions(field, setup)
+    entry = setup.entry() | {"nan_policy": handling.nan_policy or "raise"}
+    record = _stamps.transformed(entry, places, field, setup.angles.values if setup.angles.name else None)
+    return Operation.of(field, setup, handling, Relabelling(old_coords, new_coords, record), inverse=False)
+
+
+def new_positions(
+    field: xr.DataArray, setup: Setup
+) -> tuple[list[Hashable], dict[Hashable, xr.Variable], dict[str, np.ndarray]]:
+    """The coordinates that the result loses and gains, and its positions along each dim."""
     new_coords, old_coords = dict(setup.angles.coords), list[Hashable]()
     positions = None if setup.keeps_positions else setup.out_positions()
     for i, ruler in enumerate(setup.geometry.rulers):
@@ -59,6 +69,4 @@ def forward_operation(field: xr.DataArray, setup: Setup, handling: Handling) -> 
 
     rulers = setup.geometry.rulers
     places = {ruler.dim: ruler.values if positions is None else positions[i].values for i, ruler in enumerate(rulers)}
-    entry = setup.entry() | {"nan_policy": handling.nan_policy or "raise"}
-    record = _stamps.transformed(entry, places, field, setup.angles.values if setup.angles.name else None)
-    return Operation.of(field, setup, handling, Relabelling(old_coords, new_coords, record), inverse=False)
+    return old_coords, new_coords, places

@@ -51,6 +51,9 @@ class Operation:
     #: None where the field's own coordinates serve.
     coords: xr.Coordinates | None
     attrs: dict
+    #: For an operation that leaves no record: what makes it this one, and that in words.
+    identity: dict | None = None
+    description: str | None = None
 
     @classmethod
     def of(

@@ -98,7 +98,7 @@ class Survey:
     def _batches(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Some pairs, their frames, and each pair's index among those."""
         if self.which.min() == self.which.max():
-            yield np.arange(self.which.size), self._take(self.which[:1]), 0 * self.which
+            yield np.arange(self.which.size), self.take(self.which[:1]), 0 * self.which
             return
         order = np.argsort(self.which, kind="stable")
         used, starts, index = np.unique(self.which[order], return_index=True, return_inverse=True)
@@ -106,9 +106,9 @@ class Survey:
         for first in range(0, used.size, size):
             some = used[first : first + size]
             part = slice(starts[first], starts[first + some.size])
-            yield order[part], self._take(some), index[part] - first
+            yield order[part], self.take(some), index[part] - first
 
-    def _take(self, flat: np.ndarray) -> np.ndarray:
+    def take(self, flat: np.ndarray) -> np.ndarray:
         """Some frames as (count, y, x), with no copy if they are neighbours."""
         frames = self.frames if self.frames.ndim > 2 else self.frames[None]
         *outer, inner = index = np.unravel_index(flat, frames.shape[:-2])
@@ -136,7 +136,7 @@ class Survey:
         while suspects.size and errors.max() <= self.tolerance:
             angle = self.angles[suspects[0]]
             now = np.flatnonzero(self.angles[suspects] == angle)[:size]
-            frames = self._take(self.which[suspects[now]])
+            frames = self.take(self.which[suspects[now]])
             errors[suspects[now]] = _reference.measured(frames, spec.at(float(angle)), self.workers)
             suspects = np.delete(suspects, now)
             size = min(4 * size, max(1, 64 * _BATCH // math.prod(self.grid.shape)))

@@ -99,6 +99,13 @@ def _unbuffered(shape: Sequence[int]) -> Iterator[None]:
         yield
 
 
+def footprint(steps: Sequence[Step], shape: Shape) -> float:
+    """The samples that a chain of these steps holds, as a multiple of its larger frame."""
+    body, _, _, shapes = simplified(steps, shape)
+    room = math.prod(map(max, zip(*shapes, strict=True)))
+    return (room + sum(map(_samples, body, shapes))) / max(math.prod(shapes[0]), math.prod(shapes[-1]))
+
+
 def _samples(step: Step, shape: Shape) -> int:
     """The size of a step's table. Making a matrix takes a few copies of it."""
     if isinstance(step, Chirp) and (step.rate or all(factor is not None for factor in step.factors)):

@@ -10,9 +10,10 @@ from typing import Any
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._steps import Step
+from xgyrator.kernels._steps import Matrix, Reflect, Resize, Step
 from xgyrator.kernels.engines import _support
-from xgyrator.kernels.engines._chain import Chain
+from xgyrator.kernels.engines._banded import Banded
+from xgyrator.kernels.engines._chain import Chain, footprint
 from xgyrator.kernels.engines._kernel import Kernel, Shape
 from xgyrator.kernels.engines._threads import has_other_backend
 
@@ -24,6 +25,8 @@ FASTEST = "fastest"
 _TO_LOAD, _TO_COMPILE = 2**26, 5 * 2**26
 #: Smaller frames count only in a call that pays for itself. On one of them, little is gained.
 _SMALLEST = 128**2
+#: SciPy's steps run from tables while those and their buffer take no more than so many frames.
+_MOST_FRAMES = 13
 #: By precision: the samples that this process has given to SciPy and might have given to the vector engine.
 _spent = {"complex64": 0, "complex128": 0}
 
@@ -65,11 +68,13 @@ def _is_compiled(dtype: str) -> bool:
 
 
 def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None) -> Kernel:
-    if engine == "scipy":
-        return Chain(steps, shape, dtype, caution)
-    obstacle = _support.obstacle(steps, shape)
-    if engine == FASTEST and (obstacle or not _has_numba()):
-        return Chain(steps, shape, dtype, caution)
+    obstacle = None if engine == "scipy" else _support.obstacle(steps, shape)
+    if engine == "scipy" or (engine == FASTEST and (obstacle or not _has_numba())):
+        is_lean = any(isinstance(step, Resize) for step in steps) and not any(
+            isinstance(step, Matrix | Reflect) for step in steps
+        )
+        is_lean = is_lean and min(shape) >= 128 and footprint(steps, shape) > _MOST_FRAMES
+        return (Banded if is_lean else Chain)(steps, shape, dtype, caution)
     if obstacle:
         raise cannot(obstacle)
     optional("numba", 'The vector engine, from the extra "fast",')

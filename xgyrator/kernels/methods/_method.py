@@ -99,6 +99,10 @@ class Method(ABC):
         """Whether its inverse restores any input. Otherwise it is the transform at −α."""
         return True
 
+    def name_of(self, angle: float) -> str:
+        """Words for one member of a sweep."""
+        return f"at alpha = {angle:.4g} rad"
+
     def without_margins(self) -> "Method":
         """The same, less any points round the output grid that are not the transform."""
         return self

@@ -123,7 +123,7 @@ class BlockTransform:
             for index in () if finite.all() else np.argwhere(~finite):
                 at = tuple(index)
                 self._mend(frames[at], float(angles[at]), results[at], self._name(at, origin), workers)
-        return out, Report(frozenset(filter(None, cautions))) | self.examine(block, given, origin, workers)
+        return out, Report(frozenset(filter(None, cautions))) | self.examine(block, given, origin, workers, results)
 
     def survey(self, block: np.ndarray, angles: np.ndarray, tolerance: float, workers: int) -> Survey:
         """The block's frames and angles in the order of the result. Frames that become NaN count as dark."""
@@ -137,8 +137,15 @@ class BlockTransform:
             frames, grid, which, _broadcast(-angles if self.inverse else angles, shape).ravel(), tolerance, workers
         )
 
-    def examine(self, block: np.ndarray, angles: np.ndarray, origin: Sequence[int], workers: int) -> Report:
-        """The report on the error, for which the result itself is not needed."""
+    def examine(
+        self,
+        block: np.ndarray,
+        angles: np.ndarray,
+        origin: Sequence[int],
+        workers: int,
+        results: np.ndarray | None = None,
+    ) -> Report:
+        """The report on the error, for which the ascending results are a help, and no need."""
         if self.watch is None:
             return Report()
         survey = self.survey(block, angles, self.watch.tolerance, workers)
@@ -146,9 +153,9 @@ class BlockTransform:
         def name(pair: int) -> str:
             index = np.unravel_index(pair, np.broadcast_shapes(block.shape[:-2], angles.shape))
             angle = survey.angles[pair] * (-1 if self.inverse else 1)
-            return f"{self._name(list(map(int, index)), origin)} at alpha = {angle:.4g} rad"
+            return f"{self._name(list(map(int, index)), origin)} {self.spec.method.name_of(angle)}".strip()
 
-        report = self.watch.report(self.spec.backwards() if self.inverse else self.spec, survey, name)
+        report = self.watch.report(self.spec.backwards() if self.inverse else self.spec, survey, name, results)
         return replace(report, finding=report.finding and replace(report.finding, origin=tuple(origin)))
 
     def _kernel(self, angle: float, keep: bool = True) -> Kernel:

@@ -17,6 +17,8 @@ class Finding:
     cause: str = ""
     #: Only for an error beyond the tolerance.
     remedy: Remedy | None = None
+    #: What the error means, with {} for its size.
+    verdict: str = "is wrong by {}"
     #: Where its block starts. Of equal frames the first is named, in whatever order they were computed.
     origin: tuple[int, ...] = ()
 
@@ -53,8 +55,8 @@ class Report:
             ]
         size = f"about {_rounded(100 * finding.error)}%" if finding.error < 10 else "more than its own size"
         message = (
-            f"The transform of {finding.subject} is wrong by {size} (estimated NRMSE {finding.error:.2g}, above the "
-            f"tolerance of {finding.tolerance:g}). {'' if is_whole else 'Frames in other blocks may be worse. '}"
+            f"The transform of {finding.subject} {finding.verdict.format(size)} (estimated NRMSE {finding.error:.2g}, "
+            f"above the tolerance of {finding.tolerance:g}). {'Frames in other blocks may be worse. ' * (not is_whole)}"
             f"{finding.cause} {finding.remedy.words} To accept it, pass a larger tolerance=."
         )
         return [*found, AliasingWarning(message)]

@@ -37,7 +37,7 @@ class Watch:
             tolerance = default_tolerance(spec.result_grid if inverse else spec.grid)
         return cls(float(tolerance), inverse, lost)
 
-    def report(self, spec: Spec, survey: Survey, name: Callable[[int], str]) -> Report:
+    def report(self, spec: Spec, survey: Survey, name: Callable[[int], str], results: np.ndarray | None) -> Report:
         """`name` gives the words for one of the survey's pairs."""
         errors = np.hypot(survey.errors(spec), rounding(spec.dtype))
         lost = None

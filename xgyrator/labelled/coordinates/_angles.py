@@ -40,36 +40,38 @@ def resolve(alpha: Any, frames: xr.DataArray, image_dims: Sequence[str]) -> Angl
     if not isinstance(alpha, xr.DataArray):
         if values.ndim > 1:
             raise GyratorError(f"alpha has shape {values.shape}. Pass a flat sequence, or a DataArray with named dims.")
-        name = _free_name([*frames.coords, *frames.dims])
+        name = free_name([*frames.coords, *frames.dims])
         return Angles(values, (name,), name, {name: xr.Variable(name, values, {"units": "rad"})})
 
     alpha = plain(alpha)
-    _require_alignment(alpha, frames, image_dims)
+    require_alignment(alpha, frames, image_dims)
     coords = {key: coord.variable for key, coord in alpha.coords.items() if key not in frames.coords}
     own = coords.get("alpha")
     if own is not None and own.dims == alpha.dims and np.array_equal(own.values, values):
         name = "alpha"
     else:
         # A dim of angles that has no coordinate yet takes the angles as its coordinate.
-        name = _free_name([*frames.coords, *frames.dims, *coords, *(alpha.dims if alpha.ndim > 1 else ())])
+        name = free_name([*frames.coords, *frames.dims, *coords, *(alpha.dims if alpha.ndim > 1 else ())])
     return Angles(values, alpha.dims, name, coords | {name: xr.Variable(alpha.dims, values, {"units": "rad"})})
 
 
-def _free_name(taken: Sequence[Hashable]) -> str:
-    names = ("alpha", *(f"alpha_{i}" for i in range(2, len(taken) + 2)))
+def free_name(taken: Sequence[Hashable], stem: str = "alpha") -> str:
+    names = (stem, *(f"{stem}_{i}" for i in range(2, len(taken) + 2)))
     return next(name for name in names if name not in taken)
 
 
-def _require_alignment(alpha: xr.DataArray, frames: xr.DataArray, image_dims: Sequence[str]) -> None:
+def require_alignment(
+    alpha: xr.DataArray, frames: xr.DataArray, image_dims: Sequence[str], what: str = "angle"
+) -> None:
     for dim in alpha.dims:
         if dim in image_dims:
-            raise GyratorError(f"alpha varies along {dim}, which is transformed. Give one angle for each frame.")
+            raise GyratorError(f"The {what} varies along {dim}, which is transformed. Give one {what} for each frame.")
         if dim in frames.coords and dim not in frames.dims:
-            raise GyratorError(f"alpha has the dim {dim}, which is a coordinate of the field. Rename one of them.")
+            raise GyratorError(f"The {what} has the dim {dim}, which is a coordinate of the field. Rename one of them.")
     try:
         xr.align(alpha, frames, join="exact", copy=False)
     except ValueError as error:
         raise GyratorError(
-            f"The angles, of sizes {dict(alpha.sizes)}, do not match the field's frames, of sizes "
-            f"{dict(frames.sizes)}, in number or in their labels. Give one angle for each frame, with the same labels."
+            f"The {what}s, of sizes {dict(alpha.sizes)}, do not match the field's frames, of sizes "
+            f"{dict(frames.sizes)}, in number or in their labels. Give one for each frame, with the same labels."
         ) from error

@@ -42,7 +42,10 @@ def recall(field: xr.DataArray, rulers: Sequence[Ruler]) -> Recalled:
         return each[0] if each else Recalled()
 
     doubts = {name: text for one in each for name, text in one.doubts.items()}
-    scale, centers = each[0].scale, {dim: center for one in each for dim, center in one.centers.items()}
+    scale, centers = (
+        next((one.scale for one in each if one.scale), None),
+        {dim: center for one in each for dim, center in one.centers.items()},
+    )
     steps = {
         ruler.dim: abs(ruler.step) * (_units.factor(ruler.unit, centers[ruler.dim]["unit"]) or 1)
         for ruler in rulers
@@ -80,7 +83,7 @@ def _recall(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Ruler]) 
         if ruler.unit is None and ruler.given and now.change >= _Change.MOVED:
             # Assigning bare numbers drops a coordinate's unit, and the step shows that they are still in it.
             unit = None
-            scale = scale | {"unit": None} if ruler is rulers[-1] and scale["unit"] == old["unit"] else scale
+            scale = scale | {"unit": None} if scale and ruler is rulers[-1] and scale["unit"] == old["unit"] else scale
         centers[ruler.dim] = {"value": now.center, "unit": unit}
         if not (now.is_sure and is_told):
             asked = "scale= and center=" if now.is_stretched else "center="

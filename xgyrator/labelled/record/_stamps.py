@@ -47,7 +47,7 @@ def identity(record: _record.Record) -> str | None:
     return f"{record['method']}-{_checksum(repr([record.get(key) for key in ('alpha', 'alpha_y', 'options')]))}"
 
 
-def _axis(entry: Mapping, positions: Mapping[str, np.ndarray], **more: Any) -> dict[str, str]:
+def axis(entry: Mapping, positions: Mapping[str, np.ndarray], **more: Any) -> dict[str, str]:
     grid = {
         dim: [float(at[0]), float(at[-1]), at.size] for dim, at in positions.items() if at.ndim == 1 and at.size > 1
     }
@@ -59,7 +59,7 @@ def _axis(entry: Mapping, positions: Mapping[str, np.ndarray], **more: Any) -> d
 
 def placed(entry: _record.Record, positions: Mapping[str, np.ndarray], *, is_mode: bool = False) -> dict[str, str]:
     """The attributes of a field that has a scale and a centre, and no transform to undo."""
-    return {_record.KEY: _record.write(entry), **_axis(entry, positions, **({"mode": True} if is_mode else {}))}
+    return {_record.KEY: _record.write(entry), **axis(entry, positions, **({"mode": True} if is_mode else {}))}
 
 
 def transformed(
@@ -87,8 +87,8 @@ def transformed(
             if others := [dim for dim in old["dims"] if dim not in entry["dims"]]:
                 kept = {"dims": others, "scale": old["scale"], "center": {dim: old["center"][dim] for dim in others}}
                 ends = {dim: np.linspace(*old["grid"][dim]) for dim in others if dim in old["grid"]}
-                attrs |= _axis(kept, ends, **({"mode": True} if old.get("mode") else {}))
-    return attrs | _axis(entry, positions, transform=name)
+                attrs |= axis(kept, ends, **({"mode": True} if old.get("mode") else {}))
+    return attrs | axis(entry, positions, transform=name)
 
 
 def label(variable: xr.Variable) -> str:

@@ -1,0 +1,105 @@
+"""How far a field's light reaches, and how much of it a grid behind an optical system holds."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from xgyrator.kernels._grid import Grid
+from xgyrator.kernels._moments import moments
+from xgyrator.kernels.accuracy._look import look, normalised
+from xgyrator.kernels.methods._canonical import Canonical, Rays
+from xgyrator.kernels.methods._method import Spec
+
+_LINES = 48
+_FOURIER = np.kron([[0, 1], [-1, 0]], np.eye(2))
+
+
+class Reach:
+    """The marginal distributions of one frame's power in y, x, ωy and ωx."""
+
+    def __init__(self, frame: np.ndarray, grid: Grid) -> None:
+        frame = normalised(frame[None])[0]
+        power = np.square(np.abs(frame))
+        self.is_dark = not power.any()
+        # Edges of the bins, and the share of the power below each.
+        self._marginals = [
+            (axis.start + (np.arange(axis.size + 1) - 0.5) * axis.step, np.append(0, np.cumsum(power.sum(axis=1 - i))))
+            for i, axis in enumerate(grid)
+        ]
+        for plane, axis in zip(look(frame[None], _LINES, "complex128")[::-1], grid, strict=True):
+            edges = (np.arange(axis.size + 2) - 0.25) * (2 * axis.band / axis.size) - axis.band
+            self._marginals.append((edges.clip(-axis.band, axis.band), plane.weights[0] @ plane.below[0]))
+
+    def box(self, share: float) -> tuple[np.ndarray, np.ndarray]:
+        """The middles and half-widths of the ranges that each leave out `share` of the power."""
+        low, high = np.transpose(
+            [
+                (
+                    edges[np.searchsorted(below, share / 2 * below[-1]) - 1],
+                    edges[np.searchsorted(below, (1 - share / 2) * below[-1])],
+                )
+                for edges, below in self._marginals
+            ]
+        )
+        return (low + high) / 2, (high - low) / 2
+
+    def steepest(self, rays: Rays) -> float:
+        """The largest frequency that the bulk of the light has anywhere in a system."""
+        middle, half = self.box(0.05)
+        slopes = np.reshape(rays.slopes, (-1, 4))
+        return float((np.abs(slopes @ middle) + np.linalg.norm(slopes * half, axis=1)).max())
+
+
+def spans(
+    frame: np.ndarray, grid: Grid, systems: tuple[Rays, ...], share: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The least and the greatest (y, x, ωy, ωx) of the light behind any of the systems."""
+    reach = Reach(frame, grid)
+    if reach.is_dark:
+        return None
+    (middle, half), (_, mean, covariance) = reach.box(share), moments(normalised(frame[None])[0], grid)
+    # A box's corners overstate a beam that comes to a focus. Its moments do not, and its tails stay as long.
+    tails = 1.1 * ((half + np.abs(middle - mean)) / np.sqrt(np.diag(covariance) + 1e-300)).max()
+    lows, highs = [], []
+    for matrix in (rays.matrix for rays in systems):
+        spread = tails * np.sqrt(np.maximum(np.diag(matrix @ covariance @ matrix.T), 0))
+        lows.append(np.maximum(matrix @ middle - np.abs(matrix) @ half, matrix @ mean - spread))
+        highs.append(np.minimum(matrix @ middle + np.abs(matrix) @ half, matrix @ mean + spread))
+    return np.min(lows, axis=0), np.max(highs, axis=0)
+
+
+def _power(values: np.ndarray, grid: Grid) -> float:
+    return float(grid.y.weights @ np.square(np.abs(values), dtype=float) @ grid.x.weights)
+
+
+def _transformed(frame: np.ndarray, spec: Spec, workers: int) -> np.ndarray:
+    out = np.empty((1, *spec.result_grid.shape), spec.dtype)
+    spec.build().run(frame[None], out, workers)
+    return out[0]
+
+
+def losses(
+    frame: np.ndarray, result: np.ndarray | None, reach: Reach, spec: Spec, tolerance: float, workers: int
+) -> tuple[float, float]:
+    """The shares of the power that the output's window misses, and that its samples cannot resolve."""
+    assert isinstance(spec.method, Canonical)
+    rays, out = spec.method.systems[int(spec.alpha)], spec.result_grid
+    middle, half = reach.box(max(tolerance**2 / 40, 1e-15))
+    centre, spread = rays.matrix @ middle, np.abs(rays.matrix) @ half
+    frame = np.where(np.isfinite(frame), frame, 0)
+    whole, missed, unresolved = _power(frame, spec.grid), 0.0, 0.0
+    if any(abs(centre[i] - axis.middle) + spread[i] > axis.length / 2 * (1 + 1e-9) for i, axis in enumerate(out)):
+        missed = 1 - _power(_transformed(frame, spec, workers) if result is None else result, out) / whole
+    if any(abs(centre[2 + i]) + spread[2 + i] > axis.band * (1 + 1e-9) for i, axis in enumerate(out)):
+        # The spectrum of the result, within the output's band. A Fourier lens gives it, and only its modulus counts.
+        matrix = _FOURIER @ rays.matrix
+        gain = 1 / math.sqrt(abs(np.linalg.det(matrix[:2, :2] + 1j * matrix[:2, 2:])))
+        sizes = (
+            min(max(round(2 * spread[i] / axis.step), 64), 2 * max(axis.size, *frame.shape)) | 1
+            for i, axis in enumerate(out)
+        )
+        band = Grid(*(axis.frequencies(size) for axis, size in zip(out, sizes, strict=True)))
+        lens = replace(spec, method=Canonical((Rays(tuple(matrix.ravel()), gain),)), alpha=0.0, out_grid=band)
+        unresolved = 1 - _power(_transformed(frame, replace(lens, engine="scipy"), workers), band) / whole
+    return max(missed, 0), max(unresolved, 0)

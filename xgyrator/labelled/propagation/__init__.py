@@ -1,0 +1,1 @@
+"""`xg.propagate`: a field through an optical system."""

@@ -1,0 +1,58 @@
+"""Tells the light that a result's grid misses or cannot resolve, and light that is too steep."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from xgyrator.kernels.accuracy import _reach
+from xgyrator.kernels.accuracy._estimate import Survey
+from xgyrator.kernels.accuracy._remedy import Remedy
+from xgyrator.kernels.methods._canonical import Canonical
+from xgyrator.kernels.methods._method import Spec
+from xgyrator.labelled.blocks._report import Finding, Report
+from xgyrator.labelled.blocks._watch import Watch
+
+#: In radians. At this angle, tan θ and sin θ are 3% apart.
+_STEEP = 0.25
+_TOO_STEEP = (
+    f"Some of the light travels at more than {math.degrees(_STEEP):.0f}° to the axis, which is too steep for the "
+    "paraxial model. Check the wavelength, the coordinates' unit and the focal lengths, or use a vector model."
+)
+
+
+@dataclass(frozen=True)
+class LightWatch(Watch):
+    #: The dimensionless frequency of a ray at one radian.
+    wavenumber: float = math.inf
+
+    def report(self, spec: Spec, survey: Survey, name: Callable[[int], str], results: np.ndarray | None) -> Report:
+        assert isinstance(spec.method, Canonical)
+        report, noise = Report(), 20 * float(np.finfo(spec.dtype).eps)
+        for which in np.unique(survey.which):
+            frame = survey.take(np.array([which]))[0]
+            reach = _reach.Reach(frame, spec.grid)
+            for pair in [] if reach.is_dark else np.flatnonzero(survey.which == which).tolist():
+                one = spec.at(float(survey.angles[pair]))
+                if reach.steepest(spec.method.systems[int(one.alpha)]) > _STEEP * self.wavenumber:
+                    report |= Report(frozenset([_TOO_STEEP]))
+                # A line or a point was not meant to hold the light.
+                if min(spec.result_grid.shape) > 1:
+                    result = None if results is None else results[np.unravel_index(pair, results.shape[:-2])]
+                    missed, unresolved = _reach.losses(frame, result, reach, one, self.tolerance, survey.workers)
+                    report |= Report(
+                        finding=self._finding(max(missed - noise, 0), max(unresolved - noise, 0), name(pair))
+                    )
+        return report
+
+    def _finding(self, missed: float, unresolved: float, subject: str) -> Finding:
+        error = math.sqrt(min(missed + unresolved, 1))
+        if error <= self.tolerance:
+            return Finding(error, self.tolerance, subject)
+        if missed > unresolved:
+            cause = f"{missed:.2%} of the power misses the output's window."
+        else:
+            cause = f"{unresolved:.2%} of the power is in detail that the output's samples cannot resolve."
+        remedy = Remedy(1, 'The values themselves are true. For a grid that holds it all, pass out_grid="auto".')
+        return Finding(error, self.tolerance, subject, cause, remedy, verdict="lacks {} of the field")

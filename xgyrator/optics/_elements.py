@@ -1,0 +1,219 @@
+"""The elements of a paraxial system. Their matrices act on rays (x, y, θx, θy), in metres and radians."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xgyrator.errors import GyratorError
+from xgyrator.optics._measures import in_degrees, in_mm, metres, one_angle
+
+_ONE, _NONE = np.eye(2), np.zeros((2, 2))
+_FORM = np.block([[_NONE, _ONE], [-_ONE, _NONE]])
+
+
+def blocks(matrix: np.ndarray) -> tuple[np.ndarray, ...]:
+    return matrix[:2, :2], matrix[:2, 2:], matrix[2:, :2], matrix[2:, 2:]
+
+
+def root_det(matrix: np.ndarray) -> complex:
+    """The product of the principal roots of the eigenvalues."""
+    return complex(np.prod(np.sqrt(np.linalg.eigvals(matrix).astype(complex))))
+
+
+class Element(ABC):
+    """A matrix fixes an element's effect only up to its sign. What it does to one Gaussian settles that."""
+
+    _matrix: np.ndarray
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """The 4×4 ray matrix."""
+        return self._matrix.copy()
+
+    @abstractmethod
+    def inverse(self) -> "Element":
+        """What undoes it."""
+
+    def _gain(self, q: np.ndarray) -> complex:
+        """The factor on exp(−k·xᵀqx/2), where k is the wavenumber."""
+        return 1.0
+
+    def _after(self, q: np.ndarray) -> np.ndarray:
+        a, b, c, d = blocks(self._matrix)
+        return (d @ q - 1j * c) @ np.linalg.inv(a + 1j * b @ q)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+
+class Space(Element):
+    """A distance, which may be negative, in a medium of refractive `index`.
+
+    >>> from xgyrator.optics import Space
+    >>> float(Space("30mm", index=1.5).matrix[0, 2])
+    0.02
+    """
+
+    def __init__(self, distance: Any, index: float = 1) -> None:
+        if not isinstance(index, numbers.Real) or not 0 < float(index) < math.inf:
+            raise GyratorError(f"index={index!r} is no refractive index. Pass a number above zero, such as 1.5.")
+        self.distance: float = metres(distance, "distance")
+        self.index: float = float(index)
+        self._matrix = np.block([[_ONE, self.distance / self.index * _ONE], [_NONE, _ONE]])
+
+    def inverse(self) -> "Space":
+        return Space(-self.distance, self.index)
+
+    def _gain(self, q: np.ndarray) -> complex:
+        return 1 / root_det(_ONE + 1j * self.distance / self.index * q)
+
+    def __repr__(self) -> str:
+        return f"Space({self.distance!r}{f', index={self.index!r}' * (self.index != 1)})"
+
+    def __str__(self) -> str:
+        return f"space {in_mm(self.distance)}{f', index {self.index:g}' * (self.index != 1)}"
+
+
+def _focal_length(length: Any) -> float:
+    value = metres(length, "focal_length", may_be_infinite=True)
+    if value == 0:
+        raise GyratorError("A focal length of zero is no lens. For none, leave the element out.")
+    return value
+
+
+class Lens(Element):
+    """A thin round lens. A positive focal length converges.
+
+    >>> from xgyrator.optics import Lens
+    >>> float(Lens("200mm").matrix[2, 0])
+    -5.0
+    """
+
+    def __init__(self, focal_length: Any) -> None:
+        self.focal_length = _focal_length(focal_length)
+        self._matrix = np.block([[_ONE, _NONE], [-_ONE / self.focal_length, _ONE]])
+
+    def inverse(self) -> "Lens":
+        return Lens(-self.focal_length)
+
+    def __repr__(self) -> str:
+        return f"Lens({self.focal_length!r})"
+
+    def __str__(self) -> str:
+        return f"lens, f = {in_mm(self.focal_length)}"
+
+
+class Cylinder(Element):
+    """A thin cylindrical lens that focuses along the direction `angle`, measured from x toward y.
+
+    >>> from xgyrator.optics import Cylinder
+    >>> print(Cylinder("150mm", "45deg"))
+    cylinder, f = 150 mm, focusing along 45°
+    """
+
+    def __init__(self, focal_length: Any, angle: Any) -> None:
+        self.focal_length, self.angle = _focal_length(focal_length), one_angle(angle, "angle")
+        along = np.array([math.cos(self.angle), math.sin(self.angle)])
+        self._matrix = np.block([[_ONE, _NONE], [-np.outer(along, along) / self.focal_length, _ONE]])
+
+    def inverse(self) -> "Cylinder":
+        return Cylinder(-self.focal_length, self.angle)
+
+    def __repr__(self) -> str:
+        return f"Cylinder({self.focal_length!r}, {self.angle!r})"
+
+    def __str__(self) -> str:
+        return f"cylinder, f = {in_mm(self.focal_length)}, focusing along {in_degrees(self.angle)}"
+
+
+class Rotation(Element):
+    """Turns the picture by `angle`, from x toward y, as a pair of Dove prisms does.
+
+    >>> from xgyrator.optics import Rotation
+    >>> (Rotation("90deg").matrix @ [1, 0, 0, 0]).round()
+    array([0., 1., 0., 0.])
+    """
+
+    def __init__(self, angle: Any) -> None:
+        self.angle = one_angle(angle, "angle")
+        sin, cos = math.sin(self.angle), math.cos(self.angle)
+        self._matrix = np.kron(_ONE, [[cos, -sin], [sin, cos]])
+
+    def inverse(self) -> "Rotation":
+        return Rotation(-self.angle)
+
+    def __repr__(self) -> str:
+        return f"Rotation({self.angle!r})"
+
+    def __str__(self) -> str:
+        return f"rotation by {in_degrees(self.angle)}"
+
+
+class Matrix(Element):
+    """Any real symplectic 4×4 ray matrix on (x, y, θx, θy), or a 2×2 one for both axes.
+
+    One that was typed to four digits is moved to a symplectic one nearby, and any other is a `GyratorError`. Where B
+    is invertible, the field's sign is that of 1/√det(jB), with the principal root of each eigenvalue.
+
+    >>> from xgyrator.optics import Matrix
+    >>> Matrix([[0, 0.2], [-5, 0]]).matrix.shape
+    (4, 4)
+    """
+
+    def __init__(self, abcd: ArrayLike) -> None:
+        self._matrix = _symplectic(abcd)
+        self._undoes: Matrix | None = None
+
+    def inverse(self) -> "Matrix":
+        if self._undoes is not None:
+            return self._undoes
+        inverse = Matrix(-_FORM @ self._matrix.T @ _FORM)
+        inverse._undoes = self
+        return inverse
+
+    def _gain(self, q: np.ndarray) -> complex:
+        if self._undoes is not None:
+            return 1 / self._undoes._gain(self._after(q))
+        a, b, _, _ = blocks(self._matrix)
+        size = np.abs(b).max()
+        if size * np.abs(q).max() < 1e-12 * np.abs(a).max():
+            return 1 / np.sqrt(complex(np.linalg.det(a)))
+        if np.linalg.cond(b) < 1e9:
+            return 1 / (root_det(1j * b) * root_det(q - 1j * np.linalg.solve(b, a)))
+        space = Space(size / np.abs(a).max() / math.e)
+        return space._gain(q) * Matrix(self._matrix @ space.inverse().matrix)._gain(space._after(q))
+
+    def __repr__(self) -> str:
+        return f"Matrix({self._matrix.tolist()})" if self._undoes is None else f"{self._undoes!r}.inverse()"
+
+    def __str__(self) -> str:
+        return "ray matrix"
+
+
+def _symplectic(abcd: Any) -> np.ndarray:
+    try:
+        matrix = np.array(abcd)
+    except ValueError:
+        matrix = np.zeros(0)
+    if matrix.shape not in ((2, 2), (4, 4)) or matrix.dtype.kind not in "iuf" or not np.isfinite(matrix).all():
+        raise GyratorError(f"{abcd!r} is no ray matrix. Pass 4×4 or 2×2 finite real numbers, in metres and radians.")
+    matrix = np.kron(matrix, _ONE) if len(matrix) == 2 else matrix.astype(float)
+    # Four significant digits, or four decimals.
+    size = np.abs(matrix)
+    rounding = np.maximum(5e-4 * size, 5e-5 * (size > 0)).T @ np.abs(_FORM) @ size
+    miss = np.abs(matrix.T @ _FORM @ matrix - _FORM)
+    if (miss > 1.1 * (rounding + rounding.T) + 1e-12 * size.max() ** 2).any():
+        raise GyratorError(
+            f"This ray matrix is not symplectic: MᵀJM misses J by up to {miss.max():.3g}, so no lossless system has "
+            "it. Check that it acts on (x, y, θx, θy) in metres and radians, and that AD − BC = 1."
+        )
+    for _ in range(5 * bool(miss.max() > 1e-14)):
+        matrix = matrix @ (3 * np.eye(4) + _FORM @ matrix.T @ _FORM @ matrix) / 2
+    return matrix

@@ -1,0 +1,120 @@
+"""`System`: elements in the order in which the light meets them."""
+
+import difflib
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from xgyrator import _units
+from xgyrator.errors import GyratorError
+from xgyrator.optics._elements import Cylinder, Element, Lens, Matrix, Rotation, Space, blocks
+from xgyrator.optics._measures import in_mm, wavelength_of
+
+_USAGE = {
+    "space": "DISTANCE [INDEX]",
+    "lens": "FOCAL_LENGTH",
+    "cylinder": "FOCAL_LENGTH ANGLE",
+    "rotation": "ANGLE",
+    "matrix": "and then 4 or 16 numbers, row by row",
+}
+#: How far a system may be from a gyrator and still count as one: about four digits.
+_NEAR = 2e-4
+
+
+class System(Element):
+    """Elements, or other systems, in the order in which the light meets them. It prints as a table.
+
+    >>> from xgyrator.optics import Lens, Space, System
+    >>> fourier = System([Space("200mm"), Lens("200mm"), Space("200mm")])
+    >>> fourier.matrix[0].round(12) + 0
+    array([0. , 0. , 0.2, 0. ])
+    """
+
+    def __init__(self, elements: Iterable[Element]) -> None:
+        items = list(elements) if isinstance(elements, Iterable) and not isinstance(elements, str) else [elements]
+        for item in items:
+            if not isinstance(item, Element):
+                raise GyratorError(
+                    f"{item!r} is no optical element. Use Space, Lens, Cylinder, Rotation, Matrix or System from "
+                    "xgyrator.optics, or System.parse for text."
+                )
+        #: With those of nested systems in their place.
+        self.elements: tuple[Element, ...] = tuple(
+            element
+            for item in items
+            for element in (item.elements if isinstance(item, System) else [item])  # type: ignore[misc]
+        )
+        *_, self._matrix = self._stages()
+
+    def _stages(self) -> Iterator[np.ndarray]:
+        """The matrix from the input to the input itself, and to behind each element."""
+        return itertools.accumulate(self.elements, lambda before, element: element._matrix @ before, initial=np.eye(4))
+
+    @classmethod
+    def parse(cls, text: str) -> "System":
+        """A system from text such as "space 100mm, cylinder 150mm 45deg, lens 200mm, rotation 90deg"."""
+        return cls(_element(part.strip()) for part in re.split(r"[,;\n]", text) if part.strip() or not text.strip())
+
+    def inverse(self) -> "System":
+        """The system that brings a field back, phase included."""
+        return System(element.inverse() for element in reversed(self.elements))
+
+    def as_gyrator(self, wavelength: Any) -> tuple[float, float] | None:
+        """The angle in [0, 2π) and the scale in metres of the gyrator that this system is, or None if it is none.
+
+        At 0 and π every scale serves. It then gives √(λz/2π), for the system's longest distance z.
+        """
+        reduced = wavelength_of(wavelength) / math.tau
+        a, b, c, d = blocks(self._matrix)
+        cos, length, power = np.trace(a) / 2, (b[0, 1] + b[1, 0]) / 2, -(c[0, 1] + c[1, 0]) / 2
+        longest = max((np.abs(element._matrix[:2, 2:]).max() for element in self.elements), default=0) or 1.0
+        is_trivial = abs(length) < 1e-9 * longest and abs(power) < 1e-9 / longest
+        if not is_trivial and length * power <= 0:
+            return None
+        z = longest if is_trivial else math.sqrt(length / power)
+        sin, swap = length / z, np.array([[0, 1], [1, 0]])
+        misses = (a - cos * np.eye(2), d - cos * np.eye(2), b / z - sin * swap, c * z + sin * swap)
+        if max(np.abs(miss).max() for miss in misses) > _NEAR:
+            return None
+        return math.atan2(0 if is_trivial else sin, cos) % math.tau, math.sqrt(reduced * z)
+
+    def _gain(self, q: np.ndarray) -> complex:
+        gain: complex = 1.0
+        for element in self.elements:
+            gain, q = gain * element._gain(q), element._after(q)
+        return gain
+
+    def __repr__(self) -> str:
+        return f"System({list(self.elements)!r})"
+
+    def __str__(self) -> str:
+        rows, position = [f"{'at':>12}   element"], 0.0
+        for element in self.elements:
+            rows.append(f"{in_mm(position):>12}   {element}")
+            position += element.distance if isinstance(element, Space) else 0
+        return "\n".join([*rows, f"{in_mm(position):>12}   output"])
+
+
+def _element(text: str) -> Element:
+    name, _, rest = re.sub(r"\s+", " ", text).partition(" ")
+    name = name.lower()
+    if name not in _USAGE:
+        close = difflib.get_close_matches(name, _USAGE, n=1)
+        raise GyratorError(
+            f"There is no element {name!r}{f' (do you mean {close[0]}?)' if close else ''}. Choose from: "
+            f"{', '.join(f'{key} {usage}' for key, usage in _USAGE.items())}."
+        )
+    # A unit may stand apart from its number.
+    words = re.sub(r"(?<=[\d.]) (?=[^\W\d]|°)", "", rest).split()
+    if len(words) not in {"space": (1, 2), "cylinder": (2,), "matrix": (4, 16)}.get(name, (1,)):
+        raise GyratorError(f"{text!r} is not understood. Write: {name} {_USAGE[name]}.")
+    values = [float(word) if re.fullmatch(_units.NUMBER, word) else word for word in words]
+    if name == "matrix":
+        return Matrix(np.reshape(values, (math.isqrt(len(values)), -1)))
+    if name in ("cylinder", "rotation") and isinstance(values[-1], float) and abs(values[-1]) > math.tau + 1e-3:
+        raise GyratorError(f"In {text!r}, a bare angle beyond 2π is probably in degrees. Write {words[-1]}deg.")
+    return {"space": Space, "lens": Lens, "cylinder": Cylinder, "rotation": Rotation}[name](*values)
