@@ -3,7 +3,7 @@
 import collections
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator.errors import AliasingWarning, GyratorError, _warn
+from xgyrator.kernels.methods.hermite._functions import hermite_functions
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._ruler import Ruler
@@ -21,14 +22,6 @@ from xgyrator.labelled.record import _stamps
 HIGHEST_ORDER = 600
 #: How far a mode reaches beyond its classical edge, in units of the scale.
 _TAIL = 2.0
-
-
-def hermite_functions(order: int, x: np.ndarray) -> Iterator[np.ndarray]:
-    """h₀(x) to h_order(x), each of unit power, by the recurrence that keeps them normalised."""
-    previous, current = np.zeros_like(x), np.exp(-(x**2) / 2) / math.pi**0.25
-    for k in range(order + 1):
-        yield current
-        previous, current = current, math.sqrt(2 / (k + 1)) * x * current - math.sqrt(k / (k + 1)) * previous
 
 
 def _hermite(order: int, x: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods.hermite import _wigner
+from xgyrator.kernels.methods.hermite._functions import hermite_functions
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.modes import _beams
@@ -45,7 +46,7 @@ def decompose(
     geometry = _beams.beam_geometry(rulers, recalled, waist, scale, center)
     _beams.warn_unless_held(f"modes of order {order}", (math.sqrt(2 * order + 1),) * 2, geometry, tail=0)
     hy, hx = (
-        np.array(list(_beams.hermite_functions(order, points))) * np.abs(np.gradient(points)) * math.sqrt(length)
+        np.array(list(hermite_functions(order, points))) * np.abs(np.gradient(points)) * math.sqrt(length)
         for points, length in zip(_beams.positions(geometry), geometry.scales, strict=True)
     )
 

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator import _units
 from xgyrator._system import require_memory
-from xgyrator.errors import GyratorError
 from xgyrator.kernels.accuracy import _reach
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._canonical import Canonical
@@ -28,7 +27,7 @@ from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
-from xgyrator.labelled.propagation._systems import Sweep
+from xgyrator.labelled.propagation._systems import Sweep, dimensionless
 from xgyrator.labelled.propagation._watch import LightWatch
 from xgyrator.labelled.record import _stamps
 from xgyrator.optics._measures import wavelength_of
@@ -132,16 +131,11 @@ def prepare_propagation(
     wavelength = wavelength_of(wavelength)
     field, rulers, recalled = _fields.locate(field, where.dims)
     for ruler in rulers:
-        if not _units.is_length(ruler.unit):
-            raise GyratorError(
-                f"Propagation needs {ruler.dim} in a length, and it has {ruler.unit or 'no unit'}. Give it "
-                'one in attrs["units"], as xg.grid(shape, "5um") does. For a file, pass pixel_size=.'
-            )
         ruler.require_even()
     geometry = _geometry.resolve(rulers, "natural", where.center, recalled, central=False)
     scale = geometry.scale * (_units.factor(rulers[-1].unit, "m") or 1)
     sweep = Sweep.of(system, field, geometry.dims)
-    method = Canonical(sweep.rays(wavelength, scale))
+    method = Canonical(dimensionless(sweep.systems, wavelength, geometry, sweep.names))
 
     out_grid = where.out_grid
     if isinstance(out_grid, str) and out_grid == "auto":

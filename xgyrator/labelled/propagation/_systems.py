@@ -1,6 +1,7 @@
 """One system, a sweep of them, or one for each frame."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +12,10 @@ from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods._canonical import Rays
 from xgyrator.labelled.coordinates import _angles
+from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.optics import Space, System
 from xgyrator.optics._elements import Element
+from xgyrator.optics._measures import wavelength_of
 
 #: From (x, y, θx, θy) to the kernels' order.
 _ORDER = [1, 0, 3, 2]
@@ -68,13 +71,24 @@ class Sweep:
             systems, names, _angles.Angles(np.arange(len(systems), dtype=float), (dim,), coords={dim: coordinate})
         )
 
-    def rays(self, wavelength: float, scale: float) -> tuple[Rays, ...]:
-        return tuple(
-            rays_of(system, wavelength, scale, name) for system, name in zip(self.systems, self.names, strict=True)
-        )
+
+def dimensionless(
+    systems: Sequence[System], wavelength: Any, geometry: Geometry, names: Sequence[str] = ()
+) -> tuple[Rays, ...]:
+    """The systems, for a field with this geometry."""
+    wavelength = wavelength_of(wavelength)
+    for ruler in geometry.rulers:
+        if not _units.is_length(ruler.unit):
+            raise GyratorError(
+                f"Real optics need {ruler.dim} in a length, and it has {ruler.unit or 'no unit'}. Give it one in "
+                'attrs["units"], as xg.grid(shape, "5um") does. For a file, pass pixel_size=.'
+            )
+    scale = geometry.scale * (_units.factor(geometry.rulers[-1].unit, "m") or 1)
+    named = zip(systems, names or [""] * len(systems), strict=True)
+    return tuple(_rays(system, wavelength, scale, name) for system, name in named)
 
 
-def rays_of(system: System, wavelength: float, scale: float, name: str = "") -> Rays:
+def _rays(system: System, wavelength: float, scale: float, name: str) -> Rays:
     """The system on positions in units of `scale` metres, and their frequencies."""
     length = math.tau / wavelength * scale**2
     units = np.array([1, 1, length, length])
