@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from tqdm import tqdm
 
-_LINE = "{desc}: {n_fmt}/{total_fmt} frames ({percentage:.0f}%), {rate_noinv_fmt}, {remaining} left"
+_LINE = "{desc}: {n_fmt}/{total_fmt}{unit} ({percentage:.0f}%), {rate_noinv_fmt}, {remaining} left"
 _LINE_SECONDS = 10.0
 
 
@@ -25,12 +25,14 @@ class Progress:
             print(self._reword(message), file=sys.stderr, flush=True)
 
     @contextlib.contextmanager
-    def counting(self, label: str, total: int, done: int = 0) -> Iterator[Callable[[int], object]]:
+    def counting(
+        self, label: str, total: int, done: int = 0, unit: str = "frames"
+    ) -> Iterator[Callable[[int], object]]:
         """Yields a function to call with each number of frames that has been done."""
         if self.enabled and self._is_terminal:
             # Some terminals report a size of zero, at which tqdm would draw nothing.
             columns, rows = shutil.get_terminal_size()
-            with tqdm(desc=label, total=total, initial=done, unit=" frames", ncols=columns - 1, nrows=rows) as bar:
+            with tqdm(desc=label, total=total, initial=done, unit=f" {unit}", ncols=columns - 1, nrows=rows) as bar:
                 yield bar.update
             return
         start, count, due = time.monotonic(), done, 0.0
@@ -42,7 +44,7 @@ class Progress:
                 due = elapsed + _LINE_SECONDS
                 self.say(
                     tqdm.format_meter(
-                        count, total, elapsed, prefix=label, unit=" frames", bar_format=_LINE, initial=done
+                        count, total, elapsed, prefix=label, unit=f" {unit}", bar_format=_LINE, initial=done
                     )
                 )
 

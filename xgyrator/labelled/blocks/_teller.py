@@ -4,12 +4,13 @@ import os
 import sys
 import threading
 import uuid
+import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
 from cachetools import LRUCache
 
-from xgyrator.errors import _warn
+from xgyrator.errors import AliasingWarning, _warn
 from xgyrator.labelled.blocks._report import Report
 
 _lock = threading.Lock()
@@ -58,12 +59,12 @@ class Teller:
             if os.getpid() in _runs:
                 _waiting[self.call] = _waiting.get(self.call, Report()) | report
                 return
-            warnings = [one for one in report.warnings(is_whole=False) if (self.call, type(one)) not in _told]
-            _told.update({(self.call, type(one)): True for one in warnings})
+            warnings = [one for one in report.warnings(is_whole=False) if (self.call, _kind(one)) not in _told]
+            _told.update({(self.call, _kind(one)): True for one in warnings})
         for warning in warnings:
             if self.home == _process() or not _in_worker():
                 _warn(warning)
-            elif _is_first(f"xgyrator-{self.call}-{type(warning).__name__}"):
+            elif _is_first(f"xgyrator-{self.call}-{_kind(warning)}"):
                 sys.modules["distributed"].warn(str(warning), type(warning))
 
 
@@ -79,6 +80,11 @@ def _finished(_graph: object, _state: object, has_failed: bool) -> None:
         _waiting.clear()
     for warning in (warning for report in reports for warning in report.warnings(is_whole=not has_failed)):
         _warn(warning)
+
+
+def _kind(warning: Warning) -> str:
+    """Warnings of aliasing differ in their figures, and count as one."""
+    return "aliasing" if isinstance(warning, AliasingWarning) else f"{zlib.crc32(str(warning).encode()):x}"
 
 
 def _in_worker() -> bool:
