@@ -7,7 +7,7 @@ and `encryption`, the `.xg` accessor, and the `xgyrator` command. Every other mo
 from importlib.metadata import version as _version
 
 from xgyrator import accessor as _accessor  # noqa: F401
-from xgyrator import encryption, modes, optics, sampling, watermark
+from xgyrator import beam, encryption, modes, optics, sampling, watermark
 from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field
@@ -27,6 +27,7 @@ __all__ = [
     "GyratorWarning",
     "Plan",
     "SamplingReport",
+    "beam",
     "check_sampling",
     "encryption",
     "frft",

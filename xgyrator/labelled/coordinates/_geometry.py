@@ -114,7 +114,8 @@ def _scale(rulers: Sequence[Ruler], scale: Any, recalled: Recalled) -> float:
         raise GyratorError(
             f"The coordinates have {_describe_units(rulers)}, so the transform needs a scale: the length that it "
             f"treats as 1. Pass your own, as in scale={example} (w0/√2 for a beam of waist w0), or "
-            f'scale="natural", which is {_units.describe(natural, unit)} for this field.'
+            f'scale="natural", which is {_units.describe(natural, unit)} for this field. '
+            "xg.beam.measure gives the scale that is matched to a beam."
         )
     return length_in_x_unit(rulers, scale, "scale")
 
@@ -191,5 +192,6 @@ def _require_central(rulers: Sequence[Ruler], centers: Sequence[float], offer: s
     if outside:
         raise GyratorError(
             f"The optical axis is not within the middle half of the window ({'; '.join(outside[::-1])}), so the "
-            f'result would leave the window. Pass center="middle" or center=(x0, y0){offer}.'
+            f'result would leave the window. Pass center="middle" or center=(x0, y0){offer}. '
+            "xg.beam.measure gives a beam's own centre."
         )

@@ -1,0 +1,169 @@
+"""`xg.beam.measure`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xgyrator import _units
+from xgyrator.beam import _intensity
+from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.kernels._grid import Grid
+from xgyrator.kernels._moments import moments
+from xgyrator.labelled import _fields
+from xgyrator.labelled._frames import map_frames, require_finite
+from xgyrator.labelled.blocks._blocks import Side
+from xgyrator.labelled.blocks._report import Report
+from xgyrator.labelled.blocks._teller import Teller
+from xgyrator.labelled.coordinates._geometry import Geometry
+from xgyrator.optics._measures import wavelength_of
+
+_OF_INTENSITY = ("power", "center_x", "center_y", "diameter_x", "diameter_y", "azimuth")
+_OF_FIELD = ("m2_x", "m2_y", "oam", "scale")
+_WITH_WAVELENGTH = ("waist_x", "waist_y", "waist_z_x", "waist_z_y")
+_NAMES = (*_OF_INTENSITY, *_OF_FIELD, *_WITH_WAVELENGTH)
+_AXES = ["x", "y", "kx", "ky"]
+_GAPS = (
+    "Some pixels are NaN, as saturated ones are, and count as dark. That overstates the beam's width. Fit the field "
+    "with xg.beam.retrieve."
+)
+
+
+def measure(
+    field: ArrayLike, *, wavelength: Any = None, intensity: bool = False, dims: Sequence[str] | None = None
+) -> xr.Dataset:
+    """The second-moment figures of each frame, each with its unit. They are lazy for a dask-backed stack.
+
+    It gives `power`, `center_x` and `center_y`, the 4σ `diameter_x` and `diameter_y`, `azimuth`, `m2_x` and `m2_y`,
+    `oam` in ħ per photon about the centroid, the matched `scale`, and the central `moments` of (x, y, kx, ky). As in
+    ISO 11146, diameters and M² are taken along the beam's principal axes, and `azimuth` is the angle from x to the
+    nearer one. `scale` and the centre are what to pass to `xg.gyrator` if no set-up prescribes them.
+
+    Parameters
+    ----------
+    field
+        A field or a stack.
+    wavelength
+        Adds the waists' radii `waist_x` and `waist_y`, and `waist_z_x` and `waist_z_y`: how far ahead they lie.
+    intensity
+        The values are |field|², which tells only the power, the centre, the diameters and the azimuth.
+    dims
+        The two image dims, as (x, y).
+
+    Raises
+    ------
+    GyratorError
+        If a field holds NaN, or an intensity is complex or mostly negative. A dark frame gives NaN.
+
+    Examples
+    --------
+    >>> import xgyrator as xg
+    >>> figures = xg.beam.measure(xg.modes.hermite_gauss(2, 0, xg.grid((96, 96), "5um"), waist="40um"))
+    >>> round(float(figures.m2_x), 6), round(float(figures.diameter_y), 6), figures.diameter_y.units
+    (5.0, 80.0, 'um')
+    """
+    array, rulers, _ = _fields.locate(field, dims)
+    for ruler in rulers:
+        ruler.require_even()
+    if intensity:
+        _intensity.require_real(array)
+    elif array.dtype.kind in "iu":
+        _warn(
+            GyratorWarning(
+                "Whole numbers are taken for a field's amplitude. For a camera's counts, pass intensity=True."
+            )
+        )
+    geometry, unit, wavenumber = Geometry(rulers, 1.0, (0.0, 0.0)), rulers[-1].unit, math.nan
+    if wavelength is not None:
+        if (ratio := _units.factor(unit, "m")) is None:
+            raise GyratorError(
+                "With a wavelength, the coordinates must be lengths. Give them a unit, or pass pixel_size=."
+            )
+        wavenumber = math.tau / wavelength_of(wavelength) * ratio
+    grid = geometry.grid()
+
+    def figures(frames: np.ndarray) -> np.ndarray:
+        frames, found = Side.of(grid, rulers).ascending(frames), np.empty((*frames.shape[:-2], len(_NAMES) + 16))
+        for index in np.ndindex(frames.shape[:-2]):
+            frame = frames[index].astype(float) if intensity else require_finite(frames[index], "field")
+            found[index] = _figures(*(_of_intensity if intensity else moments)(frame, grid), grid, wavenumber)
+            cautions = {
+                _intensity.CUT_OFF: _intensity.is_cut_off(frame if intensity else np.abs(frame) ** 2.0),
+                _GAPS: np.isnan(frame).any(),
+            }
+            tell(Report(frozenset(text for text, holds in cautions.items() if holds)))
+        return found
+
+    with Teller() as teller:
+        tell = teller.hear_from_task if array.chunks else teller.hear
+        if array.chunks:
+            teller.expect_tasks()
+        table = map_frames(figures, array, geometry.dims, {"figure": len(_NAMES) + 16}, float)
+    wanted = [
+        *_OF_INTENSITY,
+        *_OF_FIELD * (not intensity),
+        *_WITH_WAVELENGTH * (wavelength is not None and not intensity),
+    ]
+    result = xr.Dataset({name: table.isel(figure=_NAMES.index(name)) for name in wanted})
+    # In each dim's own unit, so that it can be passed on as the centre.
+    per_y = _units.factor(unit, rulers[0].unit) or 1
+    result["center_y"], result["power"] = result["center_y"] * per_y, result["power"] * per_y
+    own = _units.clean(array.attrs.get("units"))
+    factors = [own and (own if intensity else f"({own})^2"), rulers[0].unit, unit]
+    units = {
+        "power": " ".join(filter(None, factors)),
+        "center_y": rulers[0].unit,
+        "azimuth": "rad",
+        "m2_x": "1",
+        "m2_y": "1",
+        "oam": "hbar",
+    }
+    for name in wanted:
+        result[name].attrs = {"units": units.get(name, unit) or "1"}
+    if intensity:
+        return result
+    values = table.data[..., len(_NAMES) :].reshape(*table.shape[:-1], 4, 4)
+    words = f"{unit} for x and y, rad/{unit} for kx and ky" if unit else "1"
+    result["moments"] = ((*table.dims[:-1], "row", "column"), values, {"units": words})
+    return result.assign_coords(row=_AXES, column=_AXES)
+
+
+def _of_intensity(frame: np.ndarray, grid: Grid) -> tuple[float, np.ndarray, np.ndarray]:
+    frame, mean, covariance = np.nan_to_num(frame), np.full(4, np.nan), np.full((4, 4), np.nan)
+    if frame.any():
+        _intensity.require_light(frame, "A frame")
+        shares = frame / frame.sum()
+        mean[:2] = shares.sum(axis=1) @ grid.y.points, shares.sum(axis=0) @ grid.x.points
+        y, x = grid.y.points - mean[0], grid.x.points - mean[1]
+        covariance[:2, :2] = [[shares.sum(axis=1) @ y**2, y @ shares @ x], [y @ shares @ x, shares.sum(axis=0) @ x**2]]
+    return float(frame.sum()), mean, covariance
+
+
+def _figures(total: float, mean: np.ndarray, covariance: np.ndarray, grid: Grid, wavenumber: float) -> np.ndarray:
+    """Those of `_NAMES`, and then the moments."""
+    central = covariance[np.ix_([1, 0, 3, 2], [1, 0, 3, 2])]
+    (xx, xy), (_, yy) = central[:2, :2]
+    difference = 0.0 if abs(xx - yy) < 1e-9 * (xx + yy) else xx - yy
+    azimuth = (
+        0.0
+        if abs(xy) < 1e-9 * (xx + yy)
+        else math.atan(2 * xy / difference) / 2
+        if difference
+        else math.copysign(math.pi / 4, xy)
+    )
+    turn = np.array([[math.cos(azimuth), math.sin(azimuth)], [-math.sin(azimuth), math.cos(azimuth)]])
+    position, mixed, frequency = (
+        np.diag(turn @ block @ turn.T) for block in (central[:2, :2], central[:2, 2:], central[2:, 2:])
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        narrowest = position - mixed**2 / frequency
+        found = [total * grid.y.step * grid.x.step, mean[1], mean[0], *4 * np.sqrt(position), azimuth]
+        found += [
+            *2 * np.sqrt(narrowest * frequency),
+            central[0, 3] - central[1, 2],
+            np.prod(position / frequency) ** 0.125,
+        ]
+        return np.array([*found, *2 * np.sqrt(narrowest), *(-wavenumber * mixed / frequency), *central.flat])
