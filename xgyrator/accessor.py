@@ -1,16 +1,22 @@
 """`.xg` on DataArray, Dataset and DataTree. Importing xgyrator registers it."""
 
+import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xgyrator import beam
+from xgyrator.beam._retrieve import RetrieveOptions
+from xgyrator.io.stores._place import require_new_file
 from xgyrator.labelled._keywords import passes_on
 from xgyrator.labelled._request import GyratorOptions, InverseOptions
 from xgyrator.labelled._transforms import gyrator, igyrator
 from xgyrator.labelled.propagation._propagate import PropagateOptions, propagate
 from xgyrator.plotting import _figures
+from xgyrator.plotting._panel import Look
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,16 +48,102 @@ class _Accessor(Generic[_Field]):
         """The same as `xg.propagate(field, system, wavelength, **options)`."""
         return propagate(self._field, system, wavelength, **options)
 
+    def measure(
+        self, *, wavelength: Any = None, intensity: bool = False, dims: Sequence[str] | None = None
+    ) -> xr.Dataset:
+        """The same as `xg.beam.measure(field)`."""
+        return beam.measure(self._one(), wavelength=wavelength, intensity=intensity, dims=dims)
+
+    def prepare(
+        self, *, dark: ArrayLike | None = None, recenter: bool = False, dims: Sequence[str] | None = None
+    ) -> xr.DataArray:
+        """The same as `xg.beam.prepare(raw)`."""
+        return beam.prepare(self._one(), dark=dark, recenter=recenter, dims=dims)
+
+    @passes_on(beam.retrieve)
+    def retrieve(self, **options: Unpack[RetrieveOptions]) -> xr.Dataset:
+        """The same as `xg.beam.retrieve(frames, **options)`."""
+        return beam.retrieve(self._one(), **options)
+
     def plot(
-        self, kind: str = "magnitude", *, dims: Sequence[str] | None = None, ax: Any = None, origin: str | None = None
+        self,
+        kind: str = "magnitude",
+        *,
+        dims: Sequence[str] | None = None,
+        ax: Any = None,
+        origin: str | None = None,
+        crop: bool = False,
     ) -> "Figure":
         """Draw the field with true aspect and physical axes, and return the matplotlib figure.
 
-        `kind` is "magnitude", "log", "phase", or "complex" for phase as hue and magnitude as brightness.
-        A stack gives a panel for each of up to 24 frames, on one colour scale. y points up, except for a
-        picture without coordinates and its transform. `origin`, "lower" or "upper", overrides that.
+        A stack gives a grid of up to 24 panels on one colour scale. A result of `xg.beam.retrieve` gives its measured
+        frames above the fitted ones, and then the field.
+
+        Parameters
+        ----------
+        kind
+            "magnitude", "intensity" for its square, "log", "phase", or "complex" for phase as hue and magnitude as
+            brightness. Camera frames are intensities already, and "magnitude" shows them as they are.
+        dims
+            The two image dims, as (x, y).
+        ax
+            Matplotlib axes to draw one frame into.
+        origin
+            "lower" for y upwards, or "upper". By default y points up, except for a picture without coordinates and
+            its transform.
+        crop
+            Show only the part that holds the beam, which is the same in all panels.
+
+        Raises
+        ------
+        GyratorError
+            If matplotlib is missing, the kind is not known, or `ax` comes with a stack.
+
+        Examples
+        --------
+        >>> import xgyrator as xg
+        >>> sweep = xg.modes.hermite_gauss(1, 0, xg.grid((64, 64))).xg.gyrator([0, 0.4, 0.8])
+        >>> sweep.xg.plot("intensity", crop=True).savefig("sweep.png")
         """
+        return _figures.plot(self._one(), Look(kind, dims, origin, crop), ax, interactive=True)
+
+    def save_plot(
+        self,
+        path: str | os.PathLike,
+        kind: str = "magnitude",
+        *,
+        dims: Sequence[str] | None = None,
+        origin: str | None = None,
+        crop: bool = False,
+        overwrite: bool = False,
+    ) -> None:
+        """Save what `plot` draws, or an animation of up to 200 frames. It needs no display.
+
+        Parameters
+        ----------
+        path
+            It ends in .png, .pdf, .svg or .jpg for panels, or in .gif for an animation.
+        kind, dims, origin, crop
+            As for `plot`.
+        overwrite
+            Replace an existing file.
+
+        Raises
+        ------
+        GyratorError
+            If the file exists or cannot be written, or its name is that of no picture format.
+
+        Examples
+        --------
+        >>> import xgyrator as xg
+        >>> sweep = xg.modes.hermite_gauss(1, 0, xg.grid((64, 64))).xg.gyrator([0, 0.4, 0.8])
+        >>> sweep.xg.save_plot("sweep.gif", "complex")
+        """
+        require_new_file(Path(path), overwrite)
+        _figures.save_plot(self._one(), Path(path), Look(kind, dims, origin, crop))
+
+    def _one(self) -> Any:
+        """A Dataset of one variable stands for that."""
         field: Any = self._field
-        if isinstance(field, xr.Dataset) and len(field.data_vars) == 1:
-            (field,) = field.data_vars.values()
-        return _figures.plot(field, kind, dims, ax, origin, interactive=True)
+        is_single = isinstance(field, xr.Dataset) and len(field.data_vars) == 1
+        return next(iter(field.data_vars.values())) if is_single else field

@@ -73,7 +73,53 @@ def test_a_sweep_as_a_gif_and_as_panels(cli):
     cli("plot sweep.zarr a.png --kind complex")
     with Image.open("a.gif") as gif, Image.open("a.png") as png:
         assert gif.n_frames == 3
-        assert png.width > 4 * png.height
+        assert png.height < png.width < 2 * png.height
     assert "--overwrite" in cli("plot sweep.zarr a.png", code=1)
     assert "sizes" in cli("plot sweep.zarr b.png --select frame=5", code=1)
     assert ".png" in cli("plot sweep.zarr b.doc", code=1)
+
+
+def test_seven_panels_wrap_and_share_their_labels():
+    beam = xg.modes.hermite_gauss(1, 0, xg.grid((64, 64), "10um"), waist="60um")
+    sweep = xg.propagate(beam, [f"{z}mm" for z in range(7)], "633nm")
+    panels = sweep.xg.plot().axes[:7]
+    assert panels[0].get_subplotspec().get_geometry()[:2] == (2, 4)
+    assert [bool(ax.get_ylabel()) for ax in panels] == [True, False, False, False, True, False, False]
+    assert [bool(ax.get_xlabel()) for ax in panels] == [False] * 3 + [True] * 4
+    assert panels[2].get_title() == "z = 2 mm"
+
+
+def test_intensity_is_the_square():
+    (image,) = labelled(np.array([[1, 2j], [0, -3]]), [0, 1], [0, 1]).xg.plot("intensity").axes[0].images
+    assert image.get_array().tolist() == [[1, 4], [0, 9]]
+    assert image.norm.vmax == 9
+
+
+@pytest.mark.parametrize("is_camera", [False, True])
+def test_the_crop_finds_a_small_spot_on_a_large_sensor(is_camera):
+    y, x = np.ogrid[:600, :800]
+    frame = 1000 * np.exp(-((x - 500) ** 2 + (y - 200) ** 2) / 200)
+    if is_camera:
+        frame += 100 + 0.5 * y + np.random.default_rng(0).normal(0, 10, frame.shape)
+        frame[500, 20] = 4000
+    ax = xr.DataArray(frame, dims=("y", "x")).xg.plot(crop=True).axes[0]
+    np.testing.assert_allclose([ax.get_xlim(), ax.get_ylim()], [(470, 530), (230, 170)], atol=10)
+
+
+@pytest.mark.parametrize("frame", [np.zeros((40, 40)), np.ones((2, 50)), np.full((40, 40), np.nan)])
+def test_a_frame_without_a_beam_is_not_cropped(frame):
+    assert xr.DataArray(frame, dims=("y", "x")).xg.plot(crop=True).axes[0].get_xlim() == (-0.5, frame.shape[1] - 0.5)
+
+
+def test_a_fit_as_panels_and_as_a_gif(here):
+    vortex = xg.modes.laguerre_gauss(0, 1, xg.grid((32, 32)))
+    fit = xg.beam.retrieve(abs(xg.gyrator(vortex, np.deg2rad([0, 40, 80, 120]))) ** 2)
+    titles = [ax.get_title() for ax in fit.xg.plot(crop=True).axes]
+    assert titles[2] == "α = 40°"
+    assert titles[3].startswith("fitted, residual")
+    assert "field: phase" in titles
+    fit.xg.save_plot("fit.gif")
+    with Image.open("fit.gif") as gif:
+        assert gif.n_frames == 4
+    with pytest.raises(xg.GyratorError, match="overwrite"):
+        fit.xg.save_plot("fit.gif")

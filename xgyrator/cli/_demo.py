@@ -15,7 +15,7 @@ from xgyrator.io.stores._place import Place
 from xgyrator.jobs._stores import transform_store
 from xgyrator.labelled._grids import grid
 from xgyrator.modes._beams import hermite_gauss, laguerre_gauss
-from xgyrator.plotting import _figures, _panel
+from xgyrator.plotting import _layout, _panel, _saving
 
 _ORDERS = [(0, 1), (1, 1), (0, 3), (3, 1), (2, 5)]
 _TITLE = "xgyrator demo"
@@ -63,13 +63,13 @@ def _require_own(path: Path) -> bool:
 
 
 def _draw(before: xr.DataArray, after: xr.DataArray, path: Path) -> None:
-    figure = _figures.new_figure(2, len(_ORDERS))
+    figure = _layout.new_figure(2, len(_ORDERS))
     axes = figure.subplots(2, len(_ORDERS), sharex=True, sharey=True)
     for i, (k, l) in enumerate(_ORDERS):
         for ax, frame, title in zip(
             axes[:, i], (before[i], after[i]), (f"HG({k},{l})", f"at 45°: LG({min(k, l)},{l - k})"), strict=True
         ):
-            _panel.draw(ax, frame, title, "complex", float(abs(frame).max()))
+            _panel.draw(ax, frame, title, _panel.Look("complex"), float(abs(frame).max()))
             ax.label_outer()
     _panel.colorbar(axes.ravel(), after[0], "complex", 1.0)
-    _figures.save(figure, path)
+    _saving.save(figure, path)

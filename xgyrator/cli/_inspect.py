@@ -99,6 +99,7 @@ def _record(record: dict[str, Any]) -> str:
 @click.option(
     "--select", metavar="DIM=INDEX", callback=_options.parsed(_options.parse_selection), help="Such as z=3,c=0."
 )
+@click.option("--crop", is_flag=True, help="Show only the part that holds the beam.")
 @click.option("--origin", type=click.Choice(["lower", "upper"]), help="Whether y points up or down.")
 @_options.opening
 @_options.overwrite
@@ -110,7 +111,7 @@ def plot(source: str, image: Path, kind: str, select: dict | None, origin: str |
     \b
     Examples:
       xgyrator plot out.zarr out.png --kind complex --select frame=0
-      xgyrator plot sweep.zarr sweep.gif
+      xgyrator plot sweep.zarr sweep.gif --kind intensity --crop
     """
     if holds(Place.of(source), Place.of(image)):
         raise GyratorError(f"The picture {image} is the source, or lies within it. Choose another name.")
@@ -120,7 +121,7 @@ def plot(source: str, image: Path, kind: str, select: dict | None, origin: str |
         field = field.isel(select)
     except (ValueError, IndexError) as error:
         raise GyratorError(f"--select does not fit the field, whose sizes are {dict(field.sizes)}.") from error
-    _figures.save_plot(field, image, kind, options["dims"], origin)
+    _figures.save_plot(field, image, _panel.Look(kind, options["dims"], origin, options["crop"]))
     click.echo(f"Wrote {image}")
 
 

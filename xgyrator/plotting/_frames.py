@@ -1,6 +1,8 @@
 """Picks the frames of a stack to show, and titles them."""
 
 import math
+import textwrap
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,18 +28,35 @@ class Frames:
     def __len__(self) -> int:
         return len(self._chosen)
 
-    def __getitem__(self, i: int) -> tuple[xr.DataArray, str]:
-        at = np.unravel_index(self._chosen[i], tuple(self._stack.values())) if self._stack else ()
+    def __iter__(self) -> Iterator[tuple[xr.DataArray, str]]:
+        return map(self._titled, self._chosen)
+
+    def _titled(self, i: int) -> tuple[xr.DataArray, str]:
+        at = np.unravel_index(i, tuple(self._stack.values())) if self._stack else ()
         index = dict(zip(self._stack, at, strict=True))
         frame = _fields.with_positions(self._field.isel(index), self._dims).transpose(*self._dims).compute()
-        shown = [dim for dim, size in self._stack.items() if size > 1]
-        return frame, ", ".join(_position(frame, dim, index[dim]) for dim in shown) or str(frame.name or "")
+        return frame, title_of(self._field, index) or str(frame.name or "")
 
 
-def _position(frame: xr.DataArray, dim: Any, index: Any) -> str:
-    if dim not in frame.coords:
-        return f"{dim} = {index}"
-    value, unit = frame[dim].values[()], _units.clean(frame[dim].attrs.get("units"))
-    if str(dim).startswith("alpha") and unit == "rad":
-        return f"α = {math.degrees(value):.4g}°"
-    return f"{dim} = {_units.describe(float(value), unit) if frame[dim].dtype.kind in 'iuf' else value}"
+def title_of(stack: xr.DataArray, index: Mapping[Any, Any]) -> str:
+    """Where a frame lies in its stack. An angle or a distance says more than the frame's number."""
+    parts = []
+    for dim, at in index.items():
+        along = [
+            name for name in (dim, "alpha", "z", "filename") if name in stack.coords and stack[name].dims == (dim,)
+        ]
+        telling = [name for name in along if name != dim or stack[name].dtype.kind not in "iu" or stack[name].attrs]
+        if stack.sizes[dim] > 1:
+            parts.append(_position(stack[(telling or along)[0]][at]) if along else f"{dim} = {at}")
+    return ", ".join(parts)
+
+
+def _position(coordinate: xr.DataArray) -> str:
+    name, value, unit = str(coordinate.name), coordinate.values[()], _units.clean(coordinate.attrs.get("units"))
+    if name.startswith("alpha") and unit in ("rad", "deg", "degree", "degrees"):
+        return f"α = {math.degrees(value) if unit == 'rad' else value:.4g}°"
+    if coordinate.dtype.kind in "iuf":
+        return f"{name} = {_units.describe(float(value), unit)}"
+    if name in ("system", "filename"):
+        return textwrap.fill(str(value), 26, max_lines=3, placeholder=" …")
+    return f"{name} = {value}"

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,30 @@ from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _record
+from xgyrator.plotting._crop import Box
 
-KINDS = ("magnitude", "log", "phase", "complex")
+KINDS = ("magnitude", "intensity", "log", "phase", "complex")
 #: How far below the peak the logarithmic scale reaches.
 _RANGE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """What the user chose, and the `box` that a crop comes to."""
+
+    kind: str = "magnitude"
+    dims: Sequence[str] | None = None
+    origin: str | None = None
+    crop: bool = False
+    box: Box | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise GyratorError(f"There is no kind of plot {self.kind!r}. Choose one of: {', '.join(KINDS)}.")
+        if self.origin not in (None, "lower", "upper"):
+            raise GyratorError(
+                f'origin={self.origin!r} is not known. Pass "lower" for y upwards, or "upper" for y downwards.'
+            )
 
 
 def peak_of(frame: xr.DataArray) -> float:
@@ -27,26 +48,27 @@ def peak_of(frame: xr.DataArray) -> float:
 def common_peak(peaks: Sequence[float], kind: str) -> float:
     """The top of a scale for several frames. One focus, as at π/2, may saturate rather than darken all the rest."""
     lit = [peak for peak in peaks if peak] or [1.0]
-    return max(lit) if kind == "log" else min(max(lit), 3 * statistics.median_low(lit))
+    return (
+        max(lit) if kind == "log" else min(max(lit), (1.8 if kind == "intensity" else 3) * statistics.median_low(lit))
+    )
 
 
 def colours_of(kind: str, peak: float) -> Any:
     """The colour scale of one kind of picture."""
     matplotlib = optional("matplotlib", "Plotting")
-    if kind not in KINDS:
-        raise GyratorError(f"There is no kind of plot {kind!r}. Choose one of: {', '.join(KINDS)}.")
     if kind in ("phase", "complex"):
         # Brightness shows the magnitude in a complex picture, so there the hue alone must show the phase.
         norm, name = matplotlib.colors.Normalize(-np.pi, np.pi), "twilight" if kind == "phase" else "hsv"
     elif kind == "log":
         norm, name = matplotlib.colors.LogNorm(peak * _RANGE, peak), "inferno"
     else:
-        norm, name = matplotlib.colors.Normalize(0, peak), "inferno"
+        norm, name = matplotlib.colors.Normalize(0, peak**2 if kind == "intensity" else peak), "inferno"
     return optional("matplotlib.cm", "Plotting").ScalarMappable(norm, name)
 
 
-def draw(ax: Any, frame: xr.DataArray, title: str, kind: str, peak: float, origin: str | None = None) -> None:
-    """One frame (y, x), with true aspect and physical axes."""
+def draw(ax: Any, frame: xr.DataArray, title: str, look: Look, peak: float) -> None:
+    """One frame (y, x), with true aspect and physical axes. `peak` is the magnitude at the top of the scale."""
+    kind = look.kind
     colours, values = colours_of(kind, peak), frame.values.astype(complex)
     magnitude = np.abs(values)
     style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
@@ -56,8 +78,10 @@ def draw(ax: Any, frame: xr.DataArray, title: str, kind: str, peak: float, origi
     elif kind == "phase":
         # Where there is no light, the phase is only that of the rounding errors.
         picture = np.ma.masked_where(magnitude <= 1e-6 * peak_of(frame), np.angle(values))
+    elif kind == "log":
+        picture = np.maximum(magnitude, peak * _RANGE)
     else:
-        picture = np.maximum(magnitude, peak * _RANGE) if kind == "log" else magnitude
+        picture = magnitude**2 if kind == "intensity" else magnitude
 
     y, x = _fields.rulers_of(frame, [str(dim) for dim in frame.dims])
     if y.is_even and x.is_even:
@@ -65,15 +89,30 @@ def draw(ax: Any, frame: xr.DataArray, title: str, kind: str, peak: float, origi
         ax.imshow(picture, origin="lower", extent=(*_edges(x), *_edges(y)), interpolation_stage=stage, **style)
     else:
         ax.pcolormesh(x.values, y.values, picture, **style)
-    ax.set_xlim(sorted(_edges(x)))
+    y_limits, x_limits = _limits(y, x, look.box)
+    ax.set_xlim(x_limits)
     # Without coordinates it is a picture, whose first row belongs at the top. So is a picture's transform.
     is_picture = not (y.given and _record.read(frame.attrs).get("input", {}).get(y.dim, {}).get("given", True))
-    ax.set_ylim(sorted(_edges(y), reverse=(origin or ("upper" if is_picture else "lower")) == "upper"))
+    ax.set_ylim(sorted(y_limits, reverse=(look.origin or ("upper" if is_picture else "lower")) == "upper"))
     ax.set_aspect(_units.factor(y.unit, x.unit) or 1)
     for ruler, set_label in ((x, ax.set_xlabel), (y, ax.set_ylabel)):
         unit = ruler.unit if ruler.given else "pixel"
         set_label(f"{ruler.dim} ({'µm' if unit == 'um' else unit})" if unit else ruler.dim, parse_math=False)
     ax.set_title(title, parse_math=False, fontsize="medium")
+
+
+def aspect_of(frame: xr.DataArray, look: Look) -> float:
+    """A panel's height over its width."""
+    y, x = _fields.rulers_of(frame, [str(dim) for dim in frame.dims])
+    height, width = np.ptp(_limits(y, x, look.box), axis=1)
+    return float(height / width * (_units.factor(y.unit, x.unit) or 1)) if width else 1
+
+
+def _limits(y: Ruler, x: Ruler, box: Box | None) -> list[list[float]]:
+    if box is None:
+        return [sorted(_edges(ruler)) for ruler in (y, x)]
+    ends = (ruler.values[at] if ruler.given else at for ruler, at in zip((y, x), box, strict=True))
+    return [sorted(map(float, one)) if one[0] != one[1] else [one[0] - 0.5, one[0] + 0.5] for one in ends]
 
 
 def _edges(ruler: Ruler) -> tuple[float, float]:
@@ -82,12 +121,14 @@ def _edges(ruler: Ruler) -> tuple[float, float]:
     return ruler.start - ruler.step / 2, ruler.start + ruler.step * (ruler.size - 0.5)
 
 
-def colorbar(axes: Sequence[Any], frame: xr.DataArray, kind: str, peak: float, saturates: bool = False) -> None:
-    extend = "max" if saturates and kind == "magnitude" else "neither"
+def colorbar(axes: Sequence[Any], frame: xr.DataArray, kind: str, peak: float, saturates: bool = False) -> Any:
+    extend = "max" if saturates and kind in ("magnitude", "intensity") else "neither"
     bar = axes[0].figure.colorbar(colours_of(kind, peak), ax=list(axes), shrink=0.85, extend=extend)
     if kind in ("phase", "complex"):
         bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
         bar.set_label("phase")
     else:
         unit = _units.clean(frame.attrs.get("units"))
-        bar.set_label(f"magnitude ({unit})" if unit else "magnitude", parse_math=False)
+        name, unit = ("intensity", unit and f"({unit})²") if kind == "intensity" else ("magnitude", unit)
+        bar.set_label(f"{name} ({unit})" if unit else name, parse_math=False)
+    return bar
