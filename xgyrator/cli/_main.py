@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from xgyrator.cli import _applications, _inspect, _optics, _transform
+from xgyrator.cli import _applications, _beam, _inspect, _optics, _transform
 from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError, GyratorWarning
 from xgyrator.io.stores._secrets import redacted
@@ -66,5 +66,5 @@ def main() -> None:
     """
 
 
-for _command in (*_transform.COMMANDS, *_optics.COMMANDS, *_inspect.COMMANDS, *_applications.COMMANDS):
+for _command in (*_transform.COMMANDS, *_optics.COMMANDS, *_beam.COMMANDS, *_inspect.COMMANDS, *_applications.COMMANDS):
     main.add_command(_command)

@@ -172,6 +172,8 @@ tolerance = click.option(
     callback=parsed(_tolerance),
     help="Warn of a larger error, such as 0.02. Or off.",
 )
+scale = click.option("--scale", metavar="LENGTH", help="The length taken as 1: such as 40um, a number, or natural.")
+quiet = click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
 center = click.option("--center", metavar="X0,Y0", callback=parsed(_center), help="The optical axis, or middle.")
 out_grid = click.option(
     "--out-grid", metavar="RANGES", callback=parsed(_out_grid), help="Such as x=-50:50:0.5,y=-20:20:0.5."
@@ -183,7 +185,7 @@ wavelength = functools.partial(click.option, "--wavelength", metavar="LENGTH", h
 transforming = together(
     alpha("45deg, pi/4 or radians. 0:180:15deg (ends included) or 15deg,60deg is a sweep."),
     click.option("--method", default="auto", show_default=True, metavar="NAME", help=f"{', '.join(METHODS)}."),
-    click.option("--scale", metavar="LENGTH", help="The length taken as 1: such as 40um, a number, or natural."),
+    scale,
     center,
     click.option("--antialias", is_flag=True, help="No wrap-around. What leaves the window is lost."),
     out_grid,
@@ -198,5 +200,5 @@ running = together(
     click.option("--workers", type=int, metavar="N", help="Threads. By default, all cores."),
     click.option("--engine", type=click.Choice(ENGINES), default="auto", help="What computes the FFTs."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address."),
-    click.option("--quiet", is_flag=True, help="Print only warnings and errors."),
+    quiet,
 )

@@ -27,6 +27,7 @@ def as_flags(message: str) -> str:
     message = message.replace(" (on the command line, --dims X Y)", "X Y").replace(
         "xg.check_sampling", "xgyrator check"
     )
+    message = re.sub(r"xg\.beam\.(measure|retrieve)", r"xgyrator \1", message)
     message = (
         message.replace("tolerance=None", "--tolerance off")
         .replace("full=False", "no --full")
