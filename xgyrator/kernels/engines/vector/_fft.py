@@ -32,10 +32,14 @@ class Factors:
     places: np.ndarray
 
 
-def _radices(size: int) -> list[int]:
+def _radices(size: int, sample_bytes: int) -> list[int]:
     primes = prime_factors(size)
     eights, rest = divmod(primes.count(2), 3)
     twos = [4, 4, *[8] * (eights - 1)] if rest == 1 and eights else [*[2**rest] * bool(rest), *[8] * eights]
+    if sample_bytes < 128 and primes.count(2) > 1:
+        # Below AVX-512 there are 16 registers, too few for a butterfly of eight with twiddles.
+        fours, rest = divmod(primes.count(2), 2)
+        twos = [4] * (fours - 1) + [4 * 2**rest]
     # The first stage strides furthest, and few streams suit the cache. The last needs no twiddles.
     return [*twos[:1], *(prime for prime in reversed(primes) if prime > 2), *twos[1:]]
 
@@ -44,7 +48,7 @@ def _radices(size: int) -> list[int]:
 def factors(size: int, dtype: str, sample_bytes: int) -> Factors:
     wide, narrow, length, block = list[Stage](), list[Stage](), size, size
     places, rest = np.zeros(size, np.int64), np.arange(size)
-    for radix in _radices(size):
+    for radix in _radices(size, sample_bytes):
         span, within = length // radix, np.arange(1, radix // 2 + 1)
         twiddles = np.exp(-1j * math.tau / length * np.outer(np.arange(span), np.arange(radix in WRITTEN_OUT, radix)))
         roots = np.exp(1j * math.tau / radix * (np.outer(within, within) % radix))
