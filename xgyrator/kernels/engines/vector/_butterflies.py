@@ -43,10 +43,12 @@ def dft(x: Sequence[Complex]) -> list[Complex]:
     return out
 
 
-def _stage(
-    radix: int, in_time: bool, code: Code, re: Value, im: Value, groups: Value, span: Value, twiddles: Value
-) -> None:
-    """`groups` runs of radix·span samples. Twiddles are stored as (span, radix − 1), and a span of 1 has none."""
+def _stage(radix: int, in_time: bool, code: Code, *numbers: Value) -> None:
+    """`groups` runs of radix·span samples. Twiddles are stored as (span, radix − 1), and a span of 1 has none.
+
+    Each butterfly also asks for one line of memory from `ahead` on, so that memory and arithmetic overlap.
+    """
+    re, im, groups, span, twiddles, ahead, pace = numbers
 
     def butterfly(first: Value, stride: Any, factors: Value | None) -> None:
         def turned(i: int, value: Complex) -> Complex:
@@ -61,8 +63,10 @@ def _stage(
     is_last = code.builder.icmp_signed("==", span.raw, span.raw.type(1))
     with code.builder.if_else(is_last) as (last, other):
         with last, code.loop(groups) as group:
+            code.prefetch(ahead + group * pace, 2)
             butterfly(group * (radix * code.sample_bytes), code.sample_bytes, None)
         with other, code.loop(groups) as group, code.loop(span) as k:
+            code.prefetch(ahead + (group * span + k) * pace, 2)
             factors = twiddles + k * ((radix - 1) * 2 * code.real_bytes)
             butterfly((group * span * radix + k) * code.sample_bytes, span * code.sample_bytes, factors)
 
@@ -77,7 +81,7 @@ def _any_odd(in_time: bool, code: Code, *numbers: Value) -> None:
 
     Twiddles are stored as (span, radix). `roots` has cos + j·sin of 2π·k·i/radix as (half, half), from k = i = 1.
     """
-    re, im, groups, span, twiddles, radix, half, roots, work = numbers
+    re, im, groups, span, twiddles, _, _, radix, half, roots, work = numbers
     size, number = code.sample_bytes, 2 * code.real_bytes
     with code.loop(groups) as group, code.loop(span) as k:
         first, factors = (group * span * radix + k) * size, twiddles + k * radix * number

@@ -112,12 +112,12 @@ class Code:
     def zero(self) -> Complex:
         return Complex(*[Value(self.builder, ir.Constant(self._vector, None))] * 2)
 
-    def prefetch(self, address: Value) -> None:
-        """Ask for a line of memory early. The address need not be valid."""
+    def prefetch(self, address: Value, cache: int = 1) -> None:
+        """Ask early for a line of memory, in the first cache or the second. The address need not be valid."""
         pointer = self._pointer(address, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INDEX, _INDEX, _INDEX])
         hint = cgutils.get_or_insert_function(self.builder.module, kind, "llvm.prefetch.p0")
-        self.builder.call(hint, [pointer, _INDEX(0), _INDEX(3), _INDEX(1)])
+        self.builder.call(hint, [pointer, _INDEX(0), _INDEX(4 - cache), _INDEX(1)])
 
     def shuffle(self, a: Value, b: Value, order: Sequence[int]) -> Value:
         mask = ir.Constant(ir.VectorType(_INDEX, len(order)), list(order))

@@ -54,12 +54,21 @@ def run(
             lines = passes[p, 2]
             bands = (lines + lanes - 1) // lanes
             for band in range(bands * part // parts, bands * (part + 1) // parts):
+                # What will be needed next: the source's next rows, the next band of columns, or the result's rows.
+                side, is_inner = int(program[passes[p, 0], 0] != READ_ROWS), program[passes[p, 1] - 1, 0] != WRITE_ROWS
+                ahead = frames[side, 0] + frame * frames[side, 1] + (band + 1 - side) * lanes * frames[side, 2]
+                end = ahead + lanes * frames[side, 2]
+                if side and is_inner:
+                    ahead = buffers[MIDDLE] + (band + 1) * pitch
+                    end = ahead + pitch
                 for i in range(passes[p, 0], passes[p, 1]):
                     what, n, a, b, c = program[i, 0], program[i, 2], program[i, 3], program[i, 4], program[i, 5]
                     z = buffers[program[i, 1]] + (band * pitch if program[i, 1] == MIDDLE else 0)
                     if what == STAGE:
                         # a is the first byte, b the span, and c says whether the sign is the other one.
-                        numbers = (z + a + c * vector, z + a + (1 - c) * vector, n, b, program[i, 6])
+                        re, im, pace = z + a + c * vector, z + a + (1 - c) * vector, 64 if ahead < end else 0
+                        numbers = (re, im, n, b, program[i, 6], ahead if pace else z, pace)
+                        ahead += n * b * pace
                         _stage(kind, program[i, 7], program[i, 8], numbers, program[i, 9], buffers[WORK])
                     elif what == COARSE:
                         _moves.multiply(kind, (links[a + band, 0], links[a + band, 1], buffers[ROW], n))
