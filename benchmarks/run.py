@@ -14,6 +14,7 @@ from importlib.metadata import version
 import engines
 import jobs
 import propagation
+import retrieval
 import scaling
 import speed
 import telling
@@ -26,6 +27,7 @@ SECTIONS = {
     "speed": speed.targets,
     "more": speed.more,
     "propagation": propagation.speed,
+    "retrieval": retrieval.errors,
     "warnings": telling.warnings_given,
     "estimate": telling.cost,
     "scaling": scaling.methods,
