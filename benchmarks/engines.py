@@ -62,7 +62,7 @@ def speed(toy: bool) -> Iterator[str]:
         ]
         others = bare_pairs(frames) if options.get("method") == "ccc" else {}
         floor, *times = best_times(
-            functools.partial(fft_floor, frames), *ours, *others.values(), rounds=2 if toy else 5
+            functools.partial(fft_floor, frames), *ours, *others.values(), rounds=2 if toy else 9
         )
         vector, scipy = np.reshape(times[: len(ours)], (2, -1)).max(axis=1) / floor
         rivals = ", ".join(f"{key} {one / floor:.2f}" for key, one in zip(others, times[len(ours) :], strict=True))
@@ -86,8 +86,10 @@ def more(toy: bool) -> Iterator[str]:
     yield HEADER
     for dtype in DTYPES:
         frame = stack((2048, 2048), toy, dtype)[0]
-        calls = (functools.partial(xg.gyrator, frame, 0.6, workers=n, engine="vector", tolerance=None) for n in (1, 2))
-        one, two = best_times(*calls, rounds=15)
+        call = functools.partial(xg.gyrator, frame, 0.6, engine="vector", tolerance=None)
+        # Each twice in a row, because a core that has been idle is slow to wake.
+        times = best_times(*(functools.partial(call, workers=n) for n in (1, 1, 2, 2)), rounds=15)
+        one, two = min(times[:2]), min(times[2:])
         yield row(f"two threads on one 2048² frame, {dtype}", one / two, "× one", at_least=1.6)
         plan = xg.plan((1024, 1024), 0.6, method="ccc", dtype=dtype, engine="vector")
         yield row(
@@ -102,9 +104,13 @@ def more(toy: bool) -> Iterator[str]:
             job = functools.partial(
                 xg.transform_store, make_source(Path(name) / "in.zarr", frames, side), alpha=0.6, dtype=dtype
             )
-            auto, scipy = job_times(target, job, functools.partial(job, engine="scipy"), rounds=1 if toy else 3)
+            variants = [{}, {"engine": "scipy"}, {"tolerance": None}, {"tolerance": None, "engine": "scipy"}]
+            jobs = (functools.partial(job, **one) for one in variants[: 4 if disk == "RAM disk" else 1])
+            auto, *others = job_times(target, *jobs, rounds=1 if toy else 5)
             if disk == "RAM disk":
-                yield row(f"a job on a RAM disk, {dtype}", scipy / auto, "× the SciPy engine's speed", at_least=1.5)
+                unit = "× the SciPy engine's speed"
+                yield row(f"a job on a RAM disk, {dtype}", others[0] / auto, unit, at_least=1.5)
+                yield row("the same with `tolerance=None`", others[2] / others[1], unit)
             else:
                 plain = min(write_and_sync(target, frames * side**2 * np.dtype(dtype).itemsize) for _ in range(2))
                 yield row(f"a job on the disk, {dtype}", auto / plain, "× a plain write and sync")

@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from xgyrator.kernels import _cache
 from xgyrator.kernels.engines import _choice
 
 pytest.importorskip("numba")
-from xgyrator.kernels.engines.vector import _compiler, _fft, _kernel, _memory, _program
+from xgyrator.kernels.engines.vector import _buffers, _compiler, _fft, _kernel, _memory, _program
 
 pytestmark = pytest.mark.xdist_group("vector")
 GUARD = 4096
@@ -36,6 +37,7 @@ def guard_bands(monkeypatch):
 
     made, empty = [], _memory.empty
     monkeypatch.setattr(_memory, "empty", guarded)
+    monkeypatch.setattr(_buffers, "_KEPT_BYTES", 0)
     monkeypatch.setattr(_choice, "_spent", dict.fromkeys(_choice._spent, 0))
     for cache in (_fft.factors, _program._order):
         cache.cache_clear()
@@ -159,3 +161,13 @@ def test_processes_share_a_cache_and_survive_a_damaged_one(tmp_path):
     for path in tmp_path.rglob("*waves*.nbc"):
         path.write_bytes(b"cut short")
     said(start())
+
+
+def test_a_frame_of_nan_leaves_nothing_in_the_buffers_that_are_kept(monkeypatch):
+    monkeypatch.setattr(_buffers, "_KEPT_BYTES", 2**26)
+    monkeypatch.setattr(_buffers, "_last", threading.local())
+    plan, frame = xg.plan((35, 27), 0.6, method="lcc", engine="vector"), noise((35, 27))
+    first = plan(frame)
+    plan(frame * np.nan)
+    assert _buffers._last.sizes
+    np.testing.assert_array_equal(plan(frame), first)

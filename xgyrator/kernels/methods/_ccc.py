@@ -1,5 +1,6 @@
 """DGT-CCC: the transform as a circular chirp convolution, on the input's grid."""
 
+import functools
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -13,12 +14,18 @@ from xgyrator.kernels.methods._method import TIE, Method, RoutedMethod, Spec
 from xgyrator.kernels.methods._passage import Gate, Passage, in_band
 
 
+@functools.lru_cache(maxsize=16)
+def _frequencies(axis: Axis) -> np.ndarray:
+    """In the order of an FFT. A sweep asks for them at every angle."""
+    return np.fft.ifftshift(axis.frequencies().points)
+
+
 def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:
     """G = C·F⁻¹·exp(−j·ωx·ωy·sin α)·F·C·g, with the chirp C = exp(−j·xy·tan(α/2)).
 
     The grids differ by a shift at most, which is a linear phase between the two FFTs.
     """
-    wy, wx = (np.fft.ifftshift(axis.frequencies().points) for axis in source)
+    wy, wx = (_frequencies(axis) for axis in source)
     shift_y, shift_x = (
         None if new.start == old.start else np.exp(1j * w * (new.start - old.start))
         for w, old, new in zip((wy, wx), source, target, strict=True)

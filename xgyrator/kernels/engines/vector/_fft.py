@@ -21,6 +21,11 @@ class Stage:
     twiddles: np.ndarray
     roots: np.ndarray
 
+    @functools.cached_property
+    def numbers(self) -> tuple[int, int, int, int]:
+        """The same four, as an instruction holds them."""
+        return self.radix, self.span, _memory.address(self.twiddles), _memory.address(self.roots)
+
 
 @dataclass(frozen=True, eq=False)
 class Factors:

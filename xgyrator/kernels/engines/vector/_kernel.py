@@ -1,20 +1,22 @@
 """Runs a program on frames of any type and strides."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from xgyrator._system import require_memory
 from xgyrator.kernels._steps import Reflect, Step
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel, simplified
-from xgyrator.kernels.engines._support import LARGEST_PRIME
 from xgyrator.kernels.engines._threads import ALONE, Team
-from xgyrator.kernels.engines.vector import _compiler, _memory
+from xgyrator.kernels.engines.vector import _buffers, _compiler, _memory
 from xgyrator.kernels.engines.vector._program import Program
 
 #: Frames that must be converted go through a buffer of about this size.
 _STAGING_BYTES = 2**18
+#: Threads take a pass in so many shares each, so that one which starts late holds nobody up.
+_SHARES = 4
 
 
 class VectorKernel(Kernel):
@@ -43,27 +45,6 @@ class VectorKernel(Kernel):
         with Team(workers, len(frames) * math.prod(self._program.middle) // 2) as team:
             team.share_frames(len(frames), lambda part, helpers: self._run_frames(frames[part], out[part], helpers))
 
-    def _buffers(self, count: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """The addresses for each of `count` threads, which share the array between the passes, and the memory."""
-        lanes, sample, program = self._lanes, self._program.sample_bytes, self._program
-        rows, bands = (-(-size // lanes) for size in program.middle)
-        # An odd number of tiles in a band keeps the tiles of one row from evicting each other.
-        pitch, band = (rows | 1) * lanes * sample, (program.longest + lanes) * sample
-        held = [_memory.empty(bands * pitch)]
-        addresses = []
-        for _ in range(count):
-            own = [
-                _memory.empty(size) for size in (sample + band, sample + band, band // lanes, LARGEST_PRIME * sample)
-            ]
-            for spare in own[:2]:
-                spare[:sample] = 0
-            first, second, row, work = map(_memory.address, own)
-            addresses.append(
-                np.array([_memory.address(held[0]), first + sample, second + sample, row, work, pitch, sample // 2])
-            )
-            held += own
-        return addresses, held
-
     def _is_direct(self, frames: np.ndarray) -> bool:
         return (
             frames.dtype == self.dtype
@@ -72,18 +53,21 @@ class VectorKernel(Kernel):
         )
 
     def _run_frames(self, frames: np.ndarray, out: np.ndarray, team: Team) -> None:
-        buffers, _held = self._buffers(team.size)
+        program = self._program
+        buffers, _held = _buffers.for_team(
+            team.size, *program.middle, program.longest, self._lanes, program.sample_bytes
+        )
         if self._is_direct(frames) and self._is_direct(out):
             self._run_direct(frames, out, buffers, team)
             return
         batch = min(len(frames), max(1, _STAGING_BYTES // (frames[0].size * self.dtype.itemsize)))
-        staged_in, staged_out = (
-            None if self._is_direct(side) else self._staging(batch, side) for side in (frames, out)
-        )
+        staged_out = None if self._is_direct(out) else self._staging(batch, out)
+        # The first pass has read a frame before the last one writes it, so the result's place can hold the source.
+        staged_in = None if self._is_direct(frames) or frames.shape == out.shape else self._staging(batch, frames)
         for start in range(0, len(frames), batch):
             given, wanted = frames[start : start + batch], out[start : start + batch]
-            source = given if staged_in is None else staged_in[: len(given)]
             target = wanted if staged_out is None else staged_out[: len(given)]
+            source = given if self._is_direct(given) else target if staged_in is None else staged_in[: len(given)]
             if source is not given:
                 source[..., : given.shape[2]] = given
             self._run_direct(source, target, buffers, team)
@@ -94,17 +78,20 @@ class VectorKernel(Kernel):
         return _memory.array((count, like.shape[1], max(like.shape[2], self._lanes // 2)), self.dtype)
 
     def _run_direct(self, frames: np.ndarray, out: np.ndarray, buffers: list[np.ndarray], team: Team) -> None:
-        def run(passes: np.ndarray, sides: np.ndarray, count: int, part: int, parts: int) -> None:
-            self._run(self._kind, program.instructions, passes, program.links, buffers[part], sides, count, part, parts)
-
-        program = self._program
+        program, parts = self._program, _SHARES * team.size
+        run = functools.partial(self._run, self._kind, program.instructions)
         if team is ALONE:
-            run(program.passes, _layout(frames, out), len(frames), 0, 1)
+            run(program.passes, program.links, buffers[0], _layout(frames, out), len(frames), 0, 1)
             return
+
+        def work(one: np.ndarray, sides: np.ndarray, waiting: Iterator[int], thread: slice) -> None:
+            for part in waiting:
+                run(one, program.links, buffers[thread.start], sides, 1, part, parts)
+
         for i in range(len(frames)):
             sides = _layout(frames[i : i + 1], out[i : i + 1])
             for one in program.passes[:, None]:
-                team.share(team.size, lambda part, one=one, sides=sides: run(one, sides, 1, part.start, team.size))  # type: ignore[misc]
+                team.share(team.size, functools.partial(work, one, sides, iter(range(parts))))
 
 
 def _layout(*stacks: np.ndarray) -> np.ndarray:

@@ -26,4 +26,4 @@ def copy(values: np.ndarray, dtype: Any) -> np.ndarray:
 
 
 def address(values: np.ndarray) -> int:
-    return values.__array_interface__["data"][0]
+    return values.ctypes.data

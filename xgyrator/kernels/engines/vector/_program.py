@@ -1,6 +1,7 @@
 """Turns a list of steps into passes of instructions. docs/architecture.md draws the memory that they work on."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -41,7 +42,7 @@ class Program:
             first, lines = len(self._rows), self._shape[1 - axis]
             self._add_pass(axis, steps, i == 0, i == len(passes) - 1)
             bounds.append((first, len(self._rows), lines))
-        self.instructions = np.array(self._rows, np.int64)
+        self.instructions = np.fromiter(itertools.chain(*self._rows), np.int64).reshape(-1, _machine.WIDTH)
         self.passes, self.links = np.array(bounds, np.int64), np.concatenate(self._links)
 
     def _emit(self, what: int, *numbers: int) -> None:
@@ -113,13 +114,14 @@ class Program:
         self._shared.append(plan)
 
         def stages(some: list[_fft.Stage]) -> Callable[[int, int], None]:
-            rows = [(s.radix, s.span, _memory.address(s.twiddles), _memory.address(s.roots)) for s in some]
+            rows = [stage.numbers for stage in some[:: -1 if in_time else 1]]
 
             def emit(first: int, count: int) -> None:
-                for radix, span, twiddles, roots in rows[:: -1 if in_time else 1]:
-                    self._emit(
-                        _machine.STAGE, count // (radix * span), first, span, sign > 0, twiddles, radix, in_time, roots
-                    )
+                start, is_other = (_machine.STAGE, self._buffer), sign > 0
+                self._rows += [
+                    (*start, count // (radix * span), first, span, is_other, twiddles, radix, in_time, roots)
+                    for radix, span, twiddles, roots in rows
+                ]
 
             return emit
 
