@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import click
+import pytest
 
 import xgyrator as xg
 from xgyrator.cli import main
@@ -14,36 +15,47 @@ ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 #: Names may be added here, and never removed.
 PUBLIC = {
-    xg: "AliasingWarning GyratorError GyratorWarning Plan SamplingReport check_sampling encryption frft grid gyrator "
-    "igyrator inverse_store modes open_field plan resample sampling save_field transform_store watermark",
+    xg: "AliasingWarning GyratorError GyratorWarning Plan SamplingReport beam check_sampling encryption frft grid "
+    "gyrator igyrator inverse_store modes open_field optics plan propagate propagate_store resample sampling "
+    "save_field transform_store watermark",
+    xg.optics: "Cylinder Lens Matrix Rotation Space System three_lens_gyrator",
+    xg.beam: "measure prepare retrieve",
     xg.modes: "decompose hermite_gauss laguerre_gauss rotated_hermite_gauss",
     xg.sampling: "best_angle reconstruct",
     xg.watermark: "Key detect embed extract remove",
     xg.encryption: "Key decrypt encrypt",
 }
+MEMBERS = {f"{module.__name__}.{name}": getattr(module, name) for module in PUBLIC for name in module.__all__}
 
 
-def test_the_public_names_are_these_and_the_reference_lists_their_arguments():
-    reference = (ROOT / "docs/api.md").read_text()
-    for module, names in PUBLIC.items():
-        assert sorted(module.__all__) == names.split()
-        for name in names.split():
-            member = getattr(module, name)
-            assert member.__doc__
-            assert name in reference
-            if inspect.isfunction(member):
-                documented = re.search(rf"\.{name}\((.*?)\)`", reference, re.DOTALL)[1]
-                written = inspect.signature(inspect.unwrap(member))
-                assert re.findall(r"(?:^|,\s+)\**(\w+)", documented) == list(written.parameters)
+def test_the_public_names_are_these_and_the_reference_has_them_all():
+    assert {module: " ".join(sorted(module.__all__)) for module in PUBLIC} == PUBLIC
+    listed = re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert {name for name, member in MEMBERS.items() if not inspect.ismodule(member)} <= set(listed)
 
 
-def test_the_command_reference_lists_every_flag():
-    def flags(command):
-        yield from (flag for parameter in command.params for flag in parameter.opts if flag.startswith("--"))
-        for inner in command.commands.values() if isinstance(command, click.Group) else ():
-            yield from flags(inner)
+@pytest.mark.parametrize(
+    "name", [name for name, member in MEMBERS.items() if inspect.isfunction(member) or ".optics." in name]
+)
+def test_a_docstring_gives_the_arguments_the_errors_and_an_example(name):
+    text = inspect.getdoc(MEMBERS[name])
+    arguments, errors, example = re.search(
+        r"Parameters\n-+(.*)Raises\n-+(.*)Examples\n-+(.*)", text, re.DOTALL
+    ).groups()
+    named = re.findall(r"\w+", " ".join(re.findall(r"^\S.*", arguments, re.MULTILINE)))
+    assert sorted(named) == sorted(inspect.signature(inspect.unwrap(MEMBERS[name])).parameters)
+    assert "GyratorError" in errors
+    assert name.rpartition(".")[2] in example
 
-    assert set(flags(main)) <= set(re.findall(r"--[\w-]+", (ROOT / "docs/commands.md").read_text()))
+
+def test_every_command_has_an_example_and_every_flag_its_help():
+    waiting = list(main.commands.values())
+    for command in waiting:
+        if isinstance(command, click.Group):
+            waiting += command.commands.values()
+        else:
+            assert "Example" in command.help
+            assert all(one.help for one in command.params if isinstance(one, click.Option)), command.name
 
 
 def test_the_conda_environment_agrees_with_pyproject():

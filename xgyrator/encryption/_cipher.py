@@ -25,11 +25,26 @@ def encrypt(
 ) -> xr.DataArray:
     """A complex cipher image. It carries all that decryption needs except the key, and nothing of the key.
 
-    `region` enciphers only the central coefficients, as one side or (rows, columns). Frames and colour
-    channels are encrypted one by one. Store the result without loss, with `xg.save_field`.
+    Store it without loss, with `xg.save_field`. This is a research scheme, and no substitute for real cryptography.
 
-    This is a research scheme, and no substitute for real cryptography.
+    Parameters
+    ----------
+    image
+        Frames and colour channels are encrypted one by one.
+    key
+        From `Key.generate`.
+    region
+        Encipher only the central coefficients: one side, or (rows, columns).
+    dims
+        The two image dims, as (x, y).
 
+    Raises
+    ------
+    GyratorError
+        If the image holds NaN, or the region does not fit it or the key's scheme.
+
+    Examples
+    --------
     >>> import numpy as np, xgyrator as xg
     >>> image = np.random.default_rng(0).integers(0, 256, (64, 64))
     >>> key = xg.encryption.Key.generate(np.deg2rad(40))
@@ -61,7 +76,27 @@ def encrypt(
 
 
 def decrypt(cipher: xr.DataArray, key: Key) -> xr.DataArray:
-    """The image, in floating point, and real if it was. A wrong key gives noise, not an error."""
+    """The image, in floating point, and real if it was. A wrong key gives noise, not an error.
+
+    Parameters
+    ----------
+    cipher
+        From `encrypt`, also after it was saved and opened.
+    key
+        The one that it was encrypted with.
+
+    Raises
+    ------
+    GyratorError
+        If it is no cipher, has been cropped, or is of another scheme than the key.
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> key = xg.encryption.Key.generate([0.4, 1.1])
+    >>> np.allclose(xg.encryption.decrypt(xg.encryption.encrypt(np.eye(16), key), key), np.eye(16))
+    True
+    """
     _require_key(key)
     header = header_of(cipher)
     image = Image.of(cipher, header["dims"])

@@ -59,11 +59,33 @@ class Key:
         scheme: str | None = None,
         domain: str = "gyrator",
     ) -> "Key":
-        """A new key, from the operating system's randomness unless `seed` is given.
+        """A new key.
 
-        scheme="chaos", the default for one angle, enciphers `bits` bit planes of the coefficients.
-        scheme="phase", the default for several, is random phase encoding with a stage for each angle.
-        `domain` is "gyrator" or "frft". A key from a seed is only as secret as that seed.
+        Parameters
+        ----------
+        alpha
+            One angle, or several.
+        seed
+            Without it, the key comes from the operating system's randomness. A key from a seed is only as secret as
+            that seed.
+        bits
+            How many bit planes the chaos scheme enciphers.
+        scheme
+            "chaos", the default for one angle, enciphers the bit planes of the coefficients. "phase", the default for
+            several, is random phase encoding with a stage for each angle.
+        domain
+            "gyrator" or "frft".
+
+        Raises
+        ------
+        GyratorError
+            If the scheme or the domain is not known, or does not go with the angles or the bits.
+
+        Examples
+        --------
+        >>> import xgyrator as xg
+        >>> xg.encryption.Key.generate([0.4, 1.1]).scheme
+        'phase'
         """
         if not isinstance(bits, numbers.Integral) or not 2 <= bits <= _MOST_BITS:
             raise GyratorError(f"bits={bits!r} is no number of bit planes. Pass 2 to {_MOST_BITS}.")
@@ -75,11 +97,49 @@ class Key:
         return cls(alpha=alpha, initial_conditions=tuple(initial), scheme=scheme, domain=domain)  # type: ignore[arg-type]
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the key as JSON."""
+        """Write the key as JSON.
+
+        Parameters
+        ----------
+        path
+            The file, which only its owner can read.
+        overwrite
+            Replace an existing file.
+
+        Raises
+        ------
+        GyratorError
+            If the file exists, or cannot be written.
+
+        Examples
+        --------
+        >>> import xgyrator as xg
+        >>> key = xg.encryption.Key.generate(0.7)
+        >>> key.save("new-encryption.key")
+        """
         _keys.save("encryption", vars(self), path, overwrite)
 
     @classmethod
     def load(cls, path: PathLike) -> "Key":
-        """Read a key that `save` wrote."""
+        """Read a key that `save` wrote.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Raises
+        ------
+        GyratorError
+            If it is missing or damaged, or holds another kind of key.
+
+        Examples
+        --------
+        >>> import xgyrator as xg
+        >>> key = xg.encryption.Key.generate(0.7)
+        >>> key.save("encryption.key")
+        >>> xg.encryption.Key.load("encryption.key").alpha
+        0.7
+        """
         with _keys.loading("encryption", path) as content:
             return cls(**{name: content[name] for name in ("alpha", "initial_conditions", "scheme", "domain")})

@@ -10,11 +10,24 @@ from xgyrator.labelled._fields import as_field
 
 
 def save_field(field: ArrayLike, path: PathLike, *, overwrite: bool = False) -> None:
-    """Save a field with its coordinates and record, as netCDF (.nc), MATLAB 5 (.mat) or else zarr.
+    """Save a field with its coordinates and its record. The file or store appears whole or not at all.
 
-    The file or store appears whole or not at all. `overwrite` replaces a file or a zarr store, and
-    never any other folder.
+    Parameters
+    ----------
+    field
+        A field or a stack. A dask-backed one is written to zarr block by block.
+    path
+        It ends in .nc for netCDF, .mat for MATLAB 5 or .zbf for Zemax. Any other is a zarr store, and may be a URL.
+    overwrite
+        Replace a file or a zarr store. No other folder is ever replaced.
 
+    Raises
+    ------
+    GyratorError
+        If the target exists or cannot be written, or its format cannot hold the field.
+
+    Examples
+    --------
     >>> import numpy as np, xgyrator as xg
     >>> xg.save_field(xg.gyrator(np.eye(8), 0.5, tolerance=None), "turned.zarr")
     >>> np.allclose(xg.igyrator(xg.open_field("turned.zarr")), np.eye(8))

@@ -230,6 +230,8 @@ def open_field(
 
     Parameters
     ----------
+    path
+        The ending of a file's name tells its format.
     variable
         Which array to read, where the file holds several.
     axes

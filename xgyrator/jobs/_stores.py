@@ -82,9 +82,13 @@ def transform_store(
     Parameters
     ----------
     source
-        Whatever `xg.open_field` reads. `variable`, `axes` and `pixel_size` are passed on to it.
+        Whatever `xg.open_field` reads.
     target
         A zarr store, local or at a URL, or a file that ends in .nc or .mat.
+    alpha
+        As for `xg.gyrator`.
+    variable
+        Which array to read, where the source holds several.
     overwrite
         Replace a target that holds something else.
     progress
@@ -92,7 +96,13 @@ def transform_store(
     scheduler
         The address of a dask scheduler, or a client.
     **options
-        Those of `xg.gyrator`.
+        Those of `xg.gyrator` and `xg.open_field`.
+
+    Raises
+    ------
+    GyratorError
+        As `xg.gyrator` does. Also if the source cannot be read, the target overlaps it, holds something else or is in
+        use, or storage fails. What is done is kept.
 
     Examples
     --------
@@ -118,7 +128,27 @@ def inverse_store(
     scheduler: Any = None,
     **options: Unpack[UndoOptions],
 ) -> xr.DataArray:
-    """Undo a stored transform as a job. It is to `xg.igyrator` what `xg.transform_store` is to `xg.gyrator`."""
+    """Undo a stored transform as a job, and return the result, opened lazily.
+
+    Parameters
+    ----------
+    source, target, variable, overwrite, progress, scheduler
+        As for `xg.transform_store`.
+    **options
+        Those of `xg.igyrator`.
+
+    Raises
+    ------
+    GyratorError
+        As `xg.igyrator` and `xg.transform_store` do.
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> xg.save_field(xg.gyrator(np.eye(8), 0.5, tolerance=None), "there.zarr")
+    >>> np.allclose(xg.inverse_store("there.zarr", "back.zarr"), np.eye(8))
+    True
+    """
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, **options}
     run_job(source, target, "xg.inverse_store with the same arguments", Progress(progress), inverse, **every)
     return open_field(target)
@@ -139,13 +169,21 @@ def propagate_store(
 ) -> xr.DataArray:
     """Send a stored stack through an optical system as a job, and return the result, opened lazily.
 
-    It is to `xg.propagate` what `xg.transform_store` is to `xg.gyrator`, and has the arguments of both. With
-    out_grid="auto", the client reads the whole source once before the job starts.
+    Parameters
+    ----------
+    source, target, variable, overwrite, progress, scheduler
+        As for `xg.transform_store`.
+    system, wavelength
+        As for `xg.propagate`.
+    **options
+        Those of `xg.propagate` and `xg.open_field`. With out_grid="auto", the client reads the whole source once before
+        the job starts.
 
     Raises
     ------
     GyratorError
-        As those two do. A target from a job with another system or wavelength is not resumed.
+        As `xg.propagate` and `xg.transform_store` do. A target from a job with another system or wavelength is not
+        resumed.
 
     Examples
     --------

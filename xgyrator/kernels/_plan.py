@@ -98,10 +98,28 @@ def plan(
 ) -> Plan:
     """Prepare a gyrator transform for plain arrays of one shape.
 
-    Coordinates are dimensionless, with zero at sample n//2. Pairs are in the array's order: `shape` is
-    (ny, nx), `spacing` is one number or (Δy, Δx) and natural by default, and `out_grid` is two
-    ascending arrays, as (v, u) or {"y": v, "x": u}. The other arguments are those of `xg.gyrator`.
+    Coordinates are dimensionless, with zero at sample n//2. Pairs are in the array's order, y first.
 
+    Parameters
+    ----------
+    shape
+        (ny, nx).
+    alpha
+        One angle.
+    spacing
+        One number or (Δy, Δx). By default the natural one.
+    out_grid
+        Two ascending arrays, as (v, u) or {"y": v, "x": u}.
+    method, dtype, route, antialias, full, workers, engine
+        As for `xg.gyrator`.
+
+    Raises
+    ------
+    GyratorError
+        If the options do not go together, or the plan cannot fit in memory.
+
+    Examples
+    --------
     >>> import numpy as np, xgyrator as xg
     >>> turn = xg.plan((64, 64), 0.5)
     >>> frames = np.random.default_rng(0).normal(size=(3, 64, 64))

@@ -36,13 +36,20 @@ _GOOD = 1e-6
 
 @dataclass(frozen=True)
 class SamplingReport:
-    """What `xg.check_sampling` found, for the worst of the frames and angles that it tried."""
+    """What `xg.check_sampling` found, for the worst of the frames and angles that it tried.
 
-    #: The estimated NRMSE of the call, against the continuous transform.
+    Attributes
+    ----------
+    error
+        The estimated NRMSE of the call, against the continuous transform.
+    advice
+        What to do about it, in words.
+    options
+        Arguments for `xg.gyrator` that lower the error, to be laid over those of the call. May be empty.
+    """
+
     error: float
-    #: What to do about it, in words.
     advice: str
-    #: Arguments for `xg.gyrator` that lower the error, to be laid over those of the call. May be empty.
     options: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
@@ -58,10 +65,24 @@ def check_sampling(
     """Estimate the error of `xg.gyrator(field, alpha, **options)`, and say what would lower it.
 
     It estimates the error of every frame at every angle, runs the call on the worst few, and compares with the
-    antialiased transform. Of a long lazy stack it reads three frames that are not dark, and says so.
-    To that it adds what a beam loses where the window or the band cuts its
-    tails. A picture that fills its window is taken to be zero outside.
+    antialiased transform. Of a long lazy stack it reads three frames that are not dark, and says so. To that it adds
+    what a beam loses where the window or the band cuts its tails. A picture that fills its window is taken to be zero
+    outside.
 
+    Parameters
+    ----------
+    field, alpha
+        As for `xg.gyrator`.
+    **options
+        Those of `xg.gyrator`.
+
+    Raises
+    ------
+    GyratorError
+        As `xg.gyrator` does, and if the input is unevenly sampled.
+
+    Examples
+    --------
     >>> import xgyrator as xg
     >>> mode = xg.modes.rotated_hermite_gauss(25, 40, xg.grid((128, 128)))
     >>> report = xg.check_sampling(mode, 1.4, method="ccc")

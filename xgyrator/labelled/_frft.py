@@ -41,11 +41,27 @@ def frft(  # type: ignore[misc]
 ) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """The separable discrete fractional Fourier transform, along one dim or two.
 
-    It multiplies the discrete Hermite-Gaussian of order k by exp(−jαk), so it is unitary and exactly
-    additive, and π/2 is the Fourier transform. `alpha` is one angle for every dim in `dims`, or
-    {dim: angle}. The optical axis must be at sample n//2 or the exact middle. The other arguments are
-    those of `xg.gyrator`, and `xg.igyrator` undoes it.
+    It multiplies the discrete Hermite-Gaussian of order k by exp(−jαk), so it is unitary and exactly additive, and π/2
+    is the Fourier transform. `xg.igyrator` undoes it.
 
+    Parameters
+    ----------
+    field
+        A field or a stack, as for `xg.gyrator`.
+    alpha
+        One angle for every dim in `dims`, or {dim: angle}.
+    dims
+        One dim or two.
+    scale, center, dtype, nan_policy, workers, tolerance
+        As for `xg.gyrator`.
+
+    Raises
+    ------
+    GyratorError
+        As `xg.gyrator` does, and if the optical axis is neither at sample n//2 nor in the exact middle.
+
+    Examples
+    --------
     >>> import numpy as np, xgyrator as xg
     >>> mode = xg.modes.hermite_gauss(3, 1, xg.grid((64, 64)))
     >>> np.allclose(xg.frft(mode, {"x": 0.2}), np.exp(-0.6j) * mode)

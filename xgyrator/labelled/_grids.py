@@ -25,11 +25,24 @@ from xgyrator.labelled.record import _stamps
 def grid(
     shape: tuple[int, int], spacing: float | str | tuple | None = None, units: str | None = None
 ) -> xr.Coordinates:
-    """Coordinates y and x for frames of `shape` (ny, nx), with zero at sample n//2.
+    """Coordinates y and x, with zero at sample n//2.
 
-    `spacing` is one number or (Δy, Δx), in `units`, or text such as "5um". By default each axis has
-    the natural spacing √(2π/n).
+    Parameters
+    ----------
+    shape
+        (ny, nx).
+    spacing
+        One number or (Δy, Δx), or text such as "5um". By default each axis has the natural spacing √(2π/n).
+    units
+        The unit of the coordinates, and of a spacing that names none.
 
+    Raises
+    ------
+    GyratorError
+        If the shape is not two whole numbers, or a spacing is not above zero.
+
+    Examples
+    --------
     >>> import xgyrator as xg
     >>> xg.grid((2, 4), spacing=0.5, units="mm")["x"].values
     array([-1. , -0.5,  0. ,  0.5])
@@ -73,13 +86,30 @@ def resample(
     dims: Sequence[str] | None = None,
     nan_policy: str = "raise",
 ) -> xr.DataArray | xr.Dataset:
-    """The same field with `upsample` times the samples per length, in a window `pad` times as wide.
+    """The same field with finer samples, in a wider window, or both.
 
-    It adds zeros all round, and then interpolates the padded frame as band-limited and periodic. Sample
-    n//2 stays sample n//2. The result keeps the recorded scale and centre, but it is no longer a
-    transform that `xg.igyrator` can undo. A dask-backed field gives a lazy result. `nan_policy` is that of
-    `xg.gyrator`.
+    It adds zeros all round, and then interpolates the padded frame as band-limited and periodic. Sample n//2 stays
+    sample n//2. The result keeps the recorded scale and centre, but it is no longer a transform that `xg.igyrator` can
+    undo.
 
+    Parameters
+    ----------
+    field
+        A field or a stack. A dask-backed one gives a lazy result.
+    upsample
+        The factor on the samples per length.
+    pad
+        The factor on the window's width.
+    dims, nan_policy
+        As for `xg.gyrator`.
+
+    Raises
+    ------
+    GyratorError
+        If a factor is below 1, the coordinates are uneven, or a frame holds NaN.
+
+    Examples
+    --------
     >>> import numpy as np, xgyrator as xg
     >>> xg.resample(np.ones((16, 20)), upsample=2, pad=1.5).shape
     (48, 60)

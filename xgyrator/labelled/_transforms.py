@@ -40,7 +40,7 @@ def gyrator(  # type: ignore[misc]
 ) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """The gyrator transform of a field, at the coordinates that the result carries.
 
-    G(u, v) = |csc α|/2π ∬ exp(j·(uv + xy)·cot α − j·(uy + vx)·csc α)·g(x, y) dx dy
+        G(u, v) = |csc α|/2π ∬ exp(j·(uv + xy)·cot α − j·(uy + vx)·csc α)·g(x, y) dx dy
 
     Parameters
     ----------
@@ -79,6 +79,12 @@ def gyrator(  # type: ignore[misc]
         to pass instead. "auto" is 0.02, or 0.3 on the natural grid. None skips the estimate.
     engine
         "scipy", "vector" (it needs numba), or "auto" for the vector engine wherever it pays. They agree to rounding.
+
+    Raises
+    ------
+    GyratorError
+        If the scale or the centre is needed and not known, the coordinates are uneven, a frame holds NaN, the options
+        do not go together, or it cannot fit in memory.
 
     Examples
     --------
@@ -121,14 +127,30 @@ def igyrator(  # type: ignore[misc]
 ) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """Undo the last transform in a field's record, and restore its coordinates bit for bit.
 
-    The values may have been changed, as by a mask. The grid may not. The inverse is exact for auto,
-    ccc, dft, dhgf, frft and full lcc. Otherwise it is the transform at −α onto the original grid.
-    NaN frames raise an error, unless the forward transform let them through.
+    The values may have been changed, as by a mask. The grid may not. The inverse is exact for auto, ccc, dft, dhgf,
+    frft and full lcc. Otherwise it is the transform at −α onto the original grid.
 
-    `alpha` overrides the recorded angle, with a number or a DataArray that has one for each frame. It is needed
-    after results at different angles have been concatenated, and a warning says so. `tolerance` applies to the
-    inverses that are not exact.
+    Parameters
+    ----------
+    field
+        A result of `xg.gyrator` or `xg.frft`, also after it was saved and opened.
+    alpha
+        Overrides the recorded angle, with a number or a DataArray that has one for each frame. It is needed after
+        results at different angles have been concatenated, and a warning says so.
+    nan_policy
+        By default NaN frames raise an error, unless the forward transform let them through.
+    tolerance
+        As for `xg.gyrator`. It applies to the inverses that are not exact.
+    dtype, workers, engine
+        As for `xg.gyrator`.
 
+    Raises
+    ------
+    GyratorError
+        If the field has no record of a transform, or its grid has been changed since.
+
+    Examples
+    --------
     >>> import numpy as np, xgyrator as xg
     >>> image = np.random.default_rng(0).random((48, 64))
     >>> np.allclose(xg.igyrator(xg.gyrator(image, 1.0, method="dft", tolerance=None)), image)

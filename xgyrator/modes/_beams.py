@@ -41,12 +41,26 @@ def _laguerre(p: int, l: int, y: np.ndarray, x: np.ndarray) -> np.ndarray:
 def hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | None = None) -> xr.DataArray:
     """The Hermite-Gauss beam with k nodes along x and l along y.
 
-    `grid` is `xg.grid(...)`, a field, or {"x": ..., "y": ...}. `waist` is w0, where the fundamental's
-    amplitude falls to 1/e: a number in the grid's unit, or text such as "40um". Without it, the scale
-    w0/√2 is the one recorded on the field, or 1 on a grid without units. The beam has unit power,
-    ∬|g|² dx dy = 1 in the grid's units, and records its scale. A grid that cannot hold it gives an
+    It has unit power, ∬|g|² dx dy = 1 in the grid's units, and records its scale. A grid that cannot hold it gives an
     `AliasingWarning`.
 
+    Parameters
+    ----------
+    k, l
+        The orders along x and y.
+    grid
+        `xg.grid(...)`, a field, or {"x": ..., "y": ...}.
+    waist
+        w0, where the fundamental's amplitude falls to 1/e: a number in the grid's unit, or text such as "40um". Without
+        it, the scale w0/√2 is the one recorded on the field, or 1 on a grid without units.
+
+    Raises
+    ------
+    GyratorError
+        If an order is no whole number, is negative or is above 600, or the grid has a unit and the waist is not known.
+
+    Examples
+    --------
     >>> import xgyrator as xg
     >>> beam = xg.modes.hermite_gauss(2, 5, xg.grid((128, 128), "5um"), waist="40um")
     >>> round(float((abs(beam) ** 2).sum()) * 5**2, 9)
@@ -57,7 +71,25 @@ def hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | None = None
 
 
 def rotated_hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | None = None) -> xr.DataArray:
-    """HG(k, l) turned by 45° from x towards y. The gyrator transform multiplies it by exp(−jα(k − l))."""
+    """HG(k, l) turned by 45° from x towards y. The gyrator transform multiplies it by exp(−jα(k − l)).
+
+    Parameters
+    ----------
+    k, l, grid, waist
+        As for `hermite_gauss`.
+
+    Raises
+    ------
+    GyratorError
+        As `hermite_gauss` does.
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> mode = xg.modes.rotated_hermite_gauss(3, 1, xg.grid((64, 64)))
+    >>> np.allclose(xg.gyrator(mode, 0.5), np.exp(-1j) * mode)
+    True
+    """
     require_orders(k=k, l=l)
 
     def values(y: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -68,9 +100,28 @@ def rotated_hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | Non
 
 
 def laguerre_gauss(p: int, l: int, grid: Any, *, waist: float | str | None = None) -> xr.DataArray:
-    """The Laguerre-Gauss beam with p rings of nodes and the phase exp(+j·l·atan2(y, x)).
+    """The Laguerre-Gauss beam with the phase exp(+j·l·atan2(y, x)). Its radial part is positive next to the axis.
 
-    Its radial part is positive next to the axis. The other arguments are those of `hermite_gauss`.
+    Parameters
+    ----------
+    p
+        The number of dark rings.
+    l
+        The topological charge, which may be negative.
+    grid, waist
+        As for `hermite_gauss`.
+
+    Raises
+    ------
+    GyratorError
+        If 2p + |l| is above 600, and otherwise as `hermite_gauss` does.
+
+    Examples
+    --------
+    >>> import xgyrator as xg
+    >>> vortex = xg.modes.laguerre_gauss(0, -2, xg.grid((64, 64), "5um"), waist="40um")
+    >>> round(float(xg.beam.measure(vortex).oam), 6)
+    -2.0
     """
     require_orders(p=p, **{"|l|": abs(l) if isinstance(l, numbers.Integral) else l})
     require_orders(**{"2p + |l|": 2 * p + abs(l)})

@@ -26,13 +26,32 @@ def decompose(
     center: Any = None,
     dims: Sequence[str] | None = None,
 ) -> xr.DataArray:
-    """The overlaps ∬ mode*·field dx dy with the modes of unit power, lazily over a dask-backed stack.
+    """The overlaps of a field with the modes of unit power.
 
-    basis="hg" gives the dims k and l, each from 0 to `order`. basis="lg" gives p and l, for the modes
-    with 2p + |l| ≤ `order`, and zero for the others. The modes' size is `waist`, or `scale` as in
-    `xg.gyrator`. The squared moduli are the modes' powers, and for "lg" their sum over p is the
-    orbital angular momentum spectrum.
+    Their squared moduli are the modes' powers. For Laguerre-Gauss modes, the sum of those over p is the orbital angular
+    momentum spectrum.
 
+    Parameters
+    ----------
+    field
+        A field or a stack. A dask-backed one gives a lazy result.
+    basis
+        "hg" gives the dims k and l, each from 0 to `order`. "lg" gives p and l, for the modes with 2p + |l| ≤ `order`,
+        and zero for the others.
+    order
+        The highest order.
+    waist
+        The modes' size. `scale` may stand in its place.
+    scale, center, dims
+        As for `xg.gyrator`.
+
+    Raises
+    ------
+    GyratorError
+        If the basis is not known, the modes' size is needed and not known, or a frame holds NaN.
+
+    Examples
+    --------
     >>> import numpy as np, xgyrator as xg
     >>> beam = xg.gyrator(xg.modes.hermite_gauss(2, 5, xg.grid((64, 64))), np.pi / 4)
     >>> spectrum = (abs(xg.modes.decompose(beam, "lg", order=10)) ** 2).sum("p")

@@ -54,8 +54,22 @@ class Element(ABC):
 
 
 class Space(Element):
-    """A distance, which may be negative, in a medium of refractive `index`.
+    """Free space, or a uniform medium.
 
+    Parameters
+    ----------
+    distance
+        Metres, or text such as "150mm". It may be negative.
+    index
+        The medium's refractive index.
+
+    Raises
+    ------
+    GyratorError
+        If the distance is no finite length, or the index is not above zero.
+
+    Examples
+    --------
     >>> from xgyrator.optics import Space
     >>> float(Space("30mm", index=1.5).matrix[0, 2])
     0.02
@@ -89,8 +103,20 @@ def _focal_length(length: Any) -> float:
 
 
 class Lens(Element):
-    """A thin round lens. A positive focal length converges.
+    """A thin round lens.
 
+    Parameters
+    ----------
+    focal_length
+        Metres, or text such as "150mm". A positive one converges.
+
+    Raises
+    ------
+    GyratorError
+        If the focal length is zero, or no length.
+
+    Examples
+    --------
     >>> from xgyrator.optics import Lens
     >>> float(Lens("200mm").matrix[2, 0])
     -5.0
@@ -111,8 +137,22 @@ class Lens(Element):
 
 
 class Cylinder(Element):
-    """A thin cylindrical lens that focuses along the direction `angle`, measured from x toward y.
+    """A thin cylindrical lens.
 
+    Parameters
+    ----------
+    focal_length
+        Metres, or text such as "150mm". A positive one converges.
+    angle
+        The direction along which it focuses, from x toward y. Radians, or text such as "45deg".
+
+    Raises
+    ------
+    GyratorError
+        If the focal length is zero or no length, or the angle is not understood.
+
+    Examples
+    --------
     >>> from xgyrator.optics import Cylinder
     >>> print(Cylinder("150mm", "45deg"))
     cylinder, f = 150 mm, focusing along 45°
@@ -134,8 +174,20 @@ class Cylinder(Element):
 
 
 class Rotation(Element):
-    """Turns the picture by `angle`, from x toward y, as a pair of Dove prisms does.
+    """Turns the picture, as a pair of Dove prisms does.
 
+    Parameters
+    ----------
+    angle
+        From x toward y. Radians, or text such as "45deg".
+
+    Raises
+    ------
+    GyratorError
+        If the angle is not understood.
+
+    Examples
+    --------
     >>> from xgyrator.optics import Rotation
     >>> (Rotation("90deg").matrix @ [1, 0, 0, 0]).round()
     array([0., 1., 0., 0.])
@@ -157,11 +209,23 @@ class Rotation(Element):
 
 
 class Matrix(Element):
-    """Any real symplectic 4×4 ray matrix on (x, y, θx, θy), or a 2×2 one for both axes.
+    """Any ray matrix.
 
-    One that was typed to four digits is moved to a symplectic one nearby, and any other is a `GyratorError`. Where B
-    is invertible, the field's sign is that of 1/√det(jB), with the principal root of each eigenvalue.
+    Where B is invertible, the field's sign is that of 1/√det(jB), with the principal root of each eigenvalue.
 
+    Parameters
+    ----------
+    abcd
+        A real symplectic 4×4 matrix on (x, y, θx, θy) in metres and radians, or a 2×2 one for both axes. One that was
+        typed to four digits is moved to a symplectic one nearby.
+
+    Raises
+    ------
+    GyratorError
+        If it has another shape, or is not symplectic.
+
+    Examples
+    --------
     >>> from xgyrator.optics import Matrix
     >>> Matrix([[0, 0.2], [-5, 0]]).matrix.shape
     (4, 4)

@@ -26,8 +26,20 @@ _NEAR = 2e-4
 
 
 class System(Element):
-    """Elements, or other systems, in the order in which the light meets them. It prints as a table.
+    """A row of optical elements. It prints as a table.
 
+    Parameters
+    ----------
+    elements
+        Elements, or other systems, in the order in which the light meets them.
+
+    Raises
+    ------
+    GyratorError
+        If one of them is neither.
+
+    Examples
+    --------
     >>> from xgyrator.optics import Lens, Space, System
     >>> fourier = System([Space("200mm"), Lens("200mm"), Space("200mm")])
     >>> fourier.matrix[0].round(12) + 0
@@ -56,7 +68,25 @@ class System(Element):
 
     @classmethod
     def parse(cls, text: str) -> "System":
-        """A system from text such as "space 100mm, cylinder 150mm 45deg, lens 200mm, rotation 90deg"."""
+        """A system from text, as the command line takes it.
+
+        Parameters
+        ----------
+        text
+            Elements with commas between them: `space DISTANCE [INDEX]`, `lens FOCAL_LENGTH`, `cylinder FOCAL_LENGTH
+            ANGLE`, `rotation ANGLE`, and `matrix` with 4 or 16 numbers.
+
+        Raises
+        ------
+        GyratorError
+            If an element is mistyped. The message names it.
+
+        Examples
+        --------
+        >>> from xgyrator.optics import System
+        >>> System.parse("space 100mm, cylinder 150mm 45deg, lens 200mm, rotation 90deg").matrix.shape
+        (4, 4)
+        """
         return cls(_element(part.strip()) for part in re.split(r"[,;\n]", text) if part.strip() or not text.strip())
 
     def inverse(self) -> "System":
@@ -67,6 +97,22 @@ class System(Element):
         """The angle in [0, 2π) and the scale in metres of the gyrator that this system is, or None if it is none.
 
         At 0 and π every scale serves. It then gives √(λz/2π), for the system's longest distance z.
+
+        Parameters
+        ----------
+        wavelength
+            Metres, or text such as "632.8nm".
+
+        Raises
+        ------
+        GyratorError
+            If the wavelength is not understood.
+
+        Examples
+        --------
+        >>> from xgyrator.optics import Lens, System
+        >>> System([Lens("200mm")]).as_gyrator("632.8nm") is None
+        True
         """
         reduced = wavelength_of(wavelength) / math.tau
         a, b, c, d = blocks(self._matrix)

@@ -45,11 +45,23 @@ def best_angle(
 ) -> float | xr.DataArray:
     """The angle in [0, π) at which the field's transform is most compact: where ∬|G|⁴ du dv is largest.
 
-    method="dhgf" steps through the angles, and needs a field that is well sampled at all of them.
-    method="dft" scans cot α over ±π/(Δx·Δy) with the plain DGT-DFT, and also works on samples below the
-    Fourier rate. "auto" picks by the data. One frame gives a float. A stack gives a DataArray with an
-    angle for each frame, lazily if the stack is lazy.
+    Parameters
+    ----------
+    field
+        One frame gives a float. A stack gives a DataArray with an angle for each frame, lazily if the stack is lazy.
+    method
+        "dhgf" steps through the angles, and needs a field that is well sampled at all of them. "dft" scans cot α over
+        ±π/(Δx·Δy) with the plain DGT-DFT, and also works on samples below the Fourier rate. "auto" picks by the data.
+    dims, scale, center
+        As for `xg.gyrator`.
 
+    Raises
+    ------
+    GyratorError
+        If the method is not known, the scale is needed and not known, or a frame is dark or holds NaN.
+
+    Examples
+    --------
     >>> import numpy as np, xgyrator as xg
     >>> spot = xg.modes.hermite_gauss(0, 0, xg.grid((128, 128)), waist=0.7)
     >>> round(xg.sampling.best_angle(xg.gyrator(spot, -0.6, scale=1)), 3)

@@ -35,11 +35,29 @@ def reconstruct(
 ) -> xr.DataArray:
     """The field on any grid, from samples of a field that is compact in the gyrator domain `alpha`.
 
-    The samples' transform repeats every 2π|sin α|/Δy along u, and likewise along v. This keeps the copy
-    round the axis, or only |u|, |v| ≤ `cutoff` (in the coordinates' unit), and transforms back. It is
-    exact if the field's transform lies within that copy. Outside the sampled window the result is zero.
-    `alpha` is one angle, or a DataArray with one for each frame, as `best_angle` gives.
+    The samples' transform repeats every 2π|sin α|/Δy along u, and likewise along v. This keeps the copy round the axis,
+    and transforms back. It is exact if the field's transform lies within that copy.
 
+    Parameters
+    ----------
+    samples
+        A field or a stack.
+    alpha
+        One angle, or a DataArray with one for each frame, as `best_angle` gives.
+    out_grid
+        Where to evaluate. Outside the sampled window the result is zero.
+    cutoff
+        Keep only |u|, |v| ≤ `cutoff`, in the coordinates' unit.
+    dims, scale, center
+        As for `xg.gyrator`.
+
+    Raises
+    ------
+    GyratorError
+        If the angle is a multiple of π, the scale is needed and not known, or a frame holds NaN.
+
+    Examples
+    --------
     >>> import numpy as np, xgyrator as xg
     >>> def field(grid):
     ...     x, y = grid["x"], grid["y"]

@@ -26,13 +26,53 @@ class Key:
     coefficients: np.ndarray = field(repr=False)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the key as JSON."""
+        """Write the key as JSON.
+
+        Parameters
+        ----------
+        path
+            The file, which only its owner can read.
+        overwrite
+            Replace an existing file.
+
+        Raises
+        ------
+        GyratorError
+            If the file exists, or cannot be written.
+
+        Examples
+        --------
+        >>> import numpy as np, xgyrator as xg
+        >>> host, mark = (np.random.default_rng(n).integers(0, 256, (n, n)) for n in (128, 32))
+        >>> marked, key = xg.watermark.embed(host, mark, 0.7)
+        >>> key.save("new-watermark.key")
+        """
         arrays = {"positions": _keys.pack(self.positions, "<i8"), "coefficients": _keys.pack(self.coefficients, "<c16")}
         _keys.save("watermark", vars(self) | arrays, path, overwrite)
 
     @classmethod
     def load(cls, path: PathLike) -> "Key":
-        """Read a key that `save` wrote."""
+        """Read a key that `save` wrote.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Raises
+        ------
+        GyratorError
+            If it is missing or damaged, or holds another kind of key.
+
+        Examples
+        --------
+        >>> import numpy as np, xgyrator as xg
+        >>> host, mark = (np.random.default_rng(n).integers(0, 256, (n, n)) for n in (128, 32))
+        >>> marked, key = xg.watermark.embed(host, mark, 0.7)
+        >>> key.save("watermark.key")
+        >>> xg.watermark.Key.load("watermark.key").alpha
+        0.7
+        """
         with _keys.loading("watermark", path) as content:
             return cls(
                 **{name: content[name] for name in ("alpha", "domain", "method", "real")},

@@ -38,11 +38,17 @@ def embed(
 
     Parameters
     ----------
+    host
+        An image or a stack.
     marks
         One image, or two of one shape.
+    alpha
+        The angle, which is part of the secret.
     strength
         One factor, or one for each mark. By default 0.15 for marks of the host's range. A binary mark, or a
         mark or a host within [0, 1], gets the factor that has the same effect.
+    offset
+        How many of the weakest coefficients are passed over.
     real
         Give a real image, at about twice the squared error. For a host of integers it holds whole
         numbers within that type's range, ready to be saved as a picture.
@@ -51,6 +57,13 @@ def embed(
         along one axis.
     method
         In the gyrator domain: "ccc" as in the paper, "auto" or "dhgf".
+    dims
+        The two image dims, as (x, y).
+
+    Raises
+    ------
+    GyratorError
+        If the marks do not fit into the host after the offset, or rounding would erase them.
 
     Examples
     --------
@@ -143,7 +156,30 @@ def _require_effect(host: np.ndarray, marked: np.ndarray, key: Key, marks: np.nd
 
 
 def extract(image: ArrayLike, key: Key, *, dims: Sequence[str] | None = None) -> xr.DataArray:
-    """The marks in an image, along the first dim `mark`. A stack gives them for each of its frames."""
+    """The marks in an image, along the first dim `mark`. A stack gives them for each of its frames.
+
+    Parameters
+    ----------
+    image
+        The marked image, or a stack.
+    key
+        From `embed`.
+    dims
+        The two image dims, as (x, y).
+
+    Raises
+    ------
+    GyratorError
+        If the image has another size than the host had, or holds NaN.
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> host, mark = (np.random.default_rng(n).integers(0, 256, (n, n)) for n in (128, 32))
+    >>> marked, key = xg.watermark.embed(host, mark, 0.7)
+    >>> np.allclose(xg.watermark.extract(marked, key)[0], mark)
+    True
+    """
     found = _fitting(image, key, dims)
     parts = _parts(_added(found, key, key.domain), key)
     values = np.moveaxis(parts, -2, 0).reshape(key.mark_shape[0], *key.shape[:-2], *key.mark_shape[1:])
@@ -151,7 +187,32 @@ def extract(image: ArrayLike, key: Key, *, dims: Sequence[str] | None = None) ->
 
 
 def remove(image: ArrayLike, key: Key, marks: Any, *, dims: Sequence[str] | None = None) -> xr.DataArray:
-    """The image with these marks taken out again."""
+    """The image with these marks taken out again.
+
+    Parameters
+    ----------
+    image
+        The marked image, or a stack.
+    key
+        From `embed`.
+    marks
+        Those that were embedded, or what `extract` found.
+    dims
+        The two image dims, as (x, y).
+
+    Raises
+    ------
+    GyratorError
+        As `extract` does, and if the marks have another shape than the key's.
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> host, mark = (np.random.default_rng(n).integers(0, 256, (n, n)) for n in (128, 32))
+    >>> marked, key = xg.watermark.embed(host, mark, 0.7)
+    >>> np.allclose(xg.watermark.remove(marked, key, mark), host)
+    True
+    """
     found, marks = _fitting(image, key, dims), _as_marks(marks)
     if marks.shape != key.mark_shape:
         raise GyratorError(
@@ -165,8 +226,34 @@ def detect(
 ) -> xr.DataArray:
     """A response from −1 to 1 for each candidate set of marks, along the first dim `candidate`.
 
-    It is the correlation coefficient between the candidate and what was added to the host. A wrong set
-    gives about 1/√(pixels), whatever its brightness. `domain` looks in another domain than the key's.
+    It is the correlation coefficient between the candidate and what was added to the host. A wrong set gives about
+    1/√(pixels), whatever its brightness.
+
+    Parameters
+    ----------
+    image
+        The marked image, or a stack.
+    key
+        From `embed`.
+    candidates
+        A sequence of marks, or of pairs if two were embedded.
+    domain
+        Look in another domain than the key's.
+    dims
+        The two image dims, as (x, y).
+
+    Raises
+    ------
+    GyratorError
+        As `extract` does, and if a candidate has another shape than the marks.
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> host, mark = (np.random.default_rng(n).integers(0, 256, (n, n)) for n in (128, 32))
+    >>> marked, key = xg.watermark.embed(host, mark, 0.7)
+    >>> xg.watermark.detect(marked, key, [mark[::-1], mark]).round().values + 0
+    array([0., 1.])
     """
     found = _fitting(image, key, dims)
     require_choice("domain", domain or key.domain, DOMAINS)

@@ -71,8 +71,8 @@ def propagate(  # type: ignore[misc]
 ) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """Send a field through a paraxial optical system, in one step and with no wrap-around.
 
-    The model is scalar, with exp(+jkz) left out: free space has the kernel exp(jk|u − x|²/2z)/(jλz), and a lens is
-    exp(−jk|x|²/2f). The arguments that are not listed here are those of `xg.gyrator`.
+    The model is scalar, with exp(+jkz) left out: free space has the kernel `exp(jk|u − x|²/2z)/(jλz)`, and a lens is
+    `exp(−jk|x|²/2f)`.
 
     Parameters
     ----------
@@ -89,6 +89,10 @@ def propagate(  # type: ignore[misc]
     tolerance
         An `AliasingWarning` says if the output grid misses, or cannot resolve, more than this share of the field's
         norm. "auto" is 0.02. None skips that, and the warning of light that is too steep for the model.
+    center
+        Where the optical axis of the lenses lies: (x0, y0), or "middle". By default the recorded one, or zero.
+    dims, dtype, nan_policy, workers, engine
+        As for `xg.gyrator`.
 
     Raises
     ------
