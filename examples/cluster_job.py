@@ -1,6 +1,7 @@
-"""A job on a dask cluster: two worker processes on this machine, or the scheduler at an address.
+"""A stack on a cluster
 
-python cluster_job.py [ADDRESS]
+48 shots go from one store to another on two worker processes of this machine. The workers read and write the stores
+themselves, and then measure each shot. To use a cluster of your own, run `python cluster_job.py ADDRESS`.
 """
 
 import sys
@@ -19,6 +20,7 @@ if __name__ == "__main__":
     local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(sys.argv[1]) if len(sys.argv) > 1 else Client(**local):
         # The active client is found by itself. The workers read and write the stores.
-        vortices = xg.transform_store("shots.zarr", "vortices.zarr", np.pi / 4, overwrite=True, progress=True)
-        spectrum = (abs(xg.modes.decompose(vortices, "lg", order=6)) ** 2).sum("p")
-        print("Topological charges of the first shots:", spectrum.compute().idxmax("l").values[:6].astype(int))
+        vortices = xg.transform_store("shots.zarr", "vortices.zarr", np.pi / 4, overwrite=True)
+        charges = xg.beam.measure(vortices).oam.values.round().astype(int)
+        print("Topological charges of the first shots:", charges[:6])
+        vortices[:6].xg.save_plot("cluster_job.png", "complex", crop=True, overwrite=True)

@@ -1,4 +1,10 @@
-"""A photograph is encrypted, and only the exact key restores it. A research scheme, not real cryptography."""
+"""Encryption, with the figures that papers report
+
+A photograph goes through random phase encoding at two gyrator angles. The cipher's histogram says nothing of the
+picture, its neighbouring pixels are uncorrelated, and a wrong angle gives noise. The scheme is linear, so the picture
+survives noise and cropping of the cipher. The chaos scheme is far more sensitive to its key, and survives neither.
+These are research schemes, and no substitute for real cryptography.
+"""
 
 from dataclasses import replace
 
@@ -6,20 +12,60 @@ import matplotlib.pyplot as plt
 import numpy as np
 from skimage import data
 
-import xgyrator as xg
+from xgyrator.encryption import Key, decrypt, encrypt
 
-image = data.camera()[::2, ::2]
-key = xg.encryption.Key.generate(np.deg2rad(40))
-cipher = xg.encryption.encrypt(image, key)
-pictures = {
-    "cipher (magnitude)": abs(cipher),
-    "right key": xg.encryption.decrypt(cipher, key),
-    "angle off by 0.0001°": xg.encryption.decrypt(cipher, replace(key, alpha=np.deg2rad(40.0001))),
-}
-print("Restored exactly:", np.array_equal(pictures["right key"].round(), image))
+rng, image = np.random.default_rng(0), data.camera()[::2, ::2]
+keys = {"phase": Key.generate(np.deg2rad([40, 70]), seed=1), "chaos": Key.generate(np.deg2rad(40), seed=1)}
+ciphers = {name: encrypt(image, key) for name, key in keys.items()}
+print("Restored exactly:", all(np.array_equal(decrypt(ciphers[name], keys[name]).round(), image) for name in keys))
 
-figure, axes = plt.subplots(1, 3, figsize=(11, 3.8), layout="constrained")
-for ax, (title, picture) in zip(axes, pictures.items(), strict=True):
+
+def correlation(a, b):
+    return np.corrcoef(np.ravel(a), np.ravel(b))[0, 1]
+
+
+def show(ax, picture, title):
     ax.imshow(picture, cmap="gray")
-    ax.set_title(title)
-figure.savefig("encryption.png")
+    ax.set(title=title, xticks=[], yticks=[])
+
+
+figure, axes = plt.subplots(3, 4, figsize=(12, 8.6), layout="constrained")
+for (picture, histogram, neighbours, _), name, values in zip(
+    axes, ("image", "cipher"), (image, abs(ciphers["phase"].values)), strict=False
+):
+    pairs = [(values[:, 1:], values[:, :-1]), (values[1:], values[:-1]), (values[1:, 1:], values[:-1, :-1])]
+    figures = [correlation(*pair) for pair in pairs]
+    print(f"Correlation of the {name}'s neighbours across, down and diagonally:", np.round(figures, 3))
+    show(picture, values, name)
+    histogram.hist(values.ravel(), 64)
+    histogram.set(title=f"histogram of the {name}", xlabel="modulus", yticks=[])
+    neighbours.plot(*(side.ravel()[::23] for side in pairs[0]), ".", markersize=2)
+    neighbours.set(title=f"neighbours: r = {figures[0]:.3f}", xlabel="a pixel", ylabel="the next one")
+
+
+def with_wrong_angle(name, degrees):
+    return decrypt(ciphers[name], replace(keys[name], alpha=np.add(keys[name].alpha, np.deg2rad(degrees)).tolist()))
+
+
+errors = np.logspace(-10, 1, 12)
+for name in keys:
+    axes[0, 3].semilogx(errors, [correlation(with_wrong_angle(name, error), image) for error in errors], label=name)
+axes[0, 3].set(title="key sensitivity", xlabel="error in the angles (°)", ylabel="correlation with the image")
+axes[0, 3].legend()
+show(axes[1, 3], with_wrong_angle("phase", 1), "angles off by 1°")
+
+
+def noisy(cipher, share):
+    return cipher + share * cipher.values.std() * (rng.normal(size=(*cipher.shape, 2)) @ [1, 1j]) / np.sqrt(2)
+
+
+def cropped(cipher, share):
+    return cipher * (np.arange(cipher.shape[1]) >= share * cipher.shape[1])
+
+
+for ax, (harm, share) in zip(axes[2], [(noisy, 0.2), (noisy, 0.6), (cropped, 0.25), (cropped, 0.5)], strict=True):
+    found = {name: decrypt(harm(ciphers[name], share), key) for name, key in keys.items()}
+    phase, chaos = (correlation(picture, image) for picture in found.values())
+    print(f"{share:.0%} {harm.__name__}: the correlation with the image is {phase:.2f}, and with chaos {chaos:.2f}")
+    show(ax, found["phase"], f"{share:.0%} {harm.__name__}: r = {phase:.2f}")
+figure.savefig("encryption.png", dpi=85)

@@ -1,8 +1,7 @@
-"""A stack that never sits in memory: written lazily, transformed as a job, and reduced lazily.
+"""A stack that never sits in memory
 
-python larger_than_memory.py [FRAMES]
-
-Each frame takes 0.8 MB of disk. Interrupt it and run it again, and it goes on where it stopped.
+It is written lazily, transformed as a job, and reduced lazily. Run `python larger_than_memory.py FRAMES` with as many
+frames as your disk holds, at 0.8 MB each. Interrupt it and run it again, and it goes on where it stopped.
 """
 
 import sys

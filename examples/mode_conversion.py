@@ -1,4 +1,8 @@
-"""HG(2,5) becomes a vortex. A converter that is 5° off leaves other charges in its spectrum."""
+"""Mode conversion
+
+A turn by 45° makes a vortex of the Hermite-Gauss beam HG(2,5). Its spectrum of orbital angular momentum then has a
+single line. A converter that is 5° off leaves other charges beside it.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,8 @@
-"""A chirped field, sampled far below its Fourier rate, is rebuilt in the gyrator domain where it is compact."""
+"""Sampling far below the Fourier rate
+
+A chirped field has a wide spectrum, so ordinary interpolation of coarse samples fails. In the right gyrator domain the
+same field is compact, and there the samples are enough to rebuild it.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

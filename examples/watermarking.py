@@ -1,4 +1,8 @@
-"""A mark goes into a photograph, survives 8 bits and noise, and is picked out of a thousand."""
+"""Watermarking
+
+A mark is added to a photograph's coefficients in a gyrator domain, where it cannot be seen. It survives rounding to
+8 bits and noise, and the detector picks it out of a thousand candidates.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

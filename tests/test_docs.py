@@ -67,6 +67,9 @@ def test_the_examples_in_docstrings_hold(here):
 
 
 EXAMPLES = {
+    "aliasing": "The error really is",
+    "bench_gyrator": "[2. 2.]\nOverlap of the bench gyrator with xg.gyrator: 1.000000000",
+    "camera_vortex": "Their overlap is 1.000",
     "cluster_job": "[0 1 2 3 4 5]",
     "encryption": "Restored exactly: True",
     "labelled_dataset": "no change is needed",
