@@ -84,6 +84,12 @@ def test_thousands_beside_a_decimal_mark(tmp_path, text):
     np.testing.assert_array_equal(opened(tmp_path, text), [[1234.5, 2.5], [3.5, -1000000.25]])
 
 
+def test_commas_that_may_all_mark_thousands_are_told(tmp_path):
+    with pytest.warns(xg.GyratorWarning, match="multiply the field by 1000"):
+        np.testing.assert_array_equal(opened(tmp_path, "1,234;12,000\n9,999;2,345"), [[1.234, 12], [9.999, 2.345]])
+    assert opened(tmp_path, "1,234;12,000\n0,999;2,345")[1, 0] == 0.999
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

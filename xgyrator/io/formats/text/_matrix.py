@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.io.formats._contents import Contents, Raw
 from xgyrator.io.formats.text import _header, _points
 from xgyrator.io.formats.text._cells import Dialect, dialect_of, lines_of
@@ -50,7 +50,7 @@ def _matrix(place: Place, lines: list[tuple[int, str]]) -> Contents:
         _Row(n, cells, [dialect.number(cell) for cell in cells]) for n, line in lines if (cells := dialect.split(line))
     ]
     body = _body(place, rows)
-    _refuse_thousands(place, body, dialect)
+    _check_thousands(place, body, dialect)
     above = [line for number, line in lines if number < body[0].line]
     header = above + [line for number, line in lines if number > body[-1].line]
     if all(row.is_numbers for row in body):
@@ -169,13 +169,14 @@ def _without_labels(body: list[_Row]) -> tuple[np.ndarray, dict]:
     return (values[:, 1:] if _is_index(values[:, 0], values[:, 1]) and values.shape[1] > 2 else values), {}
 
 
-def _refuse_thousands(place: Place, body: list[_Row], dialect: Dialect) -> None:
+def _check_thousands(place: Place, body: list[_Row], dialect: Dialect) -> None:
     if not dialect.decimal_comma:
         return
     cells = [(row.line, cell) for row in body for cell in row.cells if cell[-1:].isdigit()]
     commas = [(line, cell) for line, cell in cells if "," in cell]
-    if 0 < len(commas) < len(cells) and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas):
-        raise GyratorError(
-            f"In line {commas[0][0]} of {place}, the comma of {commas[0][1]!r} may mark decimals or thousands. "
-            "Export the file without thousands separators."
-        )
+    if not commas or not all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas):
+        return
+    doubt = f"In line {commas[0][0]} of {place}, the comma of {commas[0][1]!r} may mark decimals or thousands."
+    if len(commas) < len(cells):
+        raise GyratorError(f"{doubt} Export the file without thousands separators.")
+    _warn(GyratorWarning(f"{doubt} It is read as a decimal mark. If it marks thousands, multiply the field by 1000."))
