@@ -10,7 +10,7 @@ from xgyrator.io._outputs import check_targets, for_png, require_new_key, save_i
 from xgyrator.io._source import open_field
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import holds
-from xgyrator.watermark import _marks
+from xgyrator.watermark import _embed, _find
 from xgyrator.watermark._key import Key
 
 
@@ -33,7 +33,7 @@ def embed(
     image = open_field(host, **opening).compute()
     is_png = Place.of(target).suffix == ".png"
     options["real"] = options["real"] or is_png
-    marked, secret = _marks.embed(image, [open_field(mark).values for mark in marks], **options)
+    marked, secret = _embed.embed(image, [open_field(mark).values for mark in marks], **options)
     if is_png:
         for_png(marked, image.dtype, target)
     # The key goes first: an image without its key would be of no use.
@@ -46,7 +46,7 @@ def embed(
 
 def extract(image: str, target: str, key: str, opening: dict, overwrite: bool, dims: Any) -> list[str]:
     """Returns the files written. Two marks give two PNGs, each averaged over the frames and channels."""
-    marks = _marks.extract(open_field(image, **opening), Key.load(key), dims=dims)
+    marks = _find.extract(open_field(image, **opening), Key.load(key), dims=dims)
     path = Place.of(target).path
     results = {target: marks}
     if path.suffix.lower() == ".png":
@@ -67,5 +67,5 @@ def detect(image: str, key: str, candidates: Sequence[str], opening: dict, dims:
         return open_field(candidate).values
 
     secret = Key.load(key)
-    responses = _marks.detect(open_field(image, **opening), secret, map(marks, candidates), dims=dims)
+    responses = _find.detect(open_field(image, **opening), secret, map(marks, candidates), dims=dims)
     return responses.values.reshape(len(candidates), -1).mean(axis=1).tolist()
