@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from xgyrator import beam
 from xgyrator.beam._retrieve import RetrieveOptions
-from xgyrator.io.stores._place import require_new_file
+from xgyrator.io.stores._disk import require_new_file
 from xgyrator.labelled._keywords import passes_on
 from xgyrator.labelled._request import GyratorOptions, InverseOptions
 from xgyrator.labelled._transforms import gyrator, igyrator

@@ -15,7 +15,8 @@ from xgyrator.cli import _options, _scans
 from xgyrator.io._outputs import check_targets
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field
-from xgyrator.io.stores._place import Place, require_new_file
+from xgyrator.io.stores._disk import require_new_file
+from xgyrator.io.stores._place import Place
 from xgyrator.plotting import _figures, _saving
 from xgyrator.plotting._frames import title_of
 from xgyrator.plotting._panel import Look

@@ -15,7 +15,8 @@ from xgyrator.io._info import info as describe
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import open_field
 from xgyrator.io.stores import _chunks
-from xgyrator.io.stores._place import Place, require_new_file
+from xgyrator.io.stores._disk import require_new_file
+from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import holds
 from xgyrator.plotting import _figures, _panel
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from xgyrator.errors import GyratorError
+from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._failures import reading, writing
-from xgyrator.io.stores._place import PathLike, Place, require_new_file, whole_file
+from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled.record import _record
 
 _FORMAT = 1

@@ -9,8 +9,9 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 from xgyrator.io._save import require_target, save_field
 from xgyrator.io.formats import _picture
+from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._failures import writing
-from xgyrator.io.stores._place import Place, require_new_file, whole_file
+from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import overlap
 
 

@@ -4,8 +4,9 @@ from numpy.typing import ArrayLike
 
 from xgyrator.io.formats._table import WRITERS, is_single_file
 from xgyrator.io.stores import _store, _whole
+from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._failures import writing
-from xgyrator.io.stores._place import PathLike, Place, require_new_file, whole_file
+from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled._fields import as_field
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import shutil
 import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Sequence
@@ -11,19 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from xgyrator._system import count_workers, format_bytes
+from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.io._opening import Opening
 from xgyrator.io._save import save_field
 from xgyrator.io._source import Source, open_field, open_source
 from xgyrator.io.formats import _table
 from xgyrator.io.stores import _chunks, _marker, _store
+from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._failures import reading, writing
 from xgyrator.io.stores._marker import Marker
-from xgyrator.io.stores._place import PathLike, Place, require_new_file
-from xgyrator.io.stores._sameness import overlap, referred_to, shows_through, uncached
+from xgyrator.io.stores._place import PathLike, Place
+from xgyrator.io.stores._sameness import shows_through, uncached
 from xgyrator.io.stores._secrets import redacted
-from xgyrator.jobs import _identity, _lock, _pool, _tasks, _worker
+from xgyrator.jobs import _identity, _lock, _pool, _target, _tasks, _worker
 from xgyrator.jobs._progress import Progress
 from xgyrator.jobs._scratch import Scratch
 from xgyrator.jobs._summary import summary
@@ -58,11 +58,7 @@ class Job:
         self._source = source = open_source(
             uncached(request.source) if isinstance(request.source, str) else request.source, request.opening
         )
-        # A pattern is no place of its own.
-        parts = [*[source.place] * (source.place.is_url or source.place.path.exists()), *source.files]
-        for part in dict.fromkeys([*parts, *referred_to(parts)]):
-            if overlap(part, self._target):
-                raise self._overlapping(part)
+        _target.require_apart(source, self._target)
         self._operation = operation = request.prepare(source)
         sizes = operation.sizes
         self._result = operation.label(np.broadcast_to(np.zeros((), operation.block.spec.dtype), tuple(sizes.values())))
@@ -71,12 +67,6 @@ class Job:
             raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
         self._report, self._run = Report(), uuid.uuid4().hex
         self._require_held: Callable[[], None] = lambda: None
-
-    def _overlapping(self, part: Place) -> GyratorError:
-        return GyratorError(
-            f"The target {self._target} is, holds or lies within the source {part}, which would be "
-            "destroyed. Choose a target elsewhere."
-        )
 
     def run(self) -> None:
         try:
@@ -131,13 +121,13 @@ class Job:
             stamp = self._source.stamp()
         wanted = _identity.describe(self._source, self._operation, store)
         wanted |= {"stamp": stamp, "command": redacted(self._request.command), "run": self._run}
-        stored = self._resumable(store, wanted)
+        stored = _target.resumable(store, wanted, self._request.overwrite)
         chunks = _store.chunk_shape(self._result, self._operation.layout.core)
         if stored is None:
             marker = wanted | {"id": uuid.uuid4().hex, "variable": _store.variable_name(self._result)}
             done = np.zeros([-(-size // chunk) for size, chunk in zip(self._result.shape, chunks, strict=True)], bool)
         else:
-            marker, chunks = stored | wanted, _stored_chunks(store, stored) or chunks
+            marker, chunks = stored | wanted, _target.stored_chunks(store, stored) or chunks
             has_labels = _store.labels_hold(store, self._result)
             if not has_labels:
                 self._progress.say("The store's coordinates or metadata are damaged. Writing them again.")
@@ -183,7 +173,8 @@ class Job:
 
     def _describe(self, store: Place, marker: Marker, chunks: Sequence[int], done: np.ndarray, *, is_new: bool) -> None:
         nbytes = int((~done).sum()) * math.prod(chunks) * self._result.dtype.itemsize
-        self._require_disk(store, nbytes + self._source.labels.nbytes * (self._scratch is not None), is_new)
+        nbytes += self._source.labels.nbytes * (self._scratch is not None)
+        _target.require_disk(store, nbytes * (2 if self._is_file else 1), is_new)
         report = self._try()
         self._progress.say(
             summary(self._source, self._target, self._operation, self._frames, self._result.nbytes, report)
@@ -196,7 +187,7 @@ class Job:
             if self._operation.block.nan_policy == "raise" and self._source.values.dtype.kind in "fc":
                 self._perform("scan", store, marker, chunks, ~done, "looking for NaN before replacing")
             if (store.is_url or self._source.place.is_url) and shows_through(store, self._source.place):
-                raise self._overlapping(self._source.place)
+                raise _target.overlapping(self._source.place, self._target)
         return _store.create(store, self._result, chunks, marker)
 
     def _finish(self, writer: _chunks.Writer, marker: Marker) -> None:
@@ -210,24 +201,6 @@ class Job:
         self._require_held()
         writer.require_own()
         _marker.write_marker(store, marker | {"state": "complete"})
-
-    def _resumable(self, store: Place, wanted: Marker) -> Marker | None:
-        """The marker of this same job in the target, or None if the target is to be made anew."""
-        if _store.is_vacant(store):
-            return None
-        stored = _marker.read_marker(store) if _store.is_store(store) else None
-        if stored is None or "request" not in stored:
-            _store.require_replaceable(store, self._request.overwrite)
-            return None
-        changed = _identity.differences(stored, wanted)
-        if changed and not self._request.overwrite:
-            raise GyratorError(
-                f"{store} already exists, from a job with another {' and '.join(changed)}. Repeat that job, "
-                "choose another target, or pass overwrite=True to replace it."
-            )
-        # A command with overwrite=True also finishes its own interrupted run.
-        restart = self._request.overwrite and (stored["state"] == "complete" or stored["stamp"] != wanted["stamp"])
-        return None if changed or restart or stored["state"] == "creating" else stored
 
     def _try(self) -> SamplingReport | None:
         """Transform the first frame, so that whatever is wrong with the request shows before anything is written."""
@@ -248,17 +221,6 @@ class Job:
         except (GyratorError, MemoryError) as error:
             self._progress.say(f"The sampling check was skipped: {error}")
             return None
-
-    def _require_disk(self, store: Place, nbytes: int, is_new: bool) -> None:
-        if store.is_url:
-            return
-        nbytes *= 2 if self._is_file else 1
-        free = shutil.disk_usage(store.path.parent).free
-        if nbytes > free and nbytes > free + is_new * sum(size for _, size, _ in store.files()):
-            raise GyratorError(
-                f"The result needs {format_bytes(nbytes)} of disk space, and {format_bytes(free)} are free at "
-                f'{store.parent}. Free some, choose another disk, or halve the size with dtype="complex64".'
-            )
 
     def _perform(
         self, action: _worker.Action, store: Place, marker: Marker, chunks: Sequence[int], which: np.ndarray, label: str
@@ -303,10 +265,3 @@ class Job:
             self._pool.settle()
             raise
         return damaged
-
-
-def _stored_chunks(store: Place, marker: Marker) -> tuple[int, ...] | None:
-    """The shape of the store's chunks. The root has a copy of the array's metadata, and it has been read."""
-    arrays = (((store / "zarr.json").read_json() or {}).get("consolidated_metadata") or {}).get("metadata", {})
-    grid = arrays.get(marker["variable"], {}).get("chunk_grid")
-    return tuple(grid["configuration"]["chunk_shape"] if grid else marker.get("chunks", ())) or None

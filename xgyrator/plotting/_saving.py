@@ -8,8 +8,8 @@ import numpy as np
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
+from xgyrator.io.stores._disk import whole_file
 from xgyrator.io.stores._failures import writing
-from xgyrator.io.stores._place import whole_file
 
 
 def is_animation(path: Path) -> bool:

@@ -7,7 +7,6 @@ import json
 import os
 import re
 import shutil
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from typing import Any
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
+from xgyrator.io.stores import _disk
 from xgyrator.io.stores._secrets import redacted
 
 PathLike = str | os.PathLike[str]
@@ -148,7 +148,7 @@ class Place:
             system, path = self.remote()
             system.pipe_file(path, content)
         else:
-            with whole_file(self.path) as partial:
+            with _disk.whole_file(self.path) as partial:
                 partial.write_bytes(content)
 
     def create(self, content: bytes) -> bool:
@@ -183,7 +183,7 @@ class Place:
                 if not name.endswith("/") and info.get("type") != "directory":
                     yield name.lstrip("/")[len(path.lstrip("/")) :].lstrip("/"), info["size"], str(change)
         elif self.path.is_dir():
-            yield from _walk(self.name, "")
+            yield from _disk.walk(self.name, "")
         elif self.path.exists():
             yield "", self.path.stat().st_size, str(self.path.stat().st_mtime_ns)
 
@@ -227,8 +227,8 @@ class Place:
         """Make everything at or under this place survive a power cut. An object store has done so already."""
         if not self.is_url:
             trees = list(os.walk(self.name))
-            in_parallel(_sync, (Path(folder, name) for folder, _, names in trees for name in (*names, "")))
-            _sync(self.path.parent)
+            in_parallel(_disk.sync, (Path(folder, name) for folder, _, names in trees for name in (*names, "")))
+            _disk.sync(self.path.parent)
 
 
 def in_parallel(work: Callable[[Any], Any], items: Iterable) -> list:
@@ -238,53 +238,3 @@ def in_parallel(work: Callable[[Any], Any], items: Iterable) -> list:
         while some := list(itertools.islice(waiting, 16 * _REQUESTS)):
             results += pool.map(work, some)
     return results
-
-
-def _sync(path: Path) -> None:
-    is_folder = path.is_dir()
-    # Windows cannot open a folder, and some network file systems cannot sync one.
-    with contextlib.suppress(OSError if is_folder else FileNotFoundError):
-        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
-def _walk(folder: str, prefix: str) -> Iterator[tuple[str, int, str]]:
-    with contextlib.suppress(FileNotFoundError), os.scandir(folder) as entries:
-        for entry in entries:
-            if entry.is_dir():
-                yield from _walk(entry.path, f"{prefix}{entry.name}/")
-            else:
-                # A running job renames its partial files while they are being listed.
-                with contextlib.suppress(FileNotFoundError):
-                    stat = entry.stat()
-                    yield prefix + entry.name, stat.st_size, str(stat.st_mtime_ns)
-
-
-def partial_ending() -> str:
-    return f"{uuid.uuid4().hex[:8]}.partial"
-
-
-@contextlib.contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """A temporary path that becomes `path` if the block succeeds, so the file appears whole or not at all."""
-    partial = path.with_name(f".{path.name}.{partial_ending()}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
-        _sync(path.parent)
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-
-
-def require_new_file(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
-        raise GyratorError(f"{path} is a folder. Choose another name for the file.")
-    if path.exists() and not overwrite:
-        raise GyratorError(f"{path} already exists. Choose another name, or pass overwrite=True to replace it.")

@@ -10,8 +10,9 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores import _chunks, _store
+from xgyrator.io.stores._disk import partial_ending
 from xgyrator.io.stores._marker import write_marker
-from xgyrator.io.stores._place import Place, in_parallel, partial_ending
+from xgyrator.io.stores._place import Place, in_parallel
 from xgyrator.io.stores._sameness import shows_through
 from xgyrator.labelled import _fields
 
