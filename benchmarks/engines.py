@@ -87,9 +87,7 @@ def more(toy: bool) -> Iterator[str]:
     for dtype in DTYPES:
         frame = stack((2048, 2048), toy, dtype)[0]
         call = functools.partial(xg.gyrator, frame, 0.6, engine="vector", tolerance=None)
-        # Each twice in a row, because a core that has been idle is slow to wake.
-        times = best_times(*(functools.partial(call, workers=n) for n in (1, 1, 2, 2)), rounds=15)
-        one, two = min(times[:2]), min(times[2:])
+        one, two = best_times(*(functools.partial(call, workers=n) for n in (1, 2)), rounds=30)
         yield row(f"two threads on one 2048² frame, {dtype}", one / two, "× one", at_least=1.6)
         plan = xg.plan((1024, 1024), 0.6, method="ccc", dtype=dtype, engine="vector")
         yield row(

@@ -1,5 +1,6 @@
 """Timing side by side, measuring a whole process, and the rows of a table."""
 
+import itertools
 import json
 import math
 import subprocess
@@ -14,10 +15,13 @@ HEADER = "| case | measured | target | |\n|---|---|---|---|"
 
 
 def best_times(*calls: Callable[[], object], rounds: int = 9) -> list[float]:
-    """The shortest time of each call. They take turns, so that a busy machine slows all of them alike."""
+    """The shortest time of each call. They take turns, so that a busy machine slows all of them alike.
+
+    A turn is up to three calls in a row. On a virtual machine, the first pays for waking idle cores and memory.
+    """
     best = [math.inf] * len(calls)
-    for _ in range(rounds):
-        for i, call in enumerate(calls):
+    for first in range(0, rounds, 3):
+        for (i, call), _ in itertools.product(enumerate(calls), range(min(3, rounds - first))):
             start = time.perf_counter()
             call()
             best[i] = min(best[i], time.perf_counter() - start)
