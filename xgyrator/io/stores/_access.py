@@ -26,7 +26,11 @@ class Reader(WrapperStore):
         return cls(FsspecStore.from_url(place.name, place.options, read_only=read_only))
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:  # type: ignore[override]
-        async for name in self._store.list_dir(prefix):
+        store = self._store
+        if isinstance(store, FsspecStore) and not store.path and prefix:
+            # At an archive's root, zarr would ask for "/group", which the archive does not list.
+            store, prefix = FsspecStore(store.fs, read_only=True, path=prefix), ""
+        async for name in store.list_dir(prefix):
             if name.strip("/") and not name.endswith((".partial", ".lease")):
                 yield name.strip("/").rpartition("/")[2]
 
