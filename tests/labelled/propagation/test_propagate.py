@@ -63,7 +63,7 @@ def test_random_systems(elements, shape, direction, out_grid):
     assert error(xg.propagate(field, elements, WAVELENGTH, out_grid=out_grid, tolerance=None), elements) < 1e-9
 
 
-@pytest.mark.parametrize("nudge", [0, 1e-13, -1e-8, 1e-4])
+@pytest.mark.parametrize("nudge", [0, 5e-324, 1e-45, 1e-13, -1e-8, 1e-4])
 @pytest.mark.parametrize(
     "make",
     [

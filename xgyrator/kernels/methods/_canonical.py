@@ -40,7 +40,9 @@ class Rays:
 
     @property
     def matrix(self) -> np.ndarray:
-        return np.reshape(self.entries, (4, 4))
+        """Without entries that are far too small to matter, whose reciprocals would overflow."""
+        matrix = np.reshape(self.entries, (4, 4))
+        return matrix * (np.abs(matrix) > 1e-50)
 
 
 @dataclass(frozen=True)
