@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 #: The beam is looked for on about this many blocks a side.
 _BLOCKS = 200

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from xgyrator.beam._modal import Geometry, Model
 from xgyrator.kernels._grid import Grid

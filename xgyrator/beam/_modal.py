@@ -10,8 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy
 
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.methods.hermite._functions import hermite_functions

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
+import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
 

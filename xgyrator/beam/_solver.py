@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from xgyrator.beam._fitting import Fit, Problem, enough
 from xgyrator.beam._modal import Basis, Geometry, Model

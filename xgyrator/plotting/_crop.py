@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 #: Rows and columns, each as the first index and the last.
 Box = np.ndarray

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
 
@@ -67,6 +66,8 @@ def _read(field: xr.DataArray, parents: list[xr.Dataset]) -> Raw:
 
 
 def write(field: xr.DataArray, path: Path) -> None:
+    import dask
+
     require_writer()
     dataset = _store.storable(field).to_dataset().copy()
     for variable in dataset.variables.values():

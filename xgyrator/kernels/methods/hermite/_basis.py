@@ -1,7 +1,7 @@
 """Discrete Hermite-Gaussians: the eigenvectors of X² + K², with K the spectral derivative."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from xgyrator._system import require_memory
 from xgyrator.kernels._cache import cached
