@@ -8,12 +8,19 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from xgyrator.cli import main
+from xgyrator.kernels.engines import _choice
 
 matplotlib.use("Agg")
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def no_work_done_yet(monkeypatch):
+    """The engine that "auto" takes must not depend on the tests that ran before."""
+    monkeypatch.setattr(_choice, "_spent", dict.fromkeys(_choice._spent, 0))
 
 
 @pytest.fixture

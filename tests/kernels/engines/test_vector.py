@@ -38,7 +38,6 @@ def guard_bands(monkeypatch):
     made, empty = [], _memory.empty
     monkeypatch.setattr(_memory, "empty", guarded)
     monkeypatch.setattr(_buffers, "_KEPT_BYTES", 0)
-    monkeypatch.setattr(_choice, "_spent", dict.fromkeys(_choice._spent, 0))
     for cache in (_fft.factors, _program._order):
         cache.cache_clear()
     _cache._entries.clear()
