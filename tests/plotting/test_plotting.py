@@ -101,7 +101,7 @@ def test_the_crop_finds_a_small_spot_on_a_large_sensor(is_camera):
     frame = 1000 * np.exp(-((x - 500) ** 2 + (y - 200) ** 2) / 200)
     if is_camera:
         frame += 100 + 0.5 * y + np.random.default_rng(0).normal(0, 10, frame.shape)
-        frame[500, 20] = 4000
+        frame[500, 20], frame[:2], frame[:, :2] = 4000, 0, 0
     ax = xr.DataArray(frame, dims=("y", "x")).xg.plot(crop=True).axes[0]
     np.testing.assert_allclose([ax.get_xlim(), ax.get_ylim()], [(470, 530), (230, 170)], atol=10)
 

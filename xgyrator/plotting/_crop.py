@@ -35,10 +35,12 @@ def box_of(values: np.ndarray) -> Box | None:
 
 
 def _between_edges(light: np.ndarray) -> np.ndarray:
-    """A camera's background, blended from the frame's four edges."""
+    """A camera's background, blended from near the frame's four edges. A sensor's outermost lines may be blind."""
     found = np.zeros_like(light)
     for rest, sum_ in ((light, found), (light.T, found.T)):
-        edges = scipy.ndimage.median_filter((rest - sum_)[[0, -1]], (1, rest.shape[1] // 4 | 1), mode="nearest")
+        inset = len(rest) // 64
+        edges = (rest - sum_)[[inset, -1 - inset]]
+        edges = scipy.ndimage.median_filter(edges, (1, rest.shape[1] // 4 | 1), mode="reflect")
         sum_ += np.linspace(edges[0], edges[1], len(rest))
     return found
 
