@@ -6,11 +6,15 @@ import matplotlib
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from xgyrator.cli import main
 from xgyrator.kernels.engines import _choice
 
 matplotlib.use("Agg")
+# Idle BLAS threads spin, and take the cores from the tests that run beside this one.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

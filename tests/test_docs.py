@@ -6,11 +6,15 @@ import importlib
 import os
 import pkgutil
 import re
+import runpy
+import shlex
 import signal
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import xgyrator as xg
@@ -22,8 +26,16 @@ MODULES = [module.name for module in pkgutil.walk_packages(xg.__path__, "xgyrato
 QUEUE = {"sbatch": 'bash -c "$(cat "$1")" > /dev/null 2>&1 &\necho "Submitted batch job $!"', "scancel": 'kill "$1"'}
 
 
-def run(command, folder):
-    """Run a command as a user would, and stop whatever it leaves running."""
+@contextlib.contextmanager
+def unwarned():
+    """Code in here may catch its own warnings, and must let none of xgyrator's out."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    assert not [one for one in caught if issubclass(one.category, xg.GyratorWarning)]
+
+
+def run_apart(command, folder):
+    """Run a command that starts a cluster, and stop whatever it leaves running."""
     tools = folder / "bin"
     tools.mkdir(exist_ok=True)
     for name, script in QUEUE.items():
@@ -50,14 +62,24 @@ def run(command, folder):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name)
-def test_the_code_of_a_page_runs(page, tmp_path):
+def test_the_code_of_a_page_runs(page, here, cli):
     """The Python blocks run as one script and then the shell blocks as another, in one folder."""
     blocks = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
     assert {language for language, _ in blocks} <= {"python", "sh", "text"}
-    for language, command in (("python", [sys.executable, "-c"]), ("sh", ["bash", "-ec"])):
-        # .ci/run runs the commands that install the package.
-        if code := [text for kind, text in blocks if kind == language and not text.startswith("python3 -m venv")]:
-            run([*command, "\n".join(code)], tmp_path)
+    # .ci/run runs the commands that install the package.
+    script, shell = (
+        "".join(text for kind, text in blocks if kind == language and not text.startswith("python3 -m venv"))
+        for language in ("python", "sh")
+    )
+    if "distributed" in script:
+        run_apart([sys.executable, "-c", script], here)
+        run_apart(["bash", "-ec", shell], here)
+        return
+    with unwarned():
+        exec(script, {"__name__": __name__})
+    for program, *words in map(shlex.split, shell.splitlines()):
+        assert program == "xgyrator"
+        assert "Warning:" not in cli(*words)
 
 
 def test_the_examples_in_docstrings_hold(here):
@@ -82,10 +104,18 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
-def test_an_example_gives_its_result(script, tmp_path):
-    said = run([sys.executable, script], tmp_path)
+def test_an_example_gives_its_result(script, here, capsys, monkeypatch):
+    if "distributed" in script.read_text():
+        said = run_apart([sys.executable, script], here)
+    else:
+        monkeypatch.setattr(sys, "argv", [str(script)])
+        monkeypatch.syspath_prepend(script.parent)
+        with unwarned():
+            runpy.run_path(str(script), run_name="__main__")
+        plt.close("all")
+        said = capsys.readouterr().out
     assert EXAMPLES[script.stem] in said
     if script.stem == "reproduce_paper":
         documented = (ROOT / "docs/paper.md").read_text()
         assert all(line.rpartition(" | ")[0] in documented for line in said.splitlines() if line.startswith("| "))
-        assert len(list(tmp_path.glob("figures/*.png"))) == 10
+        assert len(list(here.glob("figures/*.png"))) == 10

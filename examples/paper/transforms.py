@@ -52,7 +52,7 @@ def additivity():
     fields = [xg.resample(photo(128, 0.1567), factor, factor) for factor in factors]
 
     def ccc(field, degrees):
-        return xg.gyrator(field, np.deg2rad(degrees), method="ccc", route="plain")
+        return xg.gyrator(field, np.deg2rad(degrees), method="ccc", route="plain", tolerance=None)
 
     for a, b in ((25, 20), (40, 60), (70, 10)):
         errors.append([nrmse(ccc(ccc(field, a), b), ccc(field, a + b)) for field in fields])
@@ -99,7 +99,7 @@ def accuracy():
     for (name, exact, n, claim), ax in zip(cases, axes, strict=True):
         field, worst = exact(xg.grid((n, n)), 0.0), []
         for method in ("lcc", "dft", "ccc", "dhgf", "auto"):
-            results = {alpha: xg.gyrator(field, alpha, method=method) for alpha in np.deg2rad(degrees)}
+            results = {alpha: xg.gyrator(field, alpha, method=method, tolerance=None) for alpha in np.deg2rad(degrees)}
             errors = [nrmse(result, exact(result.coords, alpha)) for alpha, result in results.items()]
             ax.semilogy(degrees, errors, label=method)
             worst.append(f"`{method}` {max(errors):.0e}")

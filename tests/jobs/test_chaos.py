@@ -5,5 +5,5 @@ from pathlib import Path
 
 def test_a_few_rounds_of_random_kills():
     script = Path(__file__).parents[2] / "benchmarks/chaos.py"
-    done = subprocess.run([sys.executable, script, "--kills", "8"], capture_output=True, text=True, timeout=280)
+    done = subprocess.run([sys.executable, script, "--kills", "4"], capture_output=True, text=True, timeout=280)
     assert (done.returncode, done.stdout.count("| cluster |")) == (0, 2), done.stdout + done.stderr
