@@ -105,8 +105,11 @@ class Place:
         """For its file system."""
         if "::" in self.name:
             return {}
+        if self.name.startswith("s3"):
+            # To read one object in parallel, s3fs would first ask for its size, which doubles the requests.
+            return {"use_listings_cache": False, "max_concurrency": 1}
         if not self.is_web:
-            return {"use_listings_cache": False} if self.name.startswith(("s3", "gs", "gcs")) else {}
+            return {"use_listings_cache": False} if self.name.startswith(("gs", "gcs")) else {}
         timeout = optional("aiohttp", "Reading over HTTP").ClientTimeout(
             sock_connect=_HTTP_SECONDS, sock_read=_HTTP_SECONDS
         )
