@@ -1,6 +1,6 @@
 """Kills jobs at random moments, and checks that they end as an undisturbed one does.
 
-python benchmarks/chaos.py [--kills 300] [--seed 0]
+python benchmarks/chaos.py [--kills 300] [--seed 0] [--setups local:cluster S3:threads]
 
 Jobs run on a local store and on an S3 server on the loopback interface, with threads and with a dask cluster.
 The client, or one of the cluster's workers, gets SIGKILL. It needs Linux and the `test` extra.
@@ -29,6 +29,7 @@ import xgyrator as xg
 from xgyrator.io.stores import _store
 
 FRAMES, SIDE = 24, 64
+SETUPS = ["local:threads", "local:cluster", "S3:threads", "S3:cluster"]
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ class Chaos:
         return counts
 
 
-def main(kills: int, seed: int) -> bool:
+def main(kills: int, seed: int, setups: list[str]) -> bool:
     multiprocessing.set_forkserver_preload(["xgyrator", "zarr", "s3fs", "distributed", "dask.array"])
     dask.config.set(
         {"distributed.worker.multiprocessing-method": "forkserver", "distributed.scheduler.allowed-failures": 9}
@@ -149,11 +150,10 @@ def main(kills: int, seed: int) -> bool:
         chaos = Chaos(seed, folder, environment, client)
         print("| store | runs on | clients killed | workers killed | jobs | ended equal | opened wrongly | failed |")
         print("|---" * 8 + "|")
-        for store in chaos.roots:
-            for pool in ("threads", "cluster"):
-                counts = chaos.rounds(store, pool, kills // 4)
-                print(f"| {store} | {pool} | {' | '.join(str(counts[name]) for name in columns)} |", flush=True)
-                is_sound &= counts["equal"] == counts["jobs"] and not counts["opened wrongly"] + counts["failed"]
+        for store, pool in (setup.split(":") for setup in setups):
+            counts = chaos.rounds(store, pool, kills // len(setups))
+            print(f"| {store} | {pool} | {' | '.join(str(counts[name]) for name in columns)} |", flush=True)
+            is_sound &= counts["equal"] == counts["jobs"] and not counts["opened wrongly"] + counts["failed"]
     return is_sound
 
 
@@ -161,4 +161,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--kills", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--setups", nargs="+", choices=SETUPS, default=SETUPS)
     raise SystemExit(not main(**vars(parser.parse_args())))

@@ -5,5 +5,6 @@ from pathlib import Path
 
 def test_a_few_rounds_of_random_kills():
     script = Path(__file__).parents[2] / "benchmarks/chaos.py"
-    done = subprocess.run([sys.executable, script, "--kills", "4"], capture_output=True, text=True, timeout=280)
-    assert (done.returncode, done.stdout.count("| cluster |")) == (0, 2), done.stdout + done.stderr
+    options = ["--kills", "4", "--setups", "local:cluster", "S3:threads"]
+    done = subprocess.run([sys.executable, script, *options], capture_output=True, text=True, timeout=280)
+    assert (done.returncode, done.stdout.count(" | 0 | 0 |\n")) == (0, 2), done.stdout + done.stderr
