@@ -1,7 +1,7 @@
 """Builds the gallery: as a hook of mkdocs it runs the examples, and shows their pictures, output and code.
 
 The few pictures in docs/pictures are there for readers of the repository, and a built manual has fresh ones in their
-place. `python docs/gallery.py` renews them.
+place. `python docs/gallery.py` renews them. For a quick build, name some examples in the variable GALLERY.
 """
 
 import ast
@@ -64,7 +64,7 @@ class Example:
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
     with ThreadPoolExecutor(2) as pool:
-        examples = list(pool.map(Example.run, NAMES))
+        examples = list(pool.map(Example.run, os.environ.get("GALLERY", "").split() or NAMES))
     for example in examples:
         if kept := files.get_file_from_path(path := f"pictures/{example.name}.png"):
             files.remove(kept)

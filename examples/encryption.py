@@ -14,7 +14,7 @@ from skimage import data
 
 from xgyrator.encryption import Key, decrypt, encrypt
 
-rng, image = np.random.default_rng(0), data.camera()[::2, ::2]
+rng, image = np.random.default_rng(0), data.camera()[::3, ::3]
 keys = {"phase": Key.generate(np.deg2rad([40, 70]), seed=1), "chaos": Key.generate(np.deg2rad(40), seed=1)}
 ciphers = {name: encrypt(image, key) for name, key in keys.items()}
 print("Restored exactly:", all(np.array_equal(decrypt(ciphers[name], keys[name]).round(), image) for name in keys))
@@ -47,7 +47,7 @@ def with_wrong_angle(name, degrees):
     return decrypt(ciphers[name], replace(keys[name], alpha=np.add(keys[name].alpha, np.deg2rad(degrees)).tolist()))
 
 
-errors = np.logspace(-10, 1, 12)
+errors = np.logspace(-7, 1, 9)
 for name in keys:
     axes[0, 3].semilogx(errors, [correlation(with_wrong_angle(name, error), image) for error in errors], label=name)
 axes[0, 3].set(title="key sensitivity", xlabel="error in the angles (°)", ylabel="correlation with the image")

@@ -115,6 +115,8 @@ def test_an_example_gives_its_result(script, here, capsys, monkeypatch):
         plt.close("all")
         said = capsys.readouterr().out
     assert EXAMPLES[script.stem] in said
+    if f'"{script.stem}",' in (ROOT / "docs/gallery.py").read_text():
+        assert (here / f"{script.stem}.png").is_file()
     if script.stem == "reproduce_paper":
         documented = (ROOT / "docs/paper.md").read_text()
         assert all(line.rpartition(" | ")[0] in documented for line in said.splitlines() if line.startswith("| "))
