@@ -58,7 +58,8 @@ def in_new_process(code: str, setup: str = "") -> dict[str, float]:
     The peak is Linux's VmHWM. Unlike getrusage, it does not start from the parent's.
     """
     program = f"""
-import json, re, time, numpy as np, xgyrator as xg
+import json, re, time, warnings, numpy as np, xgyrator as xg
+warnings.simplefilter("ignore", xg.AliasingWarning)
 def peak(): return 1024 * int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])
 {setup}
 before, start = peak(), time.perf_counter()

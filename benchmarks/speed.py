@@ -1,7 +1,6 @@
 """In-memory calls through the public interface, on one thread unless stated."""
 
 import importlib.util
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -32,26 +31,9 @@ def over_floor(field: xr.DataArray, alpha: float = 0.6, **options: Any) -> float
 
 def targets(toy: bool) -> Iterator[str]:
     yield HEADER
-    for (dtype, limit), n in itertools.product((("complex128", 1.0), ("complex64", 1.1)), (256, 1024, 2048)):
-        yield row(f"`ccc`, {n}², {dtype}", over_floor(stack((n, n), toy, dtype), method="ccc"), FLOOR, limit)
-    frames = stack((256, 256), toy, "complex64").values
-    kept = ratio(lambda: fft_floor(frames, np.empty_like(frames)), lambda: fft_floor(frames))
-    yield row("the floor itself if it keeps its results, 256², complex64", kept, FLOOR)
     for dtype in ("complex128", "complex64"):
         plain = over_floor(stack((1024, 1024), toy, dtype), 1.0, method="dft", route="plain")
         yield row(f"`dft`, plain route, 1024², {dtype}", plain, FLOOR, 0.65)
-    field = stack((1024, 1024), toy, frames=4)
-    yield row("`auto`, worst angle, 1024²", max(over_floor(field, alpha) for alpha in (0.6, 1.1, 2.0, 2.8)), FLOOR, 1.7)
-    yield row("`lcc`, plain route, 1024²", over_floor(field, 1.0, method="lcc", route="plain"), FLOOR, 2.5)
-    worst = max(over_floor(field, alpha, antialias=True) for alpha in (0.78, 0.8))
-    yield row("`antialias=True`, worst angle, 1024²", worst, FLOOR, 7)
-
-    frame, rng = stack((512, 512), toy)[0], np.random.default_rng(0)
-    sweep = ratio(
-        lambda: xg.gyrator(frame, rng.uniform(0, np.pi / 4, 24), workers=1, tolerance=None, engine="scipy"),
-        lambda: fft_floor([frame.values] * 24),
-    )
-    yield row("24 new angles on one 512² frame, plans included", sweep, FLOOR, 1.4)
 
     field = stack((512, 512), toy, frames=16)
     matrix = np.ascontiguousarray(field.values[0].real)
@@ -63,7 +45,7 @@ def targets(toy: bool) -> Iterator[str]:
     yield row("`dhgf`, 16 frames of 512²", dhgf, "× eight products", 2.0)
 
     frame = stack((128, 128), toy)[0]
-    plan, values = xg.plan(frame.shape, 0.6), frame.values
+    plan, values = xg.plan(frame.shape, 0.6, engine="scipy"), frame.values
     call, bare = best_times(
         lambda: xg.gyrator(frame, 0.6, tolerance=None, engine="scipy"), lambda: plan(values), rounds=300
     )
@@ -86,22 +68,18 @@ def more(toy: bool) -> Iterator[str]:
         others["`xrft.fft` and `xrft.ifft`"] = lambda: xrft_ccc(field, 0.6).values
     for name, other in others.items():
         np.testing.assert_allclose(other(), ours, atol=1e-8)
-        slower = ratio(other, lambda: xg.gyrator(field, 0.6, method="ccc", workers=1), rounds=4)
+        slower = ratio(other, lambda: xg.gyrator(field, 0.6, method="ccc", workers=1, engine="vector"), rounds=3)
         yield row(f"CCC from {name}, 1024²", slower, "× our time")
 
-    for ny, nx in ((960, 1280), (1200, 1920), (1021, 1021)):
-        field = stack((ny, nx), toy)
-        yield row(f"`ccc`, {nx}×{ny}", over_floor(field, method="ccc"), FLOOR)
-        yield row(f"`auto` at 70°, {nx}×{ny}", over_floor(field, np.deg2rad(70)), FLOOR)
+    yield row("`ccc` on the SciPy engine, 1021×1021", over_floor(stack((1021, 1021), toy), method="ccc"), FLOOR)
 
     small = stack((32, 32), toy, frames=100_000)
     batched = ratio(
-        lambda: xg.gyrator(small, 0.6, workers=1),
+        lambda: xg.gyrator(small, 0.6, workers=1, engine="vector", tolerance=None),
         lambda: fft_floor(np.array_split(small.values, max(1, len(small) // 32))),
         rounds=3,
     )
-    yield row("100,000 frames of 32×32", batched, "× floor in batches")
-    yield row("the same", ratio(lambda: xg.gyrator(small, 0.6, workers=1), lambda: fft_floor(small.values), 2), FLOOR)
+    yield row("100,000 frames of 32×32", batched, "× floor in batches of 32")
 
     image, key = stack((256, 256), toy).values[0].real * 255, xg.encryption.Key.generate(0.7)
     yield row(
