@@ -48,7 +48,7 @@ def noise(shape: tuple[int, ...], dtype: str = "complex128") -> np.ndarray:
 
 def row(case: str, value: float, unit: str, at_most: float | None = None, at_least: float | None = None) -> str:
     target = f"≤ {at_most:g}" if at_most else f"≥ {at_least:g}" if at_least else ""
-    verdict = "" if not target else "met" if (at_least or 0) <= value <= (at_most or math.inf) else "missed"
+    verdict = "" if not target else "met" if (at_least or -math.inf) <= value <= (at_most or math.inf) else "missed"
     return f"| {case} | {value:.3g} {unit} | {target} | {verdict} |"
 
 
