@@ -84,6 +84,19 @@ def test_thousands_beside_a_decimal_mark(tmp_path, text):
     np.testing.assert_array_equal(opened(tmp_path, text), [[1234.5, 2.5], [3.5, -1000000.25]])
 
 
+def test_a_list_of_points_with_a_row_of_units(tmp_path):
+    rows = "".join(f"{x},{y},{x + 3 * y},-1\n" for y in range(2) for x in range(3))
+    field = opened(tmp_path, "x,y,re,im\num,um,V/m,V/m\n" + rows)
+    np.testing.assert_array_equal(field, np.arange(6).reshape(2, 3) - 1j)
+    assert field.x.units == "um"
+    with pytest.raises(xg.GyratorError, match="variable="):
+        opened(tmp_path, "x,y,E,E\n" + rows)
+    with pytest.raises(xg.GyratorError, match="position of point 1 is missing"):
+        opened(tmp_path, "x,y,re,im\nnan" + rows[1:])
+    with pytest.raises(xg.GyratorError, match="line 4 has .*checked"):
+        opened(tmp_path, rows.replace("\n", ",checked\n"))
+
+
 def test_commas_that_may_all_mark_thousands_are_told(tmp_path):
     with pytest.warns(xg.GyratorWarning, match="multiply the field by 1000"):
         np.testing.assert_array_equal(opened(tmp_path, "1,234;12,000\n9,999;2,345"), [[1.234, 12], [9.999, 2.345]])

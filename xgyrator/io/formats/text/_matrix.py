@@ -55,7 +55,7 @@ def _matrix(place: Place, lines: list[tuple[int, str]]) -> Contents:
     header = above + [line for number, line in lines if number > body[-1].line]
     if all(row.is_numbers for row in body):
         table = np.array([row.values for row in body])
-        names = _points.column_names(above[-1], dialect, table.shape[1]) if above else None
+        names = _points.column_names(above, dialect, table.shape[1])
         if (points := _points.listed(place, table, names, header)) is not None:
             return points
 
@@ -104,7 +104,9 @@ def _body(place: Place, rows: list[_Row]) -> list[_Row]:
     has_labels = sum(len(row.cells) for row in labelled) > sum(len(row.cells) for row in numeric)
     numeric = [row for row in rows if row.is_labelled_numbers] if has_labels else numeric
     if not numeric:
-        raise GyratorError(f"{place} holds no matrix of numbers. Export the field as rows of numbers.")
+        texts = [(row.line, row.cells[row.values.index(None)]) for row in rows if not row.is_numbers]
+        example = ": line {} has {!r}".format(*texts[len(texts) // 2]) if texts else ""
+        raise GyratorError(f"{place} holds no matrix of numbers{example:.80}. Export the field as rows of numbers.")
     width = collections.Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
     fitting = [row for row in numeric if len(row.cells) == width]
     first, last = rows.index(fitting[0]), rows.index(fitting[-1])

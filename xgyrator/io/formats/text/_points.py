@@ -18,8 +18,21 @@ _REAL, _IMAGINARY = (
 )
 
 
-def column_names(line: str, dialect: Dialect, count: int) -> list[str] | None:
-    """The names in the line above a table. COMSOL's hold single spaces, and stand two or more apart."""
+def column_names(above: Sequence[str], dialect: Dialect, count: int) -> list[str] | None:
+    """The names in the line above a table, or in the one before that if a row of units follows them."""
+    *earlier, last = [None, *(_names_in(line, dialect, count) for line in above[-2:])]
+    if last and earlier and (names := earlier[-1]) and _axes_in(names) >= 2 > _axes_in(last):
+        units = (unit.strip("()[]- ") for unit in last)
+        last = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
+    return last and [name if last.count(name) == 1 else f"{name} {i + 1}" for i, name in enumerate(last)]
+
+
+def _axes_in(names: list[str]) -> int:
+    return sum(bool(_AXIS.fullmatch(name)) for name in names)
+
+
+def _names_in(line: str, dialect: Dialect, count: int) -> list[str] | None:
+    """COMSOL's names hold single spaces, and stand two or more apart."""
     line = line.strip().lstrip("%#/ ")
     splits = (
         dialect.split(line),
@@ -64,6 +77,8 @@ def listed(place: object, table: np.ndarray, names: list[str] | None, header: Se
     columns = _position_columns(table, names)
     if not columns or len(columns) == table.shape[1]:
         return None
+    if (lost := np.flatnonzero(~np.isfinite(table[:, list(columns.values())]).all(axis=1))).size:
+        raise GyratorError(f"In {place}, the position of point {lost[0] + 1} is missing. Mend that row.")
     axes = {dim: _levels(table[:, i].real) for dim, i in reversed(columns.items())}
     axes = {dim: axis for dim, axis in axes.items() if axis[0].size > 1}
     shape, index = tuple(levels.size for levels, _ in axes.values()), tuple(at for _, at in axes.values())
