@@ -8,7 +8,7 @@ dependencies:
   - click>=8.2
   - dask-core>=2025.1
   - fsspec>=2025.9
-  - google-crc32c>=1.5
+  - google-crc32c>=1.6
   - numpy>=2.0
   - psutil>=6.0
   - scipy>=1.14
