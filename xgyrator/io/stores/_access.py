@@ -23,7 +23,7 @@ class Reader(WrapperStore):
         if not place.is_url:
             return cls(LocalStore(place.path, read_only=read_only))
         place.remote()  # It says which package is missing.
-        return cls(FsspecStore.from_url(place.name, place.options, read_only=read_only))
+        return cls(FsspecStore.from_url(place.name, place.options, read_only, place.absences))
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:  # type: ignore[override]
         store = self._store

@@ -129,9 +129,14 @@ class Place:
         system.invalidate_cache()
         return system, path
 
+    @property
+    def absences(self) -> tuple[type[Exception], ...]:
+        """What reading a missing file raises. For a member of a zip file, older fsspec has a KeyError."""
+        return FileNotFoundError, NotADirectoryError, IsADirectoryError, *[KeyError] * self.is_archive
+
     def read(self) -> bytes | None:
         """The content of the file, or None if there is none."""
-        with contextlib.suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        with contextlib.suppress(*self.absences):
             if not self.is_url:
                 return self.path.read_bytes()
             system, path = self.remote()
