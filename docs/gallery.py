@@ -76,4 +76,5 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
 if __name__ == "__main__":
     for path in sorted(DOCS.glob("pictures/*.png")):
         picture = Image.open(io.BytesIO(Example.run(path.stem).picture)).convert("RGB")
-        picture.quantize(256, dither=Image.Dither.NONE).save(path, optimize=True)
+        picture.thumbnail((900, 900), Image.Resampling.LANCZOS)
+        picture.save(path, optimize=True)
