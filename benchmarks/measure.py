@@ -33,12 +33,9 @@ def ratio(call: Callable[[], object], baseline: Callable[[], object], rounds: in
     return first / second
 
 
-def fft_floor(frames: np.ndarray, out: np.ndarray | None = None) -> None:
-    for i, frame in enumerate(frames):
-        result = scipy.fft.ifft2(scipy.fft.fft2(frame, workers=1), workers=1)
-        if out is not None:
-            out[i] = result
-        del result
+def fft_floor(frames: np.ndarray) -> None:
+    for frame in frames:
+        scipy.fft.ifft2(scipy.fft.fft2(frame, workers=1), workers=1)
 
 
 def noise(shape: tuple[int, ...], dtype: str = "complex128") -> np.ndarray:
