@@ -20,8 +20,9 @@ _REAL, _IMAGINARY = (
 
 def column_names(above: Sequence[str], dialect: Dialect, count: int) -> list[str] | None:
     """The names in the line above a table, or in the one before that if a row of units follows them."""
-    *earlier, last = [None, *(_names_in(line, dialect, count) for line in above[-2:])]
-    if last and earlier and (names := earlier[-1]) and _axes_in(names) >= 2 > _axes_in(last):
+    last = _names_in(above[-1], dialect, count) if above else None
+    names = _names_in(above[-2], dialect, count) if len(above) > 1 else None
+    if last and names and _axes_in(names) >= 2 > _axes_in(last):
         units = (unit.strip("()[]- ") for unit in last)
         last = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
     return last and [name if last.count(name) == 1 else f"{name} {i + 1}" for i, name in enumerate(last)]
