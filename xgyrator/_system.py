@@ -6,6 +6,7 @@ import importlib
 import math
 import multiprocessing
 import numbers
+import os
 import sys
 import threading
 from pathlib import Path, PurePosixPath
@@ -33,12 +34,11 @@ def count_workers(workers: int | None) -> int:
 @functools.cache
 def cpu_limit() -> int:
     """The cores that this process may use, under its affinity and its cgroup's quota."""
-    from dask.system import cpu_count
-
-    # dask reads only this process's own cgroup, and SLURM sets its limits further up.
+    # dask's cpu_count takes 0.1 s to import, and misses SLURM's limits, which lie further up the cgroups.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     quotas = [text.split() for text in _cgroup_values("", "cpu.max")]
     quotas += zip(_cgroup_values("cpu", "cpu.cfs_quota_us"), _cgroup_values("cpu", "cpu.cfs_period_us"), strict=False)  # type: ignore[arg-type]
-    return min([cpu_count(), *(math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdecimal())])
+    return min([cores, *(math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdecimal())])
 
 
 def _is_task() -> bool:
