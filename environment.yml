@@ -10,6 +10,7 @@ dependencies:
   - fsspec>=2025.9
   - google-crc32c>=1.6
   - numpy>=2.0
+  - platformdirs>=4.0
   - psutil>=6.0
   - scipy>=1.14
   - threadpoolctl>=3.5

@@ -9,7 +9,6 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from xgyrator.cli import main
-from xgyrator.kernels.engines import _choice
 
 matplotlib.use("Agg")
 # Idle BLAS threads spin, and take the cores from the tests that run beside this one.
@@ -19,12 +18,6 @@ settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
-
-
-@pytest.fixture(autouse=True)
-def no_work_done_yet(monkeypatch):
-    """The engine that "auto" takes must not depend on the tests that ran before."""
-    monkeypatch.setattr(_choice, "_spent", dict.fromkeys(_choice._spent, 0))
 
 
 @pytest.fixture

@@ -23,7 +23,8 @@ def test_a_plan_gives_the_transform_at_its_out_coords(options):
     assert result.shape == plan.out_shape
     assert nrmse(result, BEAM(*plan.out_coords, 1.2)) < 1e-9
     assert nrmse(plan.inverse(result), BEAM(y, x)) < 1e-9
-    assert plan.nbytes >= 150 * 171 * 8
+    assert plan.nbytes > 0
+    assert xg.plan((150, 171), 1.2, engine="scipy", **options).nbytes >= 150 * 171 * 8
 
 
 @given(
@@ -88,7 +89,7 @@ def test_another_fft_backend_is_used_by_every_thread():
     with scipy.fft.set_backend(Numpy(), only=True):
         result = plan(g, workers=2)
     assert len(threads) == 2
-    assert nrmse(result, plan(g)) < 1e-14
+    assert nrmse(result, xg.plan((256, 256), 0.5, engine="scipy")(g)) < 1e-14
 
 
 @pytest.mark.parametrize("dims", [("a", "b", "y", "x"), ("a", "y", "b", "x")])
@@ -104,7 +105,7 @@ def test_a_call_makes_no_copy_of_the_stack_and_stays_in_single_precision(dims):
 
 def test_the_cache_is_bounded_in_bytes():
     for i in range(16):
-        xg.plan((1024, 1024), 0.01 * i + 0.01, method="ccc")
+        xg.plan((1024, 1024), 0.01 * i + 0.01, method="ccc", engine="scipy")
     assert sum(entry.nbytes for entry in _cache._entries.values()) <= _cache.LIMIT < 16 * 2 * 2**24
 
 
@@ -115,7 +116,7 @@ def test_the_cache_is_bounded_in_bytes():
         ((10**6, 10**6), {"method": "dhgf"}),
         ((10**6, 4), {"method": "dhgf"}),
         ((10**6, 4), {"method": "direct"}),
-        ((10**6, 4), {"method": "lcc", "route": "plain"}),
+        ((10**6, 4), {"method": "lcc", "full": True, "route": "plain"}),
     ],
 )
 def test_a_plan_that_cannot_fit_is_refused(shape, options):

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xgyrator as xg
-from xgyrator.kernels.engines import _chain, _threads
+from xgyrator.kernels.engines import _choice, _threads
 
 
 @given(
@@ -58,14 +58,16 @@ def test_different_calls_do_not_share_tasks():
 
 
 def test_a_plan_is_built_once_for_all_tasks(monkeypatch):
-    built, init = [], _chain.Chain.__init__
-    monkeypatch.setattr(_chain.Chain, "__init__", lambda *args: built.append(1) or init(*args))
+    built, build = [], _choice.build
+    monkeypatch.setattr(_choice, "build", lambda *args: built.append(1) or build(*args))
     xg.gyrator(da.ones((12, 200, 200), chunks=(1, -1, -1)), 0.123456).compute(num_workers=4)
     assert len(built) == 1
 
 
-@pytest.mark.parametrize("method", ["ccc", "direct", "dhgf"])
-def test_a_task_uses_one_thread_for_fft_and_blas(method, monkeypatch):
+@pytest.mark.parametrize(
+    ("method", "engine"), [("ccc", "vector"), ("ccc", "scipy"), ("direct", "auto"), ("dhgf", "auto")]
+)
+def test_a_task_uses_one_thread_for_fft_and_blas(method, engine, monkeypatch):
     def blas_threads():
         return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
 
@@ -76,7 +78,7 @@ def test_a_task_uses_one_thread_for_fft_and_blas(method, monkeypatch):
     seen, share, fft, before = set(), _threads.Team.share, scipy.fft.fft, blas_threads()
     monkeypatch.setattr(_threads.Team, "share", spy)
     monkeypatch.setattr(scipy.fft, "fft", lambda x, **options: seen.add((options["workers"],)) or fft(x, **options))
-    xg.gyrator(da.ones((4, 300, 300), chunks=(2, -1, -1)), 1.0, method=method, tolerance=None).compute(
+    xg.gyrator(da.ones((4, 300, 300), chunks=(2, -1, -1)), 1.0, method=method, engine=engine, tolerance=None).compute(
         scheduler="threads"
     )
     assert {number for numbers in seen for number in numbers} == {1}

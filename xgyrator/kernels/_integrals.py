@@ -13,7 +13,7 @@ from xgyrator.kernels._steps import Chirp, Factor, Fft, Gain, Matrix, Resize, St
 
 
 @dataclass(frozen=True, eq=False)
-class Sum:
+class FourierSum:
     """One way to compute Σₙ exp(−j·rate·uₚ·yₙ)·gₙ along an axis: a factor, some steps, a factor."""
 
     before: Factor
@@ -21,20 +21,20 @@ class Sum:
     after: Factor
 
 
-#: Makes a Sum from the array axis, the rate, the source axis y and the target axis u.
-Summation = Callable[[int, float, Axis, Axis], Sum]
+#: Makes a FourierSum from the array axis, the rate, the source axis y and the target axis u.
+Summation = Callable[[int, float, Axis, Axis], FourierSum]
 
 
-def by_fft(axis: int, rate: float, source: Axis, target: Axis) -> Sum:
+def by_fft(axis: int, rate: float, source: Axis, target: Axis) -> FourierSum:
     """The sum as one FFT. It needs |rate|·Δu·Δy = 2π/N, for N target points and no more source points."""
     # With y = y₀ + n·Δy and u = u₀ + p·Δu, only the product p·n does not separate.
     before = np.exp(-1j * rate * target.start * source.points)
     after = np.exp(-1j * rate * source.start * target.step * np.arange(target.size))
     fft = Fft(axis, -1 if rate > 0 else 1)
-    return Sum(before, [Resize(axis, source.size, target.size), fft, Gain(math.sqrt(target.size))], after)
+    return FourierSum(before, [Resize(axis, source.size, target.size), fft, Gain(math.sqrt(target.size))], after)
 
 
-def by_chirp_z(axis: int, rate: float, source: Axis, target: Axis, full: bool = False) -> Sum:
+def by_chirp_z(axis: int, rate: float, source: Axis, target: Axis, full: bool = False) -> FourierSum:
     """The sum as a convolution, from p·n = (p² + n² − (p − n)²)/2.
 
     With `full`, `target` includes the source.size − 1 extra points at each end that the whole
@@ -50,7 +50,7 @@ def by_chirp_z(axis: int, rate: float, source: Axis, target: Axis, full: bool = 
     length = scipy.fft.next_fast_len(target.size if full else kernel.size)
     padded = np.pad(kernel, (0, length - kernel.size))
     spectrum = scipy.fft.fft(padded if full else np.roll(padded, -extra), workers=1)
-    return Sum(
+    return FourierSum(
         np.exp(-1j * (rate * target.center * source.points + 0.5 * w * n**2)),
         [
             Resize(axis, source.size, length),
@@ -63,7 +63,7 @@ def by_chirp_z(axis: int, rate: float, source: Axis, target: Axis, full: bool = 
     )
 
 
-def by_matrix(axis: int, rate: float, source: Axis, target: Axis) -> Sum:
+def by_matrix(axis: int, rate: float, source: Axis, target: Axis) -> FourierSum:
     """The sum as a matrix product. Uneven samples are weighted by the length that each stands for."""
 
     def make() -> np.ndarray:
@@ -71,7 +71,7 @@ def by_matrix(axis: int, rate: float, source: Axis, target: Axis) -> Sum:
         fill_chirp(matrix, -rate, target.points, source.points, source.weights / source.step)
         return matrix
 
-    return Sum(None, [Matrix(axis, source.size, target.size, make)], None)
+    return FourierSum(None, [Matrix(axis, source.size, target.size, make)], None)
 
 
 def fourier_integral(rate: float, source: Grid, target: Grid, summation: Summation) -> list[Step]:

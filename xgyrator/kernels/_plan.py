@@ -32,9 +32,9 @@ class Plan:
     _workers: int | None
     _engine: str
 
-    def _kernel(self, array: ArrayLike, inverse: bool) -> Kernel:
-        """With engine="auto", a plan moves to the vector engine once it has had enough to do."""
-        engine = _choice.settle(self._engine, self._spec.dtype, math.prod(self.shape), math.prod(np.shape(array)[:-2]))
+    def _kernel(self, inverse: bool) -> Kernel:
+        """With engine="auto", a plan gives way to a backend for SciPy that was set after it was made."""
+        engine = _choice.settle(self._engine, self.shape)
         if engine == self._spec.engine and not inverse:
             return self._forward
         return replace(self._spec, engine=engine).kernel(inverse)
@@ -42,13 +42,13 @@ class Plan:
     def __call__(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
         """Transform an array whose last two axes are (y, x)."""
         return _run(
-            self._kernel(array, False), array, self.shape, self.out_shape, self._workers if workers is None else workers
+            self._kernel(False), array, self.shape, self.out_shape, self._workers if workers is None else workers
         )
 
     def inverse(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
         """Take a result back to the input's grid."""
         return _run(
-            self._kernel(array, True),
+            self._kernel(True),
             array,
             self.out_shape,
             self.shape,
@@ -138,7 +138,7 @@ def plan(
         None if out_grid is None else _out_grid(out_grid),
     )
     _choice.require_engine(engine)
-    spec = replace(spec, engine=_choice.settle(engine, spec.dtype, math.prod(spec.grid.shape), 0))
+    spec = replace(spec, engine=_choice.settle(engine, spec.grid.shape))
     spec = _table.for_angles(spec, np.array(spec.alpha))
     forward = spec.kernel()
     if forward.caution:

@@ -69,7 +69,9 @@ class Gain:
 
 @dataclass(frozen=True)
 class Reflect:
-    """Reverse both axes. Only as the first or the last step."""
+    """Reverse the order of the samples along some axes. Only as the first or the last step."""
+
+    axes: tuple[int, ...] = (0, 1)
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,15 @@ class Transpose:
     """Exchange the axes."""
 
 
-Step = Chirp | Fft | Resize | Matrix | Gain | Reflect | Transpose
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """Apply each of the lists term(0) … term(count − 1) to the frame, and add up their results."""
+
+    count: int
+    term: Callable[[int], list["Step"]]
+
+
+Step = Chirp | Fft | Resize | Matrix | Gain | Reflect | Transpose | Sum
 
 
 def chirp(rate: float, grid: Grid) -> Chirp:
@@ -106,8 +116,8 @@ def _inverse(step: Step) -> Step:
             return Resize(axis, new, old)
         case Gain(value):
             return Gain(1 / value)
-        case Matrix():
-            raise TypeError("A matrix step has no exact inverse.")
+        case Matrix() | Sum():
+            raise TypeError(f"A {type(step).__name__} step has no exact inverse.")
     return step
 
 

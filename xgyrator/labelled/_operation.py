@@ -1,6 +1,5 @@
 """A checked transform of one field: the labels of its result, and the means to compute any part of it."""
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -61,11 +60,7 @@ class Operation:
     ) -> "Operation":
         geometry, angles, spec = setup.geometry, setup.angles, setup.spec
         layout = Layout(field.dims, geometry.dims, tuple(dim for dim in angles.dims if dim not in field.dims))
-        count = math.prod(
-            {**dict(zip(angles.dims, angles.values.shape, strict=True)), **field.sizes}.get(dim, 1)
-            for dim in layout.stack
-        )
-        engine = _choice.settle(handling.engine, spec.dtype, math.prod(spec.grid.shape), count)
+        engine = _choice.settle(handling.engine, spec.grid.shape)
         spec = spec if engine == spec.engine else replace(spec, engine=engine)
         if engine == "vector":
             # What it cannot run is refused now, and not within a task.

@@ -8,7 +8,7 @@ import numpy as np
 
 from xgyrator._system import require_memory
 from xgyrator.kernels._chirp import fill_chirp
-from xgyrator.kernels._steps import Chirp, Fft, Matrix, Reflect, Resize, Step
+from xgyrator.kernels._steps import Chirp, Fft, Matrix, Resize, Step
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel, Shape, simplified
 from xgyrator.kernels.engines._passes import Operation, Product, Times, group
 from xgyrator.kernels.engines._threads import Team, one_blas_thread
@@ -18,6 +18,8 @@ _BATCH_BYTES = 2**19
 _CACHE_LINE = 64
 #: Rows of this many samples are worth a loop of their own.
 _LONG_ROW = 128
+#: A chain is wasteful if its chirps' tables and its buffer take more than so many frames, of at least 128² samples.
+_MOST_FRAMES = 13
 
 
 class Chain(Kernel):
@@ -26,8 +28,7 @@ class Chain(Kernel):
     def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None = None) -> None:
         self.dtype = np.dtype(dtype)
         self.caution = caution
-        self._reflect_in, self._reflect_out = (isinstance(steps[end], Reflect) for end in (0, -1))
-        body, gain, self._transposed, shapes = simplified(steps, shape)
+        body, shapes, gain, self._transposed, self._source_view, self._result_view = simplified(steps, shape)
         self._room = max(rows for rows, _ in shapes), max(columns for _, columns in shapes)
         samples = math.prod(self._room) + sum(map(_samples, body, shapes))
         require_memory(samples * self.dtype.itemsize, f"A plan for {shape[0]}×{shape[1]} frames", SMALLER_FRAMES)
@@ -62,11 +63,7 @@ class Chain(Kernel):
         return operations
 
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
-        if self._reflect_in:
-            frames = frames[:, ::-1, ::-1]
-        if self._reflect_out:
-            out = out[:, ::-1, ::-1]
-        count = len(frames)
+        frames, out, count = frames[self._source_view], out[self._result_view], len(frames)
         blas = one_blas_thread() if self._uses_blas else contextlib.nullcontext()
         with blas, _unbuffered(frames.shape[1:]), Team(workers, count * math.prod(self._room)) as team:
             team.share_frames(count, lambda part, helpers: self._run_frames(frames[part], out[part], helpers))
@@ -99,11 +96,12 @@ def _unbuffered(shape: Sequence[int]) -> Iterator[None]:
         yield
 
 
-def footprint(steps: Sequence[Step], shape: Shape) -> float:
-    """The samples that a chain of these steps holds, as a multiple of its larger frame."""
-    body, _, _, shapes = simplified(steps, shape)
+def is_wasteful(steps: Sequence[Step], shape: Shape) -> bool:
+    """Whether a chain of these steps would hold many times more samples than its source or its result."""
+    body, shapes, *_ = simplified(steps, shape)
     room = math.prod(map(max, zip(*shapes, strict=True)))
-    return (room + sum(map(_samples, body, shapes))) / max(math.prod(shapes[0]), math.prod(shapes[-1]))
+    tables = sum(_samples(step, at) for step, at in zip(body, shapes, strict=False) if isinstance(step, Chirp))
+    return room + tables > _MOST_FRAMES * max(math.prod(shapes[0]), math.prod(shapes[-1]), 128**2)
 
 
 def _samples(step: Step, shape: Shape) -> int:

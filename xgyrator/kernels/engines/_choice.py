@@ -1,34 +1,31 @@
-"""Which engine runs a list of steps."""
+"""Which engine runs a list of steps. The choice depends only on the call and on what is installed."""
 
-import contextlib
 import functools
-import importlib
+import importlib.util
+import math
 import os
+import threading
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from xgyrator._system import optional
-from xgyrator.errors import GyratorError
-from xgyrator.kernels._steps import Matrix, Reflect, Resize, Step
-from xgyrator.kernels.engines import _support
+from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.kernels._steps import Matrix, Step, Sum
 from xgyrator.kernels.engines._banded import Banded
-from xgyrator.kernels.engines._chain import Chain, footprint
+from xgyrator.kernels.engines._chain import Chain, is_wasteful
 from xgyrator.kernels.engines._kernel import Kernel, Shape
+from xgyrator.kernels.engines._sum import SumKernel
 from xgyrator.kernels.engines._threads import has_other_backend
 
 ENGINES = ("auto", "scipy", "vector")
-#: What "auto" becomes once it is worth it: the vector engine for whatever that can run.
+#: What "auto" becomes for large frames: the vector engine for all steps that it can run, and SciPy for the others.
 FASTEST = "fastest"
-
-#: The samples on which the vector engine saves the time that it takes to load, and to compile.
-_TO_LOAD, _TO_COMPILE = 2**26, 5 * 2**26
-#: Smaller frames count only in a call that pays for itself. On one of them, little is gained.
+#: A call on one smaller frame gains too little to be worth loading the vector engine for.
 _SMALLEST = 128**2
-#: SciPy's steps run from tables while those and their buffer take no more than so many frames.
-_MOST_FRAMES = 13
-#: By precision: the samples that this process has given to SciPy and might have given to the vector engine.
-_spent = {"complex64": 0, "complex128": 0}
+
+_lock = threading.Lock()
+#: Why the vector engine could not be started. "auto" does not try again in this process.
+_failures: list[Exception] = []
 
 
 def require_engine(engine: Any) -> None:
@@ -36,53 +33,56 @@ def require_engine(engine: Any) -> None:
         raise GyratorError(f"There is no engine {engine!r}. Choose one of: {', '.join(ENGINES)}.")
 
 
-def settle(engine: str, dtype: str, frame: int, count: int) -> str:
-    """The engine for `count` frames of `frame` samples. It is settled once for a call, so all its blocks agree."""
+def settle(engine: str, shape: Shape) -> str:
+    """The engine for frames of this shape. It is settled once for a call, so all its blocks agree."""
     if engine != "auto":
         return engine
-    samples = frame * count
-    if frame >= _SMALLEST:
-        samples = _spent[dtype] = _spent[dtype] + samples
-    if samples < _TO_LOAD or (samples < _TO_COMPILE and not _is_compiled(dtype)):
-        return "scipy"
-    return FASTEST if not has_other_backend() and _has_numba() else "scipy"
+    return FASTEST if math.prod(shape) >= _SMALLEST and has_numba() and not has_other_backend() else "scipy"
 
 
 @functools.cache
-def _has_numba() -> bool:
-    with contextlib.suppress(ImportError):
-        return bool(importlib.import_module("numba").config.DISABLE_JIT == 0)
+def has_numba() -> bool:
+    """Whether numba is installed and not switched off. Asking does not import it."""
+    try:
+        return importlib.util.find_spec("numba") is not None and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("0", "")
+    except (ImportError, ValueError):
+        return False
+
+
+def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None = None) -> Kernel:
+    kinds = set(map(type, steps))
+    if Sum in kinds:
+        return SumKernel(steps, functools.partial(build, engine, shape=shape, dtype=dtype, caution=caution))
+    if engine == "vector" and Matrix in kinds:
+        raise cannot("this transform needs matrix products, as uneven positions do")
+    if engine != "scipy" and Matrix not in kinds and _starts(dtype, is_required=engine == "vector"):
+        from xgyrator.kernels.engines.vector._kernel import VectorKernel
+
+        return VectorKernel(steps, shape, dtype, caution)
+    return (Banded if is_wasteful(steps, shape) else Chain)(steps, shape, dtype, caution)
+
+
+def _starts(dtype: str, is_required: bool) -> bool:
+    """Load the vector engine. If that fails and it is not required, say so once."""
+    with _lock:
+        if not has_numba():
+            if not is_required:
+                return False  # A cluster's worker may lack what its client has.
+            optional("numba", 'The vector engine, from the extra "fast",')
+        if _failures and not is_required:
+            return False
+        try:
+            importlib.import_module("xgyrator.kernels.engines.vector._loader").machine(dtype)
+            return True
+        except Exception as error:
+            first_line = str(error).strip().partition("\n")[0]
+            cause = f"The vector engine could not be compiled or loaded ({type(error).__name__}: {first_line})."
+            advice = 'To mend it, run: python -m pip install --upgrade numba. To do without it, pass engine="scipy".'
+            if is_required:
+                raise GyratorError(f"{cause} {advice}") from error
+            _failures.append(error)
+    _warn(GyratorWarning(f"{cause} SciPy computes the same values instead, in about twice the time. {advice}"))
     return False
-
-
-@functools.cache
-def _is_compiled(dtype: str) -> bool:
-    """Whether one of the folders that numba caches in seems to hold the engine."""
-    pattern = f"_machine.run_{dtype}_*.nbi"
-    if folder := os.environ.get("NUMBA_CACHE_DIR"):
-        return any(Path(folder).glob(f"vector_*/{pattern}"))
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    return any((Path(__file__).parent / "vector/__pycache__").glob(pattern)) or any(
-        home.glob(f"numba/vector_*/{pattern}")
-    )
-
-
-def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None) -> Kernel:
-    obstacle = None if engine == "scipy" else _support.obstacle(steps, shape)
-    if engine == "scipy" or (engine == FASTEST and (obstacle or not _has_numba())):
-        is_lean = any(isinstance(step, Resize) for step in steps) and not any(
-            isinstance(step, Matrix | Reflect) for step in steps
-        )
-        is_lean = is_lean and min(shape) >= 128 and footprint(steps, shape) > _MOST_FRAMES
-        return (Banded if is_lean else Chain)(steps, shape, dtype, caution)
-    if obstacle:
-        raise cannot(obstacle)
-    optional("numba", 'The vector engine, from the extra "fast",')
-    from xgyrator.kernels.engines.vector._kernel import VectorKernel
-
-    kernel = VectorKernel(steps, shape, dtype, caution)
-    _spent[dtype] = max(_spent[dtype], _TO_COMPILE)  # It is paid for.
-    return kernel
 
 
 def cannot(reason: str) -> GyratorError:

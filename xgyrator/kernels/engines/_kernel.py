@@ -1,8 +1,9 @@
-"""What an engine makes of a list of steps."""
+"""What an engine makes of a list of steps, and the simpler list that every engine starts from."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Kernel(ABC):
 
     dtype: np.dtype
     nbytes: int
+    #: The name of the engine that made it.
+    engine = "scipy"
     #: What users should be warned of whenever they run this kernel.
     caution: str | None = None
 
@@ -26,18 +29,22 @@ class Kernel(ABC):
         """Transform `frames` (count, y, x) of any number type into `out`. Both may have any strides."""
 
 
-def simplified(steps: Sequence[Step], shape: Shape) -> tuple[list[Step], float, bool, list[Shape]]:
-    """The steps that do work, the gain that unnormalised FFTs need, whether it ends transposed, and the shapes."""
-    body, gain, transposed = _simplify(steps)
-    shapes = _shapes(body, shape)
-    gain /= math.sqrt(math.prod(at[s.axis] for s, at in zip(body, shapes, strict=False) if isinstance(s, Fft)))
-    return body, gain, transposed, shapes
+class Simplified(NamedTuple):
+    #: The steps that do work, with neighbouring chirps merged, and the frame's shape before each and after the last.
+    steps: list[Step]
+    shapes: list[Shape]
+    #: The product of all gains, for FFTs that are not normalised.
+    gain: float
+    #: Whether the axes are exchanged at the very end.
+    transposed: bool
+    #: The indices that reflect a stack of sources, and a stack of results.
+    source_view: tuple[slice, ...]
+    result_view: tuple[slice, ...]
 
 
-def _simplify(steps: Sequence[Step]) -> tuple[list[Step], float, bool]:
-    """Merge neighbouring chirps, collect the gains, and leave one transpose at most, at the very end."""
+def simplified(steps: Sequence[Step], shape: Shape) -> Simplified:
     body: list[Step] = []
-    gain, transposed = 1.0, False
+    shapes, gain, transposed = [shape], 1.0, False
     for step in steps:
         step = mirrored(step) if transposed else step
         if isinstance(step, Gain):
@@ -48,14 +55,18 @@ def _simplify(steps: Sequence[Step]) -> tuple[list[Step], float, bool]:
             body[-1] = body[-1].then(step)
         elif not isinstance(step, Reflect):
             body.append(step)
-    return body, gain, transposed
+            shapes.append(shape_after(step, shapes[-1]))
+    gain /= math.sqrt(math.prod(at[s.axis] for s, at in zip(body, shapes, strict=False) if isinstance(s, Fft)))
+    return Simplified(body, shapes, gain, transposed, _view(steps[0]), _view(steps[-1]))
 
 
-def _shapes(body: list[Step], shape: Shape) -> list[Shape]:
-    """The frame's shape before each step, and after the last."""
-    shapes = [shape]
-    for step in body:
-        if isinstance(step, Resize | Matrix):
-            shape = (shape[0], step.new) if step.axis else (step.new, shape[1])
-        shapes.append(shape)
-    return shapes
+def shape_after(step: Any, shape: Shape) -> Shape:
+    if isinstance(step, Resize | Matrix):
+        return (shape[0], step.new) if step.axis else (step.new, shape[1])
+    return shape
+
+
+def _view(step: Step) -> tuple[slice, ...]:
+    if not isinstance(step, Reflect):
+        return (slice(None),)
+    return slice(None), *(slice(None, None, -1 if axis in step.axes else 1) for axis in (0, 1))

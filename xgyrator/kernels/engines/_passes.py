@@ -63,7 +63,7 @@ class Pass:
         """Apply one operation to `work`, and return the part of `room` that holds the result."""
         lines, room = (work, room) if self.axis else (work.swapaxes(1, 2), room.swapaxes(1, 2))
         if isinstance(operation, Fft):
-            _fft_in_place(lines, operation.sign)
+            fft_in_place(lines, operation.sign)
             return work
         if isinstance(operation, Resize):
             result = room[..., : operation.new]
@@ -85,7 +85,7 @@ def group(operations: Sequence[Operation], shapes: Sequence[tuple[int, int]], tr
     ]
 
 
-def _fft_in_place(lines: np.ndarray, sign: int) -> None:
+def fft_in_place(lines: np.ndarray, sign: int) -> None:
     if sign < 0:
         result = scipy.fft.fft(lines, overwrite_x=True, workers=1)
     else:

@@ -88,6 +88,7 @@ class _Darkened(Kernel):
 
     def __init__(self, kernel: Kernel, dark: np.ndarray) -> None:
         self._kernel, self._dark, self.dtype, self.nbytes = kernel, dark, kernel.dtype, kernel.nbytes + dark.nbytes
+        self.engine = kernel.engine
 
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
         self._kernel.run(frames, out, workers)

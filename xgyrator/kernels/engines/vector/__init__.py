@@ -1,1 +1,1 @@
-"""The vector engine: its own FFTs, fused with the chirps, on many lines at once. Its modules load numba."""
+"""The vector engine: its own FFTs, fused with the chirps, on many lines at once."""

@@ -4,19 +4,20 @@ import threading
 
 import numpy as np
 
-from xgyrator.kernels.engines._support import LARGEST_PRIME
 from xgyrator.kernels.engines.vector import _memory
+from xgyrator.kernels.engines.vector._instructions import LARGEST_RADIX
+from xgyrator.kernels.engines.vector._program import Program
 
-#: A larger set is given back. This holds a 2048² frame in double precision.
-_KEPT_BYTES = 72 * 2**20
+#: A larger set is given back. This holds a frame of five million samples in double precision.
+_KEPT_BYTES = 96 * 2**20
 _last = threading.local()
 
-#: The addresses for each thread, and the arrays that hold them.
-Buffers = tuple[list[np.ndarray], list[np.ndarray]]
+#: For each thread, the address of the machine's array `buffers`. And the arrays that must live while it is used.
+Buffers = tuple[list[int], list[np.ndarray]]
 
 
-def for_team(*sizes: int) -> Buffers:
-    """The same arguments as `_new`."""
+def for_team(threads: int, program: Program, lanes: int) -> Buffers:
+    sizes = threads, program.frame_bytes, program.longest, program.work, lanes, program.sample_bytes
     if getattr(_last, "sizes", None) == sizes:
         return _last.buffers
     vars(_last).clear()
@@ -26,17 +27,16 @@ def for_team(*sizes: int) -> Buffers:
     return buffers
 
 
-def _new(threads: int, height: int, width: int, longest: int, lanes: int, sample: int) -> Buffers:
-    """The threads share the array between the passes. `sample` is the bytes of one sample of a band."""
-    rows, bands = -(-height // lanes), -(-width // lanes)
-    # An odd number of tiles in a band keeps the tiles of one row from evicting each other.
-    pitch, band = (rows | 1) * lanes * sample, (longest + lanes) * sample
-    held, addresses = [_memory.empty(bands * pitch)], []
+def _new(threads: int, frame_bytes: int, longest: int, work: int, lanes: int, sample: int) -> Buffers:
+    """The threads share the frames between the passes. `sample` is the bytes of one sample of a band."""
+    band = (longest + lanes) * sample
+    held, lists = [_memory.empty(frame_bytes)], []
     for _ in range(threads):
-        own = [_memory.empty(size) for size in (sample + band, sample + band, band // lanes, LARGEST_PRIME * sample)]
+        sizes = sample + band, sample + band, band // lanes, work * sample, LARGEST_RADIX * sample
+        own = [_memory.empty(size) for size in sizes]
         for spare in own[:2]:
             spare[:sample] = 0
-        middle, first, second, row, work = map(_memory.address, [held[0], *own])
-        addresses.append(np.array([middle, first + sample, second + sample, row, work, pitch, sample // 2]))
+        frames, first, second, *small = map(_memory.address, [held[0], *own])
+        lists.append(np.array([frames, frames, first + sample, second + sample, *small], np.int64))
         held += own
-    return addresses, held
+    return [_memory.address(one) for one in lists], held + lists

@@ -1,17 +1,21 @@
 """Runs a program on frames of any type and strides."""
 
 import functools
-import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from xgyrator._system import require_memory
-from xgyrator.kernels._steps import Reflect, Step
-from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel, simplified
+from xgyrator.kernels._cache import cached
+from xgyrator.kernels._steps import Chirp, Step
+from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel, Shape, simplified
+from xgyrator.kernels.engines._schedule import axis_of
 from xgyrator.kernels.engines._threads import ALONE, Team
-from xgyrator.kernels.engines.vector import _buffers, _compiler, _memory
-from xgyrator.kernels.engines.vector._program import Program
+from xgyrator.kernels.engines.vector import _buffers, _loader, _memory
+from xgyrator.kernels.engines.vector._memory import address
+from xgyrator.kernels.engines.vector._program import Blank, Program
+from xgyrator.kernels.engines.vector._tables import chirp_tables
 
 #: Frames that must be converted go through a buffer of about this size.
 _STAGING_BYTES = 2**18
@@ -20,47 +24,44 @@ _SHARES = 4
 
 
 class VectorKernel(Kernel):
-    def __init__(self, steps: Sequence[Step], shape: tuple[int, int], dtype: str, caution: str | None = None) -> None:
+    engine = "vector"
+
+    def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None = None) -> None:
         self.dtype, self.caution, self._recipe = np.dtype(dtype), caution, (steps, shape, dtype, caution)
-        self._reflect_in, self._reflect_out = (isinstance(steps[end], Reflect) for end in (0, -1))
-        self._lanes = 2 * _compiler.vector_bytes() // self.dtype.itemsize
-        self._kind = (np.finfo(dtype).dtype.type(0),) * self._lanes
-        self._run, waves = _compiler.machine(dtype, self._lanes)
-        body, gain, transposed, _ = simplified(steps, shape)
-        self._program = program = Program(body, gain, transposed, shape, dtype, self._lanes, waves)
-        self.nbytes = sum(table.nbytes for table in (*program.tables, program.instructions, program.links))
-        require_memory(
-            math.prod(program.middle) * self.dtype.itemsize, f"A plan for {shape[0]}×{shape[1]} frames", SMALLER_FRAMES
-        )
+        self._machine = machine = _loader.machine(dtype)
+        self._simple = simple = simplified(steps, shape)
+        outline: Any = [Blank(i, axis_of(s)) if isinstance(s, Chirp) else s for i, s in enumerate(simple.steps)]
+        arguments = tuple(outline), shape, simple.transposed, dtype, machine.lanes
+        self._program = program = cached(("program", *arguments), lambda: Program(*arguments))
+        require_memory(program.frame_bytes, f"A plan for {shape[0]}×{shape[1]} frames", SMALLER_FRAMES)
+        self._tables = chirp_tables(simple.steps, simple.gain, program.slots, machine)
+        self.nbytes = program.nbytes + sum(table.nbytes for table in self._tables)
+        # Frames of one row would leave all lanes but one empty, so a stack of them is run as the rows of one frame.
+        self._joins_rows = shape[0] == 1 == len(program.passes) and all(slot.is_factor for slot in program.slots)
 
     def __reduce__(self) -> tuple:
         """A program holds addresses, so a copy is built anew."""
         return VectorKernel, self._recipe
 
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
-        if self._reflect_in:
-            frames = frames[:, ::-1, ::-1]
-        if self._reflect_out:
-            out = out[:, ::-1, ::-1]
-        with Team(workers, len(frames) * math.prod(self._program.middle) // 2) as team:
+        frames, out = frames[self._simple.source_view], out[self._simple.result_view]
+        with Team(workers, len(frames) * self._program.samples // 2) as team:
             team.share_frames(len(frames), lambda part, helpers: self._run_frames(frames[part], out[part], helpers))
 
     def _is_direct(self, frames: np.ndarray) -> bool:
         return (
             frames.dtype == self.dtype
             and abs(frames.strides[2]) == frames.itemsize
-            and frames.shape[2] >= self._lanes // 2
+            and frames.shape[2] >= self._machine.lanes // 2
         )
 
     def _run_frames(self, frames: np.ndarray, out: np.ndarray, team: Team) -> None:
-        program = self._program
-        buffers, _held = _buffers.for_team(
-            team.size, *program.middle, program.longest, self._lanes, program.sample_bytes
-        )
+        buffers, _held = _buffers.for_team(team.size, self._program, self._machine.lanes)
         if self._is_direct(frames) and self._is_direct(out):
             self._run_direct(frames, out, buffers, team)
             return
-        batch = min(len(frames), max(1, _STAGING_BYTES // (frames[0].size * self.dtype.itemsize)))
+        fewest = self._machine.lanes if self._joins_rows else 1
+        batch = min(len(frames), fewest * max(1, _STAGING_BYTES // (fewest * frames[0].size * self.dtype.itemsize)))
         staged_out = None if self._is_direct(out) else self._staging(batch, out)
         # The first pass has read a frame before the last one writes it, so the result's place can hold the source.
         staged_in = None if self._is_direct(frames) or frames.shape == out.shape else self._staging(batch, frames)
@@ -75,32 +76,33 @@ class VectorKernel(Kernel):
                 wanted[...] = target[..., : wanted.shape[2]]
 
     def _staging(self, count: int, like: np.ndarray) -> np.ndarray:
-        return _memory.array((count, like.shape[1], max(like.shape[2], self._lanes // 2)), self.dtype)
+        return _memory.array((count, like.shape[1], max(like.shape[2], self._machine.lanes // 2)), self.dtype)
 
-    def _run_direct(self, frames: np.ndarray, out: np.ndarray, buffers: list[np.ndarray], team: Team) -> None:
-        program, parts = self._program, _SHARES * team.size
-        run = functools.partial(self._run, self._kind, program.instructions)
+    def _run_direct(self, frames: np.ndarray, out: np.ndarray, buffers: list[int], team: Team) -> None:
+        passes, chirps, parts = self._program.passes, address(self._tables[0]), _SHARES * team.size
+        if self._joins_rows:
+            frames, out, passes = frames.swapaxes(0, 1), out.swapaxes(0, 1), passes.copy()
+            passes[0, 2] = frames.shape[1]
+        run = functools.partial(self._machine.run, address(self._program.instructions))
         if team is ALONE:
-            run(program.passes, program.links, buffers[0], _layout(frames, out), len(frames), 0, 1)
+            sides = _layout(frames, out)
+            run(address(passes), len(passes), chirps, buffers[0], address(sides), len(frames), 0, 1)
             return
 
         def work(one: np.ndarray, sides: np.ndarray, waiting: Iterator[int], thread: slice) -> None:
             for part in waiting:
-                run(one, program.links, buffers[thread.start], sides, 1, part, parts)
+                run(address(one), 1, chirps, buffers[thread.start], address(sides), 1, part, parts)
 
         for i in range(len(frames)):
             sides = _layout(frames[i : i + 1], out[i : i + 1])
-            for one in program.passes[:, None]:
+            for one in passes:
                 team.share(team.size, functools.partial(work, one, sides, iter(range(parts))))
 
 
 def _layout(*stacks: np.ndarray) -> np.ndarray:
     """For each stack: its first row's lowest address, its two outer strides, and the direction of a row."""
-    return np.array(
-        [
-            (_memory.address(stack[..., ::step]), *stack.strides[:2], step)
-            for stack in stacks
-            for step in [1 if stack.strides[2] > 0 else -1]
-        ],
-        np.int64,
-    )
+    rows = []
+    for stack in stacks:
+        *outer, step = stack.strides
+        rows.append((address(stack) + min(step, 0) * (stack.shape[2] - 1), *outer, 1 if step > 0 else -1))
+    return np.array(rows, np.int64)

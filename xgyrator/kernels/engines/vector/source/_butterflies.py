@@ -13,7 +13,7 @@ from typing import Any
 
 from numba.core import cgutils
 
-from xgyrator.kernels.engines.vector._code import Code, Complex, Value, routine
+from xgyrator.kernels.engines.vector.source._code import Code, Complex, Value, routine
 
 
 def dft(x: Sequence[Complex]) -> list[Complex]:

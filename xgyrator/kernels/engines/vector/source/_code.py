@@ -152,3 +152,12 @@ def routine(write: Callable[..., None]) -> Any:
         return types.void(kind, types.UniTuple(types.int64, len(numbers))), generate
 
     return intrinsic(typed)
+
+
+def pointers_to(kind: Any) -> Any:
+    """Makes a function with which compiled code turns an address into an array of numba's type `kind`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+    return intrinsic(lambda _context, _address: (types.CPointer(kind)(types.int64), generate))

@@ -5,7 +5,7 @@ An `order` lists, for each sample in its natural order, the byte at which it lie
 
 import functools
 
-from xgyrator.kernels.engines.vector._code import Code, Value, routine
+from xgyrator.kernels.engines.vector.source._code import Code, Value, routine
 
 _AHEAD = 4
 
@@ -47,9 +47,9 @@ read_rows, write_rows, read_tiles, write_tiles = (
 
 
 @routine
-def sort(code: Code, source: Value, order: Value, target: Value, count: Value) -> None:
+def move(code: Code, source: Value, source_order: Value, target: Value, target_order: Value, count: Value) -> None:
     with code.loop(count) as i:
-        code.put(code.sample(source + code.index(order + i * 8)), target + i * code.sample_bytes)
+        code.put(code.sample(source + code.index(source_order + i * 8)), target + code.index(target_order + i * 8))
 
 
 @routine
@@ -58,11 +58,27 @@ def clear(code: Code, band: Value, count: Value) -> None:
         code.put(code.zero(), band + i * code.sample_bytes)
 
 
-@routine
-def scale(code: Code, band: Value, count: Value, factors: Value) -> None:
+def _scale(code: Code, band: Value, count: Value, factors: Value) -> None:
     with code.loop(count) as i:
         at = band + i * code.sample_bytes
         code.put(code.sample(at) * code.spread(factors + i * (2 * code.real_bytes)), at)
+
+
+scale = routine(_scale)
+
+
+@routine
+def rader_product(code: Code, spectrum: Value, count: Value, factors: Value) -> None:
+    """The product in the middle of Rader's convolution. The butterfly's sample 0 waits behind the spectrum.
+
+    The spectrum's first bin is the sum of all other samples, so it completes output 0. Adding sample 0 to that bin adds
+    it to every other output.
+    """
+    behind = spectrum + count * code.sample_bytes
+    zeroth = code.sample(behind)
+    code.put(zeroth + code.sample(spectrum), behind)
+    _scale(code, spectrum, count, factors)
+    code.put(code.sample(spectrum) + zeroth, spectrum)
 
 
 @routine

@@ -1,0 +1,94 @@
+"""Loads the machine code for this processor. That takes llvmlite alone, unless the code has yet to be compiled."""
+
+import ctypes
+import functools
+import hashlib
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import metadata, resources
+from typing import Any, NamedTuple
+
+import llvmlite
+import llvmlite.binding as llvm
+import numpy as np
+
+from xgyrator.kernels.engines.vector import _cache
+
+_lock = threading.Lock()
+
+
+class Processor(NamedTuple):
+    name: str
+    features: str
+    vector_bytes: int
+
+
+@dataclass(frozen=True, eq=False)
+class Machine:
+    """The compiled functions of `source/_machine.py`, for one precision. All their arguments are whole numbers."""
+
+    dtype: str
+    lanes: int
+    run: Callable[..., None]
+    fill: Callable[..., None]
+    #: The code stays in memory for as long as this object lives.
+    owner: Any
+
+
+@functools.cache
+def processor() -> Processor:
+    """This machine's processor, or the one that numba's environment variables ask for."""
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        try:
+            found = {} if name == "generic" else llvm.get_host_cpu_features()
+        except RuntimeError:
+            found = {}
+        allows_avx = os.environ.get("NUMBA_ENABLE_AVX") != "0"
+        features = ",".join(
+            f"{'+' if present and (allows_avx or not feature.startswith('avx')) else '-'}{feature}"
+            for feature, present in sorted(found.items())
+        )
+    listed = features.split(",")
+    width = 64 if "+avx512f" in listed else 32 if {"+avx", "+avx2"} & set(listed) else 16
+    return Processor(name or llvm.get_host_cpu_name(), features, width)
+
+
+def machine(dtype: str) -> Machine:
+    with _lock:
+        return _load(dtype, processor())
+
+
+@functools.cache
+def _load(dtype: str, target: Processor) -> Machine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    lanes, triple = 2 * target.vector_bytes // np.dtype(dtype).itemsize, llvm.get_process_triple()
+    generator = llvm.Target.from_triple(triple).create_target_machine(
+        target.name, target.features, opt=3, reloc="pic" if triple.startswith("powerpc") else "default", jit=True
+    )
+    key = repr((dtype, target, triple, llvmlite.__version__, metadata.version("numba"), _source_digest()))
+    if (code := _cache.read(key)) is None:
+        from xgyrator.kernels.engines.vector.source._compiler import object_code
+
+        code = object_code(dtype, lanes, generator)
+        _cache.write(key, code)
+    owner = llvm.create_mcjit_compiler(llvm.parse_assembly(f'target triple = "{triple}"'), generator)
+    owner.add_object_file(llvm.ObjectFileRef.from_data(code))
+    owner.finalize_object()
+
+    def function(name: str, arguments: int) -> Callable[..., None]:
+        if not (address := owner.get_function_address(f"xgyrator_{name}")):
+            raise RuntimeError(f"the machine code has no function {name}")
+        # ctypes releases the global interpreter lock during a call.
+        return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * arguments)(address)
+
+    return Machine(dtype, lanes, function("run", 9), function("fill", 10), owner)
+
+
+def _source_digest() -> str:
+    folder = resources.files(__package__)
+    files = [folder / "_instructions.py", *sorted((folder / "source").iterdir(), key=lambda file: file.name)]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.is_file())).hexdigest()
