@@ -12,7 +12,7 @@ import scipy.fft
 
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import (
-    Sum,
+    FourierSum,
     by_chirp_z,
     by_fft,
     by_matrix,
@@ -20,11 +20,14 @@ from xgyrator.kernels._integrals import (
     gyrator_integral,
     quarter_grid,
 )
-from xgyrator.kernels._steps import Chirp, Step
+from xgyrator.kernels._steps import Chirp, Step, Sum
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.kernels.methods._passage import Passage, in_window
 from xgyrator.kernels.methods._uneven import onto_even_grid
+
+#: A part of an upsampled strip has at most so many times the samples of a frame.
+_PART_FRAMES = 4
 
 
 @dataclass(frozen=True)
@@ -64,23 +67,57 @@ class Antialias(Method):
         grid, out, alpha = spec.grid, self.result_grid(spec), spec.angle
         v, u = _periods_needed(spec)
 
-        if self.route_for(spec) == "plain":
-            sin = abs(math.sin(alpha))
-            source = Grid(_finer(grid.y, u / (2 * grid.y.band * sin)), _finer(grid.x, v / (2 * grid.x.band * sin)))
-            spectrum = Grid(grid.y.frequencies(), grid.x.frequencies())
-            steps = [*fourier_integral(1, grid, spectrum, by_fft), *fourier_integral(-1, spectrum, source, by_fft)]
-        else:
-            cos = abs(math.cos(alpha))
-            shape = _enlarged(grid.y, v / (grid.y.length * cos)), _enlarged(grid.x, u / (grid.x.length * cos))
-            source = quarter_grid(grid, shape)
-            steps = gyrator_integral(math.pi / 2, grid, source, by_fft)
-            alpha -= math.pi / 2
-
         inside_v, inside_u = (
             (np.abs(axis.points - middle) <= half).astype(float)
             for axis, (middle, half) in zip(out, _spans(spec), strict=True)
         )
-        return [*steps, *gyrator_integral(alpha, source, out, _by_fastest), Chirp(factors=(inside_v, inside_u))]
+        window = Chirp(factors=(inside_v, inside_u))
+        if self.route_for(spec) == "plain":
+            sin = abs(math.sin(alpha))
+            source = Grid(_finer(grid.y, u / (2 * grid.y.band * sin)), _finer(grid.x, v / (2 * grid.x.band * sin)))
+            parts = _parts(source, max(math.prod(grid.shape), math.prod(out.shape)))
+
+            def term(index: int) -> list[Step]:
+                upsampled = _upsampling(grid, source, parts[index])
+                return [*upsampled, *gyrator_integral(alpha, parts[index], out, _by_fastest)]
+
+            return [*term(0), window] if len(parts) == 1 else [Sum(len(parts), term), window]
+
+        cos = abs(math.cos(alpha))
+        shape = _enlarged(grid.y, v / (grid.y.length * cos)), _enlarged(grid.x, u / (grid.x.length * cos))
+        quarter = quarter_grid(grid, shape)
+        return [
+            *gyrator_integral(math.pi / 2, grid, quarter, by_fft),
+            *gyrator_integral(alpha - math.pi / 2, quarter, out, _by_fastest),
+            window,
+        ]
+
+
+def _parts(source: Grid, frame: int) -> list[Grid]:
+    """The upsampled grid, cut across its shorter side if it has many times the samples of a frame.
+
+    The short side of a strip grows by the square root of the sides' ratio, and the plain route must store the result.
+    The integral is a sum over those samples, so it can be taken part by part.
+    """
+    count = math.prod(source.shape) / (_PART_FRAMES * max(frame, 128**2))
+    if count <= 2:
+        return [source]
+    short = min(source, key=lambda axis: axis.size)
+    size = math.ceil(short.size / math.ceil(count))
+    cuts = (
+        Axis(min(size, short.size - i), short.step, short.start + i * short.step) for i in range(0, short.size, size)
+    )
+    return [Grid(cut, source.x) if short is source.y else Grid(source.y, cut) for cut in cuts]
+
+
+def _upsampling(grid: Grid, fine: Grid, part: Grid) -> list[Step]:
+    """Band-limited interpolation onto a part of a finer grid over the same window."""
+
+    def summation(axis: int, rate: float, source: Axis, target: Axis) -> FourierSum:
+        return (by_fft if target == fine[axis] else by_chirp_z)(axis, rate, source, target)
+
+    spectrum = Grid(grid.y.frequencies(), grid.x.frequencies())
+    return [*fourier_integral(1, grid, spectrum, by_fft), *fourier_integral(-1, spectrum, part, summation)]
 
 
 def _spans(spec: Spec) -> list[tuple[float, float]]:
@@ -112,5 +149,5 @@ def _finer(axis: Axis, factor: float) -> Axis:
     return Axis(size, step, axis.middle - (size - 1) / 2 * step)
 
 
-def _by_fastest(axis: int, rate: float, source: Axis, target: Axis) -> Sum:
+def _by_fastest(axis: int, rate: float, source: Axis, target: Axis) -> FourierSum:
     return (by_chirp_z if target.uneven is None else by_matrix)(axis, rate, source, target)
