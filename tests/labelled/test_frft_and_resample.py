@@ -1,7 +1,13 @@
+import functools
+import re
+import tracemalloc
+
 import numpy as np
 import pytest
 import xarray as xr
-from exact import BEAM, PI, hermite, labelled, natural, noise, nrmse
+from exact import ANGLES, BEAM, PI, hermite, labelled, natural, noise, nrmse
+from hypothesis import given
+from hypothesis import strategies as st
 
 import xgyrator as xg
 
@@ -41,6 +47,72 @@ def test_frft_is_additive_and_a_quarter_turn_is_the_fft(shape):
     g = noise(shape)
     assert nrmse(xg.frft(xg.frft(g, 0.4), 1.3), xg.frft(g, 1.7)) < 1e-12
     assert nrmse(xg.frft(g, PI / 2), np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(g), norm="ortho"))) < 1e-11
+
+
+@pytest.mark.parametrize("engine", ["scipy", "vector"])
+@pytest.mark.parametrize("alpha", ANGLES)
+def test_fast_frft_of_a_displaced_gaussian_off_the_middle_of_its_window(alpha, engine):
+    y, x = natural(190, 0.8)[::-1] + 0.33, natural(201, 1.3) - 1.1
+    field = labelled(np.outer(coherent(y, 0), coherent(x, 0)), 5 * y, 5 * x, units="um")
+    for angles, (ay, ax) in [
+        (alpha, (alpha, alpha)),
+        ({"x": alpha, "y": -2.0}, (-2.0, alpha)),
+        ({"y": alpha}, (alpha, 0)),
+    ]:
+        result = xg.frft(field, angles, method="ccc", scale="5um", engine=engine)
+        assert nrmse(result, np.outer(coherent(y, ay), coherent(x, ax))) < 1e-11
+
+
+@given(
+    shape=st.tuples(st.integers(2, 40), st.integers(2, 40)),
+    angles=st.dictionaries(st.sampled_from("xy"), st.floats(-7, 7), min_size=1),
+)
+def test_fast_frft_is_unitary_and_has_two_exact_inverses(shape, angles):
+    g = noise(shape)
+    result = xg.frft(g, angles, method="ccc", tolerance=None)
+    assert np.linalg.norm(result) == pytest.approx(np.linalg.norm(g), rel=1e-13)
+    assert nrmse(xg.igyrator(result), g) < 1e-13
+    assert nrmse(xg.frft(result, {dim: -a for dim, a in angles.items()}, method="ccc", tolerance=None), g) < 1e-13
+
+
+@pytest.mark.parametrize("size", [4096, 100_003])
+def test_fast_frft_of_a_long_signal_takes_little_memory_and_is_undone_after_saving(size, here):
+    mode = hermite(7, natural(size))
+    tracemalloc.start()
+    sweep = xg.frft(mode, [0.3, 2.0], method="ccc", engine="scipy")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100 * 16 * size
+    assert nrmse(sweep, np.exp(-7j * np.array([[0.3], [2.0]])) * mode) < 1e-11
+    xg.frft(mode, 2.0, method="ccc").rename("signal").to_netcdf("signal.nc", engine="h5netcdf")
+    assert nrmse(xg.igyrator(xr.load_dataarray("signal.nc", engine="h5netcdf")), mode) < 1e-12
+
+
+@pytest.mark.parametrize("method", ["dhgf", "ccc"])
+@pytest.mark.parametrize("alpha", [0.7, 1.0, -2.2])
+def test_frft_tells_its_error_and_a_remedy_that_works_on_a_signal(method, alpha):
+    moved, x = functools.partial(coherent, x0=11.0, k0=11.0), natural(160)
+    signal = xr.DataArray(moved(x, 0), {"x": x})
+    with pytest.warns(xg.AliasingWarning) as caught:
+        result = xg.frft(signal, alpha, method=method, tolerance=0.01)
+    said = str(caught[0].message)
+    assert float(re.search(r"NRMSE ([\d.e-]+)", said)[1]) == pytest.approx(nrmse(result, moved(x, alpha)), rel=0.1)
+    larger = xg.resample(signal, *map(int, re.search(r"upsample=(\d+), pad=(\d+)", said).groups()))
+    assert nrmse(xg.frft(larger, alpha, method=method, tolerance=0.01), moved(larger.x.values, alpha)) < 1e-4
+
+
+def test_frft_refuses_an_unknown_method():
+    with pytest.raises(xg.GyratorError, match="no method 'lcc'.*dhgf, ccc"):
+        xg.frft(np.eye(8), 1.0, method="lcc")
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_resample_along_one_dim_leaves_the_other_and_its_centre(lazy):
+    x = natural(96)
+    field = xg.gyrator(labelled(BEAM(x, x), x + 2, x - 1), 0.0, center=(-1, 2))
+    finer = xg.resample(field.chunk() if lazy else field, 2, dims="y")
+    assert finer.shape == (192, 96)
+    assert BEAM.error(xg.gyrator(finer, 0.4), 0.4, center=(-1, 2)) < 1e-9
 
 
 def test_frft_refuses_an_unknown_dim():

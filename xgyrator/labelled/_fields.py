@@ -20,7 +20,7 @@ SWEEP_COORDS = ("v", "u")
 _SMALLEST_PICTURE = 8
 
 
-def as_field(field: Any) -> xr.DataArray:
+def as_field(field: Any, allows_one_dim: bool = False) -> xr.DataArray:
     """A DataArray of numbers. A plain array's last two axes are y and x, unless colours follow them."""
     if isinstance(field, xr.Dataset):
         raise GyratorError(f"Pass one variable of this Dataset, not all of it. It has: {list(field.data_vars)}.")
@@ -31,10 +31,10 @@ def as_field(field: Any) -> xr.DataArray:
             raise GyratorError(f"{str(field)!r} is a path, not a field. Open it first, with xg.open_field.")
         field, unit = _units.split(field) if _units.is_quantity(field) else (field, None)
         array: Any = field if hasattr(field, "dask") else np.asanyarray(field)
-        if array.ndim < 2:
+        if array.ndim < 2 - allows_one_dim:
             raise GyratorError(f"A field needs two axes (y, x), and this array has shape {array.shape}.")
         is_colour = array.ndim > 2 and array.shape[-1] in (1, 3, 4) and min(array.shape[-3:-1]) >= _SMALLEST_PICTURE
-        core = ["y", "x", "channel"][: 2 + is_colour]
+        core = ["y", "x", "channel"][array.ndim == 1 : 2 + is_colour]
         field = xr.DataArray(
             array, dims=[*stack_names(array.ndim - len(core)), *core], attrs={"units": unit} if unit else None
         )
@@ -122,12 +122,25 @@ def rulers_of(field: xr.DataArray, dims: Sequence[str]) -> tuple[Ruler, ...]:
     return tuple(rulers)
 
 
-def locate(field: Any, dims: Any = None) -> tuple[xr.DataArray, tuple[Ruler, ...], Recalled]:
+def one_or_two_dims(holder: xr.Dataset | xr.DataArray, dims: Any) -> tuple[str, ...]:
+    """The names of (y, x), or of x alone if `dims` names one dim or there is only one."""
+    dims = [dims] if isinstance(dims, str) else dims
+    if isinstance(dims, Sequence) and len(dims) == 1:
+        require_dims(list(holder.dims), dims)
+        return (dims[0],)
+    if dims is None and len(holder.dims) == 1:
+        return tuple(map(str, holder.dims))
+    return dataset_dims(holder, dims) if isinstance(holder, xr.Dataset) else dims_of(holder, dims)
+
+
+def locate(
+    field: Any, dims: Any = None, *, allows_one_dim: bool = False
+) -> tuple[xr.DataArray, tuple[Ruler, ...], Recalled]:
     """A field, the rulers of its (y, x) and what it remembers of its scale and centre."""
-    field = as_field(field)
-    pair = dims_of(field, dims)
-    field = with_positions(field, pair)
-    rulers = rulers_of(field, pair)
+    field = as_field(field, allows_one_dim)
+    core = one_or_two_dims(field, dims) if allows_one_dim else dims_of(field, dims)
+    field = with_positions(field, core)
+    rulers = rulers_of(field, core)
     return field, rulers, recall(field, rulers)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods import _table
-from xgyrator.kernels.methods._frft import Frft
+from xgyrator.kernels.methods._frft import FRACTIONAL
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._forward import forward_operation
@@ -18,7 +18,6 @@ from xgyrator.labelled._request import FrftOptions, Handling, Tolerance
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates import _angles, _geometry
-from xgyrator.labelled.record._recall import recall
 
 
 @overload
@@ -31,6 +30,7 @@ def frft(  # type: ignore[misc]
     field: xr.DataTree | xr.Dataset | ArrayLike,
     alpha: ArrayLike | Mapping[str, float],
     *,
+    method: str = "dhgf",
     dims: str | Sequence[str] | None = None,
     scale: float | str | None = None,
     center: Any = None,
@@ -38,11 +38,12 @@ def frft(  # type: ignore[misc]
     nan_policy: str = "raise",
     workers: int | None = None,
     tolerance: Tolerance = "auto",
+    engine: str = "auto",
 ) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """The separable discrete fractional Fourier transform, along one dim or two.
 
-    It multiplies the discrete Hermite-Gaussian of order k by exp(−jαk), so it is unitary and exactly additive, and π/2
-    is the Fourier transform. `xg.igyrator` undoes it.
+    It multiplies the Hermite-Gaussian of order k by exp(−jαk), so π/2 is the Fourier transform. It is unitary, and
+    `xg.igyrator` undoes it exactly.
 
     Parameters
     ----------
@@ -50,15 +51,19 @@ def frft(  # type: ignore[misc]
         A field or a stack, as for `xg.gyrator`.
     alpha
         One angle for every dim in `dims`, or {dim: angle}.
+    method
+        "dhgf" expands in discrete Hermite-Gaussians. Its angles add exactly, but n samples take O(n³) time and O(n²)
+        memory. "ccc" is a chirp, a circular chirp convolution and a chirp. It takes O(n log n), and gives the same
+        values for a field that its grid holds.
     dims
         One dim or two.
-    scale, center, dtype, nan_policy, workers, tolerance
+    scale, center, dtype, nan_policy, workers, tolerance, engine
         As for `xg.gyrator`.
 
     Raises
     ------
     GyratorError
-        As `xg.gyrator` does, and if the optical axis is neither at sample n//2 nor in the exact middle.
+        As `xg.gyrator` does, and for "dhgf" if the optical axis is neither at sample n//2 nor in the exact middle.
 
     Examples
     --------
@@ -67,39 +72,27 @@ def frft(  # type: ignore[misc]
     >>> np.allclose(xg.frft(mode, {"x": 0.2}), np.exp(-0.6j) * mode)
     True
     """
-    handling = Handling(dtype, nan_policy, workers, tolerance)
+    handling = Handling(dtype, nan_policy, workers, tolerance, engine)
+    if not isinstance(method, str) or method not in FRACTIONAL:
+        raise GyratorError(f"xg.frft has no method {method!r}. Choose one of: {', '.join(FRACTIONAL)}.")
     if isinstance(alpha, Mapping):
         if dims is not None and set([dims] if isinstance(dims, str) else dims) != set(alpha):
             raise GyratorError(f"alpha names the dims {list(alpha)}, and dims={dims!r}. Leave dims out.")
         if not 1 <= len(alpha) <= 2 or any(np.ndim(angle) for angle in alpha.values()):
             raise GyratorError(f"alpha={alpha!r} must give one angle each for one dim or two.")
         dims = list(alpha)
-    dims = [dims] if isinstance(dims, str) else dims
-
-    if not isinstance(field, xr.DataTree | xr.Dataset | xr.DataArray) and np.ndim(field) == 1:
-        field = xr.DataArray(field, dims="x")
-
-    def core_of(whole: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
-        if dims is not None and len(dims) == 1:
-            _fields.require_dims(list(whole.dims), dims)
-            return (dims[0],)
-        if isinstance(whole, xr.Dataset):
-            return _fields.dataset_dims(whole, dims)
-        return (str(whole.dims[0]),) if whole.ndim == 1 and dims is None else _fields.dims_of(whole, dims)
 
     def transform(one: Any, given: Sequence[str] | None, name: str | None) -> xr.DataArray:
-        one = _fields.as_field(one)
-        core = core_of(one) if given is None else tuple(given[::-1])
-        one = _fields.with_positions(one, core)
-        rulers = _fields.rulers_of(one, core)
+        one, rulers, recalled = _fields.locate(one, given or dims, allows_one_dim=True)
+        core = tuple(ruler.dim for ruler in rulers)
         for ruler in rulers:
             ruler.require_even()
-        geometry = _geometry.resolve(rulers, scale, center, recall(one, rulers), central=True)
+        geometry = _geometry.resolve(rulers, scale, center, recalled, central=True)
         angles = _angles.resolve(alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core)
         alpha_y = float(_units.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
-        spec = _table.specify(Frft(alpha_y), angles.first, geometry.grid(), handling.precision(one.dtype))
+        spec = _table.specify(FRACTIONAL[method](alpha_y), angles.first, geometry.grid(), handling.precision(one.dtype))
         setup = Setup(geometry, rulers, angles, _table.for_angles(spec, angles.values))
         return forward_operation(one, setup, handling).apply(teller, name)
 
     with Teller() as teller:
-        return map_fields(field, core_of, transform)
+        return map_fields(field, lambda dataset: _fields.one_or_two_dims(dataset, dims), transform)

@@ -66,7 +66,7 @@ def resample(  # type: ignore[overload-overlap]
     upsample: float = 1,
     pad: float = 1,
     *,
-    dims: Sequence[str] | None = None,
+    dims: str | Sequence[str] | None = None,
     nan_policy: str = "raise",
 ) -> xr.Dataset: ...
 @overload
@@ -75,7 +75,7 @@ def resample(
     upsample: float = 1,
     pad: float = 1,
     *,
-    dims: Sequence[str] | None = None,
+    dims: str | Sequence[str] | None = None,
     nan_policy: str = "raise",
 ) -> xr.DataArray: ...
 def resample(
@@ -83,7 +83,7 @@ def resample(
     upsample: float = 1,
     pad: float = 1,
     *,
-    dims: Sequence[str] | None = None,
+    dims: str | Sequence[str] | None = None,
     nan_policy: str = "raise",
 ) -> xr.DataArray | xr.Dataset:
     """The same field with finer samples, in a wider window, or both.
@@ -100,7 +100,9 @@ def resample(
         The factor on the samples per length.
     pad
         The factor on the window's width.
-    dims, nan_policy
+    dims
+        One dim, or two as (x, y). By default the same as for `xg.frft`.
+    nan_policy
         As for `xg.gyrator`.
 
     Raises
@@ -120,13 +122,13 @@ def resample(
     Handling(nan_policy=nan_policy)
     return map_fields(
         field,
-        lambda dataset: _fields.dataset_dims(dataset, dims),
+        lambda dataset: _fields.one_or_two_dims(dataset, dims),
         lambda one, pair, _: _resample(one, upsample, pad, pair or dims, nan_policy),
     )
 
 
-def _resample(field: Any, upsample: float, pad: float, dims: Sequence[str] | None, nan_policy: str) -> xr.DataArray:
-    field, rulers, recalled = _fields.locate(field, dims)
+def _resample(field: Any, upsample: float, pad: float, dims: Any, nan_policy: str) -> xr.DataArray:
+    field, rulers, recalled = _fields.locate(field, dims, allows_one_dim=True)
     core = [ruler.dim for ruler in rulers]
     wide = [round(ruler.size * pad) for ruler in rulers]
     fine = [round(size * upsample) for size in wide]
@@ -140,15 +142,15 @@ def _resample(field: Any, upsample: float, pad: float, dims: Sequence[str] | Non
 
     variable = field.variable.transpose(..., *core)
     dtype = variable.dtype if variable.dtype.char in "fFD" else np.dtype(float)
-    frames = 1 if field.chunks else math.prod(variable.shape[:-2])
+    frames = 1 if field.chunks else math.prod(variable.shape[: -len(core)])
     require_memory(
         (frames + 4) * math.prod(fine) * dtype.itemsize,
-        f"Resampling to {fine[0]}×{fine[1]}",
+        f"Resampling to {'×'.join(map(str, fine))}",
         "Use smaller factors, or chunk the field with dask.",
     )
     if field.chunks:
-        data = whole_frames(variable.data, math.prod(fine), dtype)
-        chunks = (*data.chunks[:-2], *((size,) for size in fine))
+        data = whole_frames(variable.data, math.prod(fine), dtype, len(core))
+        chunks = (*data.chunks[: -len(core)], *((size,) for size in fine))
         data = data.map_blocks(
             _enlarge, wide, fine, dtype, nan_policy, chunks=chunks, meta=np.empty((0,) * data.ndim, dtype)
         )
@@ -161,6 +163,7 @@ def _resample(field: Any, upsample: float, pad: float, dims: Sequence[str] | Non
             _warn(GyratorWarning(doubt))
         entry = {"dims": core[::-1], "scale": recalled.scale, "center": recalled.centers}
         attrs |= _stamps.placed(entry, {dim: coords[dim].values for dim in core})
+    attrs |= _stamps.other_axes(field.attrs, core)
     result = xr.DataArray(data, replaced_coords(field, core, coords), variable.dims, attrs=attrs)
     result.name = field.name
     return result.transpose(*field.dims).drop_encoding()
@@ -171,9 +174,10 @@ def _enlarge(
 ) -> np.ndarray:
     from scipy.signal import resample as fourier_resample
 
-    out = np.empty((*block.shape[:-2], *fine), dtype)
-    margins = [(m // 2 - n // 2, m - n - (m // 2 - n // 2)) for n, m in zip(block.shape[-2:], wide, strict=True)]
-    for index in np.ndindex(block.shape[:-2]):
+    stack, shape = block.shape[: -len(fine)], block.shape[-len(fine) :]
+    out = np.empty((*stack, *fine), dtype)
+    margins = [(m // 2 - n // 2, m - n - (m // 2 - n // 2)) for n, m in zip(shape, wide, strict=True)]
+    for index in np.ndindex(stack):
         # Padded after upsampling, a picture would have a hard edge, which fills the new band again.
         frame = np.pad(block[index].astype(dtype), margins)
         if nan_policy != "propagate" and (wide != fine or nan_policy == "zero") and (bad := ~np.isfinite(frame)).any():

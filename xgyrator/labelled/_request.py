@@ -52,6 +52,7 @@ class InverseOptions(TypedDict, total=False):
 class FrftOptions(TypedDict, total=False):
     """The keywords of `xg.frft`."""
 
+    method: str
     dims: str | Sequence[str] | None
     scale: float | str | None
     center: Any
@@ -59,6 +60,7 @@ class FrftOptions(TypedDict, total=False):
     nan_policy: str
     workers: int | None
     tolerance: Tolerance
+    engine: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,8 @@ class Pairs:
 
     def bounds(self, spec: Spec) -> np.ndarray:
         """The most that the NRMSE can be, for a method that is right within its gates."""
-        shares = [self._shares(i, [[_OPEN, *spec.method.passage(spec, i).gates]] * len(self._angles)) for i in (0, 1)]
+        specs = [spec.at(angle) for angle in self._angles]
+        shares = [self._shares(i, [[_OPEN, *spec.method.passage(one, i).gates] for one in specs]) for i in (0, 1)]
         return 2 * np.sqrt(np.maximum(sum(share[:, 0] - share[:, 1] for share in shares), 0))
 
     def lost(self, spec: Spec) -> np.ndarray:

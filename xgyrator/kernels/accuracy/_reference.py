@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from xgyrator.kernels._grid import Axis
-from xgyrator.kernels._integrals import Sum, by_chirp_z, by_fft
+from xgyrator.kernels._integrals import FourierSum, by_chirp_z, by_fft
 from xgyrator.kernels._steps import Gain, Step, along
 from xgyrator.kernels.accuracy._look import normalised
 from xgyrator.kernels.engines._chain import Chain
@@ -15,7 +15,7 @@ from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods import _uneven
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto
-from xgyrator.kernels.methods._frft import Frft
+from xgyrator.kernels.methods._frft import Fractional
 from xgyrator.kernels.methods._method import Spec
 
 
@@ -45,7 +45,7 @@ def _norms(frames: np.ndarray) -> np.ndarray:
 
 
 def _reference(spec: Spec) -> Kernel:
-    if not isinstance(spec.method, Frft):
+    if not isinstance(spec.method, Fractional):
         return replace(spec, method=Antialias(Auto()), out_grid=spec.result_grid).build()
     turns = enumerate(zip(spec.grid, spec.method.angles(spec), strict=True))
     steps = [step for i, (axis, angle) in turns if axis.size > 1 for step in _fractional(i, axis, angle)]
@@ -72,7 +72,7 @@ def _fractional(i: int, axis: Axis, alpha: float) -> list[Step]:
     return [*steps, along(i, (np.abs(axis.points) <= reach + abs(axis.middle)).astype(float))]
 
 
-def _integral(i: int, alpha: float, source: Axis, target: Axis, total: Sum) -> list[Step]:
+def _integral(i: int, alpha: float, source: Axis, target: Axis, total: FourierSum) -> list[Step]:
     """√((1 − j·cot α)/2π) ∫ exp(j·(u² + x²)·cot α/2 − j·u·x·csc α)·g dx."""
     cot = math.cos(alpha) / math.sin(alpha)
     root = np.sqrt((1 - 1j * cot) / math.tau)

@@ -10,7 +10,7 @@ from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.accuracy._estimate import Survey
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._auto import Auto
-from xgyrator.kernels.methods._frft import Frft
+from xgyrator.kernels.methods._frft import Fractional
 from xgyrator.kernels.methods._method import Spec
 
 #: A cheap remedy must be this far within the tolerance, because its error is an estimate too.
@@ -26,7 +26,7 @@ class Remedy:
 
 def remedy(survey: Survey, spec: Spec, worst: int) -> Remedy:
     """What mends every pair of the survey. `worst` is tried first."""
-    if isinstance(spec.method, Frft):
+    if isinstance(spec.method, Fractional):
         return _enlarging(spec.grid)
     asked = spec.method.asked
     if not spec.grid.is_even:
@@ -69,6 +69,5 @@ def _enlarging(grid: Grid) -> Remedy:
     pad = math.ceil(max(2 * radius / axis.length for axis in axes))
     if upsample * pad > 40:
         return Remedy(4, "No grid of a sensible size holds it at this scale.")
-    return Remedy(
-        3, f"Enlarge the field first with xg.resample(field, upsample={upsample}, pad={pad}), and keep the scale."
-    )
+    call = f"xg.resample(field, upsample={upsample}, pad={pad})"
+    return Remedy(3, f"Enlarge the field first with {call}, along the same dims, and keep the scale.")

@@ -120,7 +120,7 @@ class HermiteMethod(Method):
 
     def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
         if spec.engine == "vector":
-            raise cannot(f'"{self.label}" is made of matrix products')
+            raise cannot('method="dhgf" is made of matrix products')
         if any(axis.size > 1 and _basis.zero_index(axis) is None for axis in spec.grid):
             raise GyratorError(
                 f'"{self.label}" needs the optical axis at sample n//2 or in the exact middle of the window. '

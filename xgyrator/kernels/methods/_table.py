@@ -16,14 +16,14 @@ from xgyrator.kernels.methods._ccc import Ccc
 from xgyrator.kernels.methods._dft import Dft
 from xgyrator.kernels.methods._dhgf import Dhgf
 from xgyrator.kernels.methods._direct import Direct
-from xgyrator.kernels.methods._frft import Frft
+from xgyrator.kernels.methods._frft import FRACTIONAL
 from xgyrator.kernels.methods._lcc import Lcc
 from xgyrator.kernels.methods._method import Method, Spec, require_route
 
 _GYRATORS: tuple[type[Method], ...] = (Auto, Ccc, Dft, Lcc, Dhgf, Direct)
 METHODS = {kind.label: kind for kind in _GYRATORS}
 #: Every transform that a record may name.
-TRANSFORMS = METHODS | {Frft.label: Frft}
+TRANSFORMS = METHODS | {kind.label: kind for kind in FRACTIONAL.values()}
 #: Every method's options, with their defaults. At its default, any method accepts an option.
 DEFAULTS = {option.name: option.default for kind in TRANSFORMS.values() for option in fields(kind)}
 

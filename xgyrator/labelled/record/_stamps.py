@@ -81,14 +81,18 @@ def transformed(
         "history": _history(field, previous),
     }
     attrs = {_record.KEY: _record.write(entry, previous), _FRAMES: json.dumps(frames)}
-    if len(entry["dims"]) == 1:
-        # A transform along one dim leaves the centre along the other as it was.
-        for old in read(field.attrs):
-            if others := [dim for dim in old["dims"] if dim not in entry["dims"]]:
-                kept = {"dims": others, "scale": old["scale"], "center": {dim: old["center"][dim] for dim in others}}
-                ends = {dim: np.linspace(*old["grid"][dim]) for dim in others if dim in old["grid"]}
-                attrs |= axis(kept, ends, **({"mode": True} if old.get("mode") else {}))
-    return attrs | axis(entry, positions, transform=name)
+    return attrs | other_axes(field.attrs, entry["dims"]) | axis(entry, positions, transform=name)
+
+
+def other_axes(attrs: Mapping, dims: Sequence[str]) -> dict[str, str]:
+    """An operation along one dim leaves the centre along the other as it was. These are the stamps that say so."""
+    stamps: dict[str, str] = {}
+    for old in read(attrs) if len(dims) == 1 else ():
+        if others := [dim for dim in old["dims"] if dim not in dims]:
+            kept = {"dims": others, "scale": old["scale"], "center": {dim: old["center"][dim] for dim in others}}
+            ends = {dim: np.linspace(*old["grid"][dim]) for dim in others if dim in old["grid"]}
+            stamps |= axis(kept, ends, **({"mode": True} if old.get("mode") else {}))
+    return stamps
 
 
 def label(variable: xr.Variable) -> str:
