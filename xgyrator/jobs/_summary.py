@@ -6,6 +6,7 @@ from xgyrator import _units
 from xgyrator._system import format_bytes
 from xgyrator.io._source import Source
 from xgyrator.io.stores._place import Place
+from xgyrator.kernels.engines._choice import has_numba
 from xgyrator.labelled._check import SamplingReport
 from xgyrator.labelled._operation import Operation
 
@@ -30,6 +31,7 @@ def summary(
         "grid": grid + ("" if rulers[0].given else " (natural, as the source has no coordinates)"),
         "scale": f"{_units.describe(geometry.scale, rulers[0].unit)}, with the axis at {center}",
         "method": operation.description or method,
+        "engine": _engine(operation),
         "output": f"{target}, {format_bytes(nbytes)} of {spec.dtype}",
     }
     if operation.description:
@@ -38,3 +40,9 @@ def summary(
     if report is not None:
         rows["sampling"] = f"estimated error {report.error:.1e} on the first frame that is not dark\n{report.advice}"
     return "\n".join(f"{row:<9} {text}".replace("\n", "\n" + " " * 10) for row, text in rows.items())
+
+
+def _engine(operation: Operation) -> str:
+    block = operation.block
+    name = block.spec.kernel(block.inverse).engine
+    return name if has_numba() else f'{name} (the extra "fast" adds the vector engine, which is about twice as fast)'

@@ -1,9 +1,6 @@
 """The vector engine against closed forms and against SciPy, always with guard bands round its buffers."""
 
-import os
 import pickle
-import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -15,15 +12,16 @@ from hypothesis import strategies as st
 
 import xgyrator as xg
 from xgyrator.kernels import _cache
-from xgyrator.kernels.engines import _choice
 
 pytest.importorskip("numba")
-from xgyrator.kernels.engines.vector import _buffers, _compiler, _fft, _kernel, _memory, _program
+from xgyrator.kernels.engines.vector import _buffers, _kernel, _loader, _memory
 
 pytestmark = pytest.mark.xdist_group("vector")
 GUARD = 4096
 OPTIONS = [{}, {"method": "ccc"}, {"method": "dft"}, {"method": "lcc"}, {"antialias": True}]
-SIZES = st.sampled_from([2, 3, 5, 7, 8, 9, 16, 22, 26, 31, 34, 38, 46, 48, 58, 63, 64, 100, 121, 128, 210, 512])
+SIZES = st.sampled_from(
+    [2, 3, 5, 7, 8, 9, 16, 22, 26, 31, 34, 37, 38, 47, 48, 63, 74, 83, 100, 121, 128, 210, 257, 512]
+)
 
 
 @pytest.fixture(autouse=True)
@@ -38,8 +36,6 @@ def guard_bands(monkeypatch):
     made, empty = [], _memory.empty
     monkeypatch.setattr(_memory, "empty", guarded)
     monkeypatch.setattr(_buffers, "_KEPT_BYTES", 0)
-    for cache in (_fft.factors, _program._order):
-        cache.cache_clear()
     _cache._entries.clear()
     yield
     assert all((raw[:GUARD] == 255).all() and (raw[-GUARD:] == 255).all() for raw in made)
@@ -48,7 +44,8 @@ def guard_bands(monkeypatch):
 
 @pytest.fixture(params=[16, 32, 64])
 def width(request, monkeypatch):
-    monkeypatch.setattr(_compiler, "vector_bytes", lambda: request.param)
+    processor = _loader.processor()._replace(vector_bytes=request.param)
+    monkeypatch.setattr(_loader, "processor", lambda: processor)
 
 
 @pytest.mark.parametrize(("dtype", "limit"), [("complex128", 1e-12), ("complex64", 3e-6)])
@@ -100,29 +97,62 @@ def test_a_plan_is_small_and_can_be_pickled():
     assert nrmse(pickle.loads(pickle.dumps(plan))(frame := noise((512, 512))), plan(frame)) == 0
 
 
-@pytest.mark.parametrize(
-    ("size", "method", "reason"), [(74, "auto", "37"), (16, "dhgf", "matrix"), (16, "direct", "matrix")]
-)
-def test_asked_for_by_name_it_says_why_it_cannot(size, method, reason):
-    with pytest.raises(xg.GyratorError, match=f"cannot run this.*{reason}"):
-        xg.gyrator(
-            labelled(noise((size, size)), natural(size), natural(size)).chunk(), 0.5, method=method, engine="vector"
-        )
+@pytest.mark.parametrize("method", ["dhgf", "direct"])
+def test_asked_for_by_name_it_says_why_it_cannot(method):
+    with pytest.raises(xg.GyratorError, match="cannot run this.*matrix"):
+        xg.gyrator(labelled(noise((16, 16)), natural(16), natural(16)).chunk(), 0.5, method=method, engine="vector")
 
 
-def test_auto_takes_it_where_it_pays_and_can(monkeypatch):
-    def engine_of(size):
+# 83 − 1 and 167 − 1 have large prime factors themselves, and the last two sizes have two each.
+@pytest.mark.parametrize("size", [37, 47, 83, 167, 2 * 641, 8 * 151, 8 * 257, 37 * 37, 2 * 41 * 83])
+@pytest.mark.parametrize("alpha", [np.pi / 2, -np.pi / 2])
+def test_sides_with_large_prime_factors_give_the_fourier_transform(width, size, alpha):
+    for shape in ((size, 10), (10, size)):
+        frame = noise(shape)
+        fft = np.fft.fft2 if alpha > 0 else np.fft.ifft2
+        plan = xg.plan(shape, alpha, method="dft", engine="vector")
+        assert nrmse(plan(frame), np.fft.fftshift(fft(np.fft.ifftshift(frame), norm="ortho")).T) < 1e-11
+
+
+@pytest.mark.parametrize("shape", [(1208, 193), (167, 1517)])
+def test_closed_forms_on_sides_with_large_prime_factors(shape):
+    field = BEAM.field(*map(natural, shape))
+    for alpha in (0.5, -2.0):
+        assert BEAM.error(xg.gyrator(field, alpha, engine="vector"), alpha) < 1e-11
+
+
+@pytest.mark.parametrize("dtype", ["f4", "c16"])
+@pytest.mark.parametrize(("count", "size"), [(1, 64), (3, 3), (37, 74), (700, 512)])
+def test_a_stack_of_signals_runs_as_the_rows_of_one_frame(width, count, size, dtype):
+    signals = abs(noise((count, size))).astype(dtype)
+    ours, theirs = (
+        xg.frft(signals, 2.0, dims="x", method="ccc", engine=e, tolerance=None, workers=3) for e in ("vector", "scipy")
+    )
+    assert nrmse(ours, theirs) < (2e-6 if dtype == "f4" else 1e-13)
+
+
+def test_auto_depends_on_the_call_alone(monkeypatch):
+    def engine_of(shape, frames=1, **options):
         runs.clear()
-        assert BEAM.error(xg.gyrator(BEAM.field(natural(size), natural(size)), 0.5), 0.5) < 1e-9
+        field = BEAM.field(*map(natural, shape)).expand_dims(frame=frames)
+        assert BEAM.error(xg.gyrator(field, 0.5, **options)[0], 0.5) < 1e-7
         return "vector" if runs else "scipy"
 
     runs, run = [], _kernel.VectorKernel.run
     monkeypatch.setattr(_kernel.VectorKernel, "run", lambda *args: runs.append(1) or run(*args))
-    assert engine_of(128) == "scipy"
-    _choice._spent["complex128"] = _choice._TO_COMPILE
-    assert [engine_of(size) for size in (128, 96, 148)] == ["vector", "scipy", "scipy"]
+    assert [engine_of(shape) for shape in ((128, 128), (127, 128), (148, 131))] == ["vector", "scipy", "vector"]
+    assert engine_of((96, 96), frames=500) == engine_of((128, 128), method="dhgf") == "scipy"
     with scipy.fft.set_backend("scipy"):
-        assert engine_of(128) == "scipy"
+        assert engine_of((128, 128)) == "scipy"
+
+
+@pytest.mark.parametrize(
+    ("size", "flags", "engine"),
+    [(128, "", "vector"), (96, "", "scipy"), (128, "--engine scipy", "scipy"), (128, "--method direct", "scipy")],
+)
+def test_a_job_names_its_engine(cli, size, flags, engine):
+    xg.save_field(BEAM.field(natural(size), natural(size)), "in.zarr")
+    assert f"engine    {engine}\n" in cli(f"transform in.zarr out.zarr --alpha 1 {flags}")
 
 
 def test_a_job_may_change_its_engine(cli):
@@ -130,36 +160,6 @@ def test_a_job_may_change_its_engine(cli):
     cli("transform in.zarr out.zarr --alpha 1 --engine vector")
     assert BEAM.error(xg.open_field("out.zarr"), 1.0) < 1e-9
     assert "nothing to do" in cli("transform in.zarr out.zarr --alpha 1 --engine scipy")
-
-
-PRELUDE = "import sys, numpy as np, xgyrator as xg; mode = xg.modes.rotated_hermite_gauss(1, 0, xg.grid((128, 128)))\n"
-CHECK = "assert np.allclose(xg.gyrator(mode, 0.5, engine={!r}), np.exp(-0.5j) * mode)\n"
-
-
-def test_small_calls_never_load_numba_and_everything_works_without_it():
-    code = PRELUDE + CHECK.format("auto") + "assert 'numba' not in sys.modules; sys.modules['numba'] = None\n"
-    code += "xg.kernels.engines._choice._spent['complex128'] = 10**12\n" + CHECK.format("auto") + CHECK.format("vector")
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert 'GyratorError: The vector engine, from the extra "fast"' in done.stderr.splitlines()[-1]
-
-
-def test_processes_share_a_cache_and_survive_a_damaged_one(tmp_path):
-    def start():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-        code = PRELUDE + CHECK.format("vector") + "assert xg.kernels.engines._choice._is_compiled('complex128')"
-        return subprocess.Popen([sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE, text=True)
-
-    def said(process):
-        output = process.communicate()[0]
-        assert process.returncode == 0
-        return output
-
-    for process in [start(), start()]:
-        said(process)
-    assert "data saved" not in said(start())
-    for path in tmp_path.rglob("*waves*.nbc"):
-        path.write_bytes(b"cut short")
-    said(start())
 
 
 def test_a_frame_of_nan_leaves_nothing_in_the_buffers_that_are_kept(monkeypatch):
