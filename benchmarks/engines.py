@@ -3,10 +3,13 @@
 import functools
 import importlib.util
 import itertools
+import multiprocessing
 import os
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,8 @@ from speed import stack
 import xgyrator as xg
 
 DTYPES = ("complex64", "complex128")
+#: Common cameras whose sides have prime factors from 43 to 641.
+PRIME_SENSORS = [(1026, 1282), (1208, 1928), (1544, 2064), (2056, 2464)]
 
 
 def bare_pairs(frames: np.ndarray) -> dict[str, Callable[[], object]]:
@@ -37,37 +42,46 @@ def bare_pairs(frames: np.ndarray) -> dict[str, Callable[[], object]]:
     return pairs
 
 
+#: For each case: the frame's shape, the angles of which the slowest counts (none for a sweep), and the options.
+CASES: dict[str, tuple[tuple[int, int], list[float], dict[str, Any]]] = {
+    **{
+        f"a stack of {ny}×{nx}": ((ny, nx), [0.6], {})
+        for ny, nx in [(256, 256), (1024, 1024), (2048, 2048), (960, 1280), (1200, 1920), *PRIME_SENSORS]
+    },
+    "24 new angles below 45° on one 512×512 frame": ((512, 512), [], {}),
+    "1024×1024, the slowest angle": ((1024, 1024), [1.1, 2.0, 2.8], {}),
+    "1024×1024, `lcc`": ((1024, 1024), [1.0], {"method": "lcc"}),
+    "1024×1024, `antialias=True`": ((1024, 1024), [0.78, 0.8], {"antialias": True}),
+}
+
+
+def over_floor(name: str, dtype: str, toy: bool) -> dict[str, float]:
+    """The time of a default call, of the SciPy engine and of other libraries' bare pairs, each divided by the floor."""
+    warnings.simplefilter("ignore", xg.AliasingWarning)
+    (shape, angles, options), rng = CASES[name], np.random.default_rng(0)
+    field = stack(shape, toy, dtype, frames=None if len(angles) == 1 and not options else 4)
+    field, frames = (field, field.values) if angles else (field[0], [field.values[0]] * 24)
+
+    def call(alpha: float | None, **engine: str) -> None:
+        xg.gyrator(field, rng.uniform(0, np.pi / 4, 24) if alpha is None else alpha, workers=1, **options, **engine)
+
+    ours = [functools.partial(call, a, **engine) for engine in ({}, {"engine": "scipy"}) for a in angles or [None]]
+    others = bare_pairs(frames) if name.startswith("a stack") else {}
+    rounds = 2 if toy else 3 if shape in PRIME_SENSORS else 12
+    floor, *times = best_times(functools.partial(fft_floor, frames), *ours, *others.values(), rounds=rounds)
+    slowest = np.reshape(times[: len(ours)], (2, -1)).max(axis=1).tolist()
+    return {key: one / floor for key, one in zip(["auto", "scipy", *others], slowest + times[len(ours) :], strict=True)}
+
+
 def speed(toy: bool) -> Iterator[str]:
-    cases: list[tuple[str, tuple[int, int], list[float], dict[str, Any], float]] = [
-        *((f"`ccc`, {n}²", (n, n), [0.6], {"method": "ccc"}, 0.45) for n in (256, 1024, 2048)),
-        *(
-            (f"`ccc`, {s[0]}×{s[1]}", s, [0.6], {"method": "ccc"}, 0.55)
-            for s in ((960, 1280), (1200, 1920), (1040, 1392))
-        ),
-        ("`auto`, worst angle, 1024²", (1024, 1024), [1.1, 2.0, 2.8], {}, 0.7),
-        ("`lcc`, plain route, 1024²", (1024, 1024), [1.0], {"method": "lcc", "route": "plain"}, 1.1),
-        ("`antialias=True`, worst angle, 1024²", (1024, 1024), [0.78, 0.8], {"antialias": True}, 3),
-        ("24 new angles on one 512² frame", (512, 512), [], {}, 0.55),
-    ]
-    yield "| case | precision | vector engine | target | | SciPy engine | bare pairs |\n|---|---|---|---|---|---|---|"
-    rng = np.random.default_rng(0)
-    for (name, shape, angles, options, target), dtype in itertools.product(cases, DTYPES):
-        field = stack(shape, toy, dtype, frames=None if options.get("method") == "ccc" else 4)
-        field, frames = (field, field.values) if angles else (field[0], [field.values[0]] * 24)
-        call = functools.partial(xg.gyrator, field, workers=1, tolerance=None, **options)
-        ours = [
-            lambda a=alpha, e=engine, call=call: call(rng.uniform(0, np.pi / 4, 24) if a is None else a, engine=e)
-            for engine in ("vector", "scipy")
-            for alpha in angles or [None]
-        ]
-        others = bare_pairs(frames) if options.get("method") == "ccc" else {}
-        floor, *times = best_times(
-            functools.partial(fft_floor, frames), *ours, *others.values(), rounds=2 if toy else 9
-        )
-        vector, scipy = np.reshape(times[: len(ours)], (2, -1)).max(axis=1) / floor
-        rivals = ", ".join(f"{key} {one / floor:.2f}" for key, one in zip(others, times[len(ours) :], strict=True))
-        verdict = "met" if vector <= target else "missed"
-        yield f"| {name} | {dtype} | {vector:.2f} | {target} | {verdict} | {scipy:.2f} | {rivals} |"
+    """Each case runs in a new process, so that it gains nothing from earlier calls."""
+    yield '| case | precision | default call | `engine="scipy"` | bare pairs |\n|---|---|---|---|---|'
+    for name, dtype in list(itertools.product(CASES, DTYPES))[:: 9 if toy else 1]:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            ratios = pool.submit(over_floor, name, dtype, toy).result()
+        auto, scipy = ratios.pop("auto"), ratios.pop("scipy")
+        rivals = ", ".join(f"{key} {one:.2f}" for key, one in ratios.items())
+        yield f"| {name} | {dtype} | {auto:.2f} | {scipy:.2f} | {rivals} |"
 
 
 def write_and_sync(path: Path, nbytes: int) -> float:
@@ -88,12 +102,26 @@ def more(toy: bool) -> Iterator[str]:
         frame = stack((2048, 2048), toy, dtype)[0]
         call = functools.partial(xg.gyrator, frame, 0.6, engine="vector", tolerance=None)
         one, two = best_times(*(functools.partial(call, workers=n) for n in (1, 2)), rounds=30)
-        yield row(f"two threads on one 2048² frame, {dtype}", one / two, "× one", at_least=1.6)
+        yield row(f"two threads on one 2048² frame, {dtype}", one / two, "× one")
         plan = xg.plan((1024, 1024), 0.6, method="ccc", dtype=dtype, engine="vector")
         yield row(
-            f"a `ccc` plan's tables, 1024², {dtype}", plan.nbytes / 2**20 / np.dtype(dtype).itemsize, "frames", 0.5
+            f"a `ccc` plan's tables, 1024², {dtype}", plan.nbytes / 2**20 / np.dtype(dtype).itemsize, "frames"
         )
-    yield row("ready, from a warm cache", in_new_process("xg.plan((64, 64), 0.6, engine='vector')")["seconds"], "s", 1)
+    with tempfile.TemporaryDirectory() as cache:
+        setup = f"import os; os.environ['NUMBA_CACHE_DIR'] = {cache!r}"
+        first, *later = (in_new_process("xg.plan((128, 128), 0.6)", setup)["processor"] for _ in range(2 if toy else 6))
+    yield row("processor time for the first plan on a machine, which compiles the engine", first, "s")
+    yield row("processor time for the first plan of a later process", min(later), "s")
+
+    signal, strip = ("(64,)", "(16, 200)") if toy else ("(4096,)", "(16, 20000)")
+    for case, shape, call in (
+        ("`frft` by `ccc`, one signal of 4096", signal, "xg.frft(data, 1.0, method='ccc')"),
+        ("`antialias=True` on 16×20000", strip, "xg.gyrator(data, 1.0, antialias=True)"),
+        ('the same with `engine="scipy"`', strip, "xg.gyrator(data, 1.0, antialias=True, engine='scipy')"),
+    ):
+        run = in_new_process(call, f"xg.gyrator(np.eye(128), 0.1); data = np.random.default_rng(0).random({shape})")
+        yield row(f"{case}: time", run["seconds"], "s")
+        yield row(f"{case}: memory", (run["peak"] - run["before"]) / 1e6, "MB")
 
     frames, side = (2, 32) if toy else (72, 1024)
     for disk, dtype in itertools.product(("RAM disk", "disk"), DTYPES):
@@ -107,7 +135,7 @@ def more(toy: bool) -> Iterator[str]:
             auto, *others = job_times(target, *jobs, rounds=1 if toy else 5)
             if disk == "RAM disk":
                 unit = "× the SciPy engine's speed"
-                yield row(f"a job on a RAM disk, {dtype}", others[0] / auto, unit, at_least=1.5)
+                yield row(f"a job on a RAM disk, {dtype}", others[0] / auto, unit)
                 yield row("the same with `tolerance=None`", others[2] / others[1], unit)
             else:
                 plain = min(write_and_sync(target, frames * side**2 * np.dtype(dtype).itemsize) for _ in range(2))

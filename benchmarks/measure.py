@@ -50,17 +50,18 @@ def row(case: str, value: float, unit: str, at_most: float | None = None, at_lea
 
 
 def in_new_process(code: str, setup: str = "") -> dict[str, float]:
-    """Run code in a new interpreter, which gives its seconds, and its peak memory in bytes before and after.
+    """Run code in a new interpreter, which gives its seconds and processor seconds, and its peak memory.
 
-    The peak is Linux's VmHWM. Unlike getrusage, it does not start from the parent's.
+    That is in bytes, before and after. The peak is Linux's VmHWM. Unlike getrusage's, it does not start from the parent's.
     """
     program = f"""
 import json, re, time, warnings, numpy as np, xgyrator as xg
 warnings.simplefilter("ignore", xg.AliasingWarning)
 def peak(): return 1024 * int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])
 {setup}
-before, start = peak(), time.perf_counter()
+before, start, busy = peak(), time.perf_counter(), time.process_time()
 {code}
-print(json.dumps(dict(seconds=time.perf_counter() - start, before=before, peak=peak())))
+times = dict(seconds=time.perf_counter() - start, processor=time.process_time() - busy)
+print(json.dumps(dict(times, before=before, peak=peak())))
 """
     return json.loads(subprocess.run([sys.executable, "-c", program], check=True, stdout=subprocess.PIPE).stdout)

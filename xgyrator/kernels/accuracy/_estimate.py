@@ -15,7 +15,8 @@ from xgyrator.kernels.methods._method import Spec
 
 #: Lines for each plane, at a first look and at a closer one.
 _FEW, _MANY = 16, 128
-#: About this many numbers are worked on at a time, or up to eight times as many in a large block.
+#: About this many numbers are worked on at a time, or up to four times as many in a large block. More would
+#: leave the processor's cache.
 _BATCH = 2**14
 
 Question = Callable[[Pairs], np.ndarray]
@@ -82,7 +83,7 @@ class Survey:
     def _answers(self, question: Question, lines: int) -> np.ndarray:
         answers = np.empty(self.which.size)
         dtype = "complex64" if self.tolerance > 1e-5 else "complex128"
-        room = min(max(_BATCH, self.frames.size // 64), 8 * _BATCH)
+        room = min(max(_BATCH, self.frames.size // 64), 4 * _BATCH)
         for pairs, frames, which in self._batches(room // (lines * max(self.grid.shape))):
             key, step = (lines, self.which[pairs].tobytes()), room // (4 * lines)
             if key not in self._latest:

@@ -30,15 +30,15 @@ def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:
         None if new.start == old.start else np.exp(1j * w * (new.start - old.start))
         for w, old, new in zip((wy, wx), source, target, strict=True)
     )
-    rate = -math.tan(alpha / 2)
+    first = chirp(-math.tan(alpha / 2), source)
     return [
-        chirp(rate, source),
+        first,
         Fft(1, -1),
         Fft(0, -1),
         Chirp(-math.sin(alpha), (wy, wx), (shift_y, shift_x)),
         Fft(0, 1),
         Fft(1, 1),
-        chirp(rate, target),
+        first if target is source else chirp(first.rate, target),
     ]
 
 

@@ -21,6 +21,8 @@ ROUTES = ("auto", "plain", "turned")
 TIE = 1 + 1e-9
 #: Beyond this many periods to either side, copies cover a window evenly.
 _MOST_COPIES = 12
+#: A sweep builds kernels ahead until they take this much memory.
+_READY_BYTES = 2**21
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Spec:
         return self.method.result_grid(self)
 
     def at(self, alpha: float) -> "Spec":
-        return self if alpha == self.alpha else replace(self, alpha=alpha)
+        return self if alpha == self.alpha else Spec(self.method, alpha, self.grid, self.dtype, self.out_grid, self.engine)
 
     def backwards(self) -> "Spec":
         """The transform at −α from the output grid onto the input's."""
@@ -133,11 +135,15 @@ class Method(ABC):
         self, spec: Spec, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int
     ) -> set[str | None]:
         """Fill out[i] with the frames at angles[i], and return the kernels' cautions."""
-        cautions = set()
-        for angle, target in zip(angles, out, strict=True):
-            kernel = spec.at(angle).build()
-            kernel.run(frames, target, workers)
-            cautions.add(kernel.caution)
+        cautions, ready = set(), list[Kernel]()
+        for done, angle in enumerate(angles, start=1):
+            # Python builds small kernels twice as fast if no transform empties the processor's cache in between.
+            ready.append(spec.at(angle).build())
+            if done == len(angles) or len(ready) * ready[0].nbytes > _READY_BYTES:
+                for kernel, target in zip(ready, out[done - len(ready) : done], strict=True):
+                    kernel.run(frames, target, workers)
+                    cautions.add(kernel.caution)
+                ready.clear()
         return cautions
 
 

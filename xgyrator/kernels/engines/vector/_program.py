@@ -94,6 +94,9 @@ class Program:
         self._buffer, self._is_scrambled = FIRST if one.axis else BEFORE, False
         self._blocked: list[Callable[[int, int], list[Instruction]]] = []
         if is_first:
+            # Rows can be read into any order at no cost. Before a single FFT the scrambled one is better: the first
+            # chirp is then applied block by block, and can share its tables with the last.
+            self._is_scrambled = [type(step) for step in one.steps if not isinstance(step, Blank)] == [Fft]
             self._move_rows(op.READ_ROWS)
         elif one.axis:
             self._emit(op.READ_TILES, self._tiles, self._order(False))
@@ -166,7 +169,7 @@ class Program:
         def instructions(first: int, count: int) -> list[Instruction]:
             return [(op.FACTOR if is_factor else op.CHIRP, self._buffer, count, number, first)]
 
-        if self._blocked:
+        if self._is_scrambled:
             self._blocked.append(instructions)
         else:
             self._rows += instructions(0, self._size)
