@@ -104,9 +104,7 @@ def more(toy: bool) -> Iterator[str]:
         one, two = best_times(*(functools.partial(call, workers=n) for n in (1, 2)), rounds=30)
         yield row(f"two threads on one 2048² frame, {dtype}", one / two, "× one")
         plan = xg.plan((1024, 1024), 0.6, method="ccc", dtype=dtype, engine="vector")
-        yield row(
-            f"a `ccc` plan's tables, 1024², {dtype}", plan.nbytes / 2**20 / np.dtype(dtype).itemsize, "frames"
-        )
+        yield row(f"a `ccc` plan's tables, 1024², {dtype}", plan.nbytes / 2**20 / np.dtype(dtype).itemsize, "frames")
     with tempfile.TemporaryDirectory() as cache:
         setup = f"import os; os.environ['NUMBA_CACHE_DIR'] = {cache!r}"
         first, *later = (in_new_process("xg.plan((128, 128), 0.6)", setup)["processor"] for _ in range(2 if toy else 6))

@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xgyrator as xg
-from xgyrator.kernels.engines import _choice, _threads
+from xgyrator.kernels import _threads
+from xgyrator.kernels.engines import _choice
 
 
 @given(

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.methods.hermite._functions import hermite_functions
+from xgyrator.kernels.hermite._functions import hermite_functions
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import scipy
 from xgyrator.beam._fitting import Fit, Problem, enough
 from xgyrator.beam._modal import Basis, Geometry, Model
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.engines._threads import one_blas_thread
+from xgyrator.kernels._threads import one_blas_thread
 
 #: The fewest and the most random starts, and the highest total order.
 _FEWEST, MOST_STARTS, _HIGHEST = 2, 6, 140

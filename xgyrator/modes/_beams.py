@@ -12,7 +12,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator.errors import AliasingWarning, GyratorError, _warn
-from xgyrator.kernels.methods.hermite._functions import hermite_functions
+from xgyrator.kernels.hermite._functions import hermite_functions
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._ruler import Ruler

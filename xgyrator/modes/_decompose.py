@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.methods.hermite import _wigner
-from xgyrator.kernels.methods.hermite._functions import hermite_functions
+from xgyrator.kernels.hermite import _wigner
+from xgyrator.kernels.hermite._functions import hermite_functions
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.modes import _beams

@@ -14,10 +14,10 @@ from xgyrator.errors import GyratorError
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels.accuracy._estimate import Survey
+from xgyrator.kernels.hermite import _basis
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._dhgf import Dhgf
 from xgyrator.kernels.methods._method import Method, Spec
-from xgyrator.kernels.methods.hermite import _basis
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_choice, require_finite
 from xgyrator.labelled.blocks._blocks import Side

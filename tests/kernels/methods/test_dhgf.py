@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import xgyrator as xg
 from xgyrator.kernels._grid import Axis
-from xgyrator.kernels.methods.hermite import _basis, _wigner
+from xgyrator.kernels.hermite import _basis, _wigner
 
 pytestmark = pytest.mark.filterwarnings("ignore::xgyrator.AliasingWarning")
 

@@ -10,10 +10,10 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._steps import Chirp, Fft, Matrix, Resize, Step
+from xgyrator.kernels._threads import Team, one_blas_thread
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel, Shape, simplified
 from xgyrator.kernels.engines._passes import fft_in_place
 from xgyrator.kernels.engines._schedule import Pass, buffers_for, schedule
-from xgyrator.kernels.engines._threads import Team, one_blas_thread
 
 #: A band has about this many samples, and at least as many lines as SciPy transforms at once.
 _BAND_SAMPLES, _FEWEST_LINES = 2**17, 4

@@ -9,9 +9,9 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._steps import Chirp, Fft, Matrix, Resize, Step
+from xgyrator.kernels._threads import Team, one_blas_thread
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel, Shape, simplified
 from xgyrator.kernels.engines._passes import Operation, Product, Times, group
-from xgyrator.kernels.engines._threads import Team, one_blas_thread
 
 #: Small frames go through the steps together, as many as stay in the processor's cache.
 _BATCH_BYTES = 2**19

@@ -11,11 +11,11 @@ from typing import Any
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.kernels._steps import Matrix, Step, Sum
+from xgyrator.kernels._threads import has_other_backend
 from xgyrator.kernels.engines._banded import Banded
 from xgyrator.kernels.engines._chain import Chain, is_wasteful
 from xgyrator.kernels.engines._kernel import Kernel, Shape
 from xgyrator.kernels.engines._sum import SumKernel
-from xgyrator.kernels.engines._threads import has_other_backend
 
 ENGINES = ("auto", "scipy", "vector")
 #: What "auto" becomes for large frames: the vector engine for all steps that it can run, and SciPy for the others.

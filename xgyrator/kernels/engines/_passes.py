@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from xgyrator.kernels._steps import Fft, Resize
-from xgyrator.kernels.engines._threads import Team
+from xgyrator.kernels._threads import Team
 
 
 @dataclass(frozen=True, eq=False)

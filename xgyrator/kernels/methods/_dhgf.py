@@ -9,13 +9,13 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
+from xgyrator.kernels._threads import ALONE, Team, one_blas_thread
 from xgyrator.kernels.engines._choice import cannot
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
-from xgyrator.kernels.engines._threads import ALONE, Team, one_blas_thread
+from xgyrator.kernels.hermite import _basis, _wigner
+from xgyrator.kernels.hermite._expansion import Expansion
 from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.kernels.methods._passage import Gate, Passage
-from xgyrator.kernels.methods.hermite import _basis, _wigner
-from xgyrator.kernels.methods.hermite._expansion import Expansion
 
 #: Frames pass through the Wigner blocks together, up to this many bytes of coefficients.
 _BATCH_BYTES = 64 * 2**20

@@ -10,10 +10,10 @@ import numpy as np
 from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._steps import Chirp, Fft, Matrix, Reflect, Step, along, inverted
 from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.hermite import _basis
 from xgyrator.kernels.methods._dhgf import SAFE, HermiteMethod
 from xgyrator.kernels.methods._method import TIE, Method, Spec
 from xgyrator.kernels.methods._passage import Gate, Passage
-from xgyrator.kernels.methods.hermite import _basis
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,9 @@ class Spec:
         return self.method.result_grid(self)
 
     def at(self, alpha: float) -> "Spec":
-        return self if alpha == self.alpha else Spec(self.method, alpha, self.grid, self.dtype, self.out_grid, self.engine)
+        return (
+            self if alpha == self.alpha else Spec(self.method, alpha, self.grid, self.dtype, self.out_grid, self.engine)
+        )
 
     def backwards(self) -> "Spec":
         """The transform at −α from the output grid onto the input's."""

@@ -9,9 +9,9 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._steps import Chirp, Step
+from xgyrator.kernels._threads import ALONE, Team
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel, Shape, simplified
 from xgyrator.kernels.engines._schedule import axis_of
-from xgyrator.kernels.engines._threads import ALONE, Team
 from xgyrator.kernels.engines.vector import _buffers, _loader, _memory
 from xgyrator.kernels.engines.vector._memory import address
 from xgyrator.kernels.engines.vector._program import Blank, Program

@@ -6,8 +6,8 @@ Even vectors meet only g(x) + g(−x), and odd ones only g(x) − g(−x), each 
 import numpy as np
 
 from xgyrator.kernels._grid import Axis
-from xgyrator.kernels.engines._threads import Team
-from xgyrator.kernels.methods.hermite import _basis
+from xgyrator.kernels._threads import Team
+from xgyrator.kernels.hermite import _basis
 
 
 class Expansion:

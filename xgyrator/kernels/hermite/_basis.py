@@ -6,7 +6,7 @@ import scipy
 from xgyrator._system import require_memory
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Axis
-from xgyrator.kernels.engines._threads import one_blas_thread
+from xgyrator.kernels._threads import one_blas_thread
 
 
 def zero_index(axis: Axis) -> float | None:
