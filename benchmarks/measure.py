@@ -52,7 +52,7 @@ def row(case: str, value: float, unit: str, at_most: float | None = None, at_lea
 def in_new_process(code: str, setup: str = "") -> dict[str, float]:
     """Run code in a new interpreter, which gives its seconds and processor seconds, and its peak memory.
 
-    That is in bytes, before and after. The peak is Linux's VmHWM. Unlike getrusage's, it does not start from the parent's.
+    That is Linux's VmHWM in bytes, before and after. Unlike getrusage's peak, it does not start from the parent's.
     """
     program = f"""
 import json, re, time, warnings, numpy as np, xgyrator as xg

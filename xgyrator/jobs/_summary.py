@@ -43,6 +43,5 @@ def summary(
 
 
 def _engine(operation: Operation) -> str:
-    block = operation.block
-    name = block.spec.kernel(block.inverse).engine
+    name = operation.block.kernel(operation.block.spec.alpha).engine
     return name if has_numba() else f'{name} (the extra "fast" adds the vector engine, which is about twice as fast)'

@@ -3,9 +3,9 @@
 import itertools
 import math
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -17,7 +17,10 @@ from xgyrator.kernels._grid import Axis, Grid, natural_step
 from xgyrator.kernels.engines import _choice
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods import _table
-from xgyrator.kernels.methods._method import Spec
+from xgyrator.kernels.methods._method import Direction, Spec
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,28 +35,117 @@ class Plan:
     _workers: int | None
     _engine: str
 
-    def _kernel(self, inverse: bool) -> Kernel:
-        """With engine="auto", a plan gives way to a backend for SciPy that was set after it was made."""
-        engine = _choice.settle(self._engine, self.shape)
-        if engine == self._spec.engine and not inverse:
-            return self._forward
-        return replace(self._spec, engine=engine).kernel(inverse)
+    def __reduce__(self) -> tuple:
+        """A kernel may hold addresses in memory, so a copy of a plan builds its own."""
+        return _plan_for, (self._spec, self._workers, self._engine)
+
+    def _run(self, direction: Direction, array: ArrayLike, workers: int | None) -> np.ndarray:
+        array = np.asarray(array)
+        shape, out_shape = (self.shape, self.out_shape)[:: 1 if direction == "forward" else -1]
+        if array.shape[-2:] != shape or array.dtype.kind not in "biufc":
+            raise GyratorError(
+                f"This plan takes numbers whose last two axes are {shape}, not {array.dtype} of shape "
+                f"{array.shape}. Make a plan for that shape."
+            )
+        # With engine="auto", a backend for SciPy counts even if it was set after the plan was made.
+        spec = replace(self._spec, engine=_choice.settle(self._engine, self.shape))
+        kernel = self._forward if (direction, spec.engine) == ("forward", self._spec.engine) else spec.kernel(direction)
+        out = allocate(array.shape[:-2] + out_shape, kernel.dtype)
+        for frames, target in as_stacks(array, out):
+            kernel.run(frames, target, count_workers(self._workers if workers is None else workers))
+        return out
 
     def __call__(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
-        """Transform an array whose last two axes are (y, x)."""
-        return _run(
-            self._kernel(False), array, self.shape, self.out_shape, self._workers if workers is None else workers
-        )
+        """Transform a frame or a stack.
+
+        Parameters
+        ----------
+        array
+            Its last two axes are (y, x), and have the plan's `shape`.
+        workers
+            The number of threads, in place of the plan's.
+
+        Returns
+        -------
+        numpy.ndarray
+            The complex result, whose last two axes have the plan's `out_shape`.
+        """
+        return self._run("forward", array, workers)
 
     def inverse(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
-        """Take a result back to the input's grid."""
-        return _run(
-            self._kernel(True),
-            array,
-            self.out_shape,
-            self.shape,
-            self._workers if workers is None else workers,
-        )
+        """Take a result back to the input's grid, as `xg.igyrator` does.
+
+        Parameters
+        ----------
+        array
+            Its last two axes are (y, x), and have the plan's `out_shape`.
+        workers
+            The number of threads, in place of the plan's.
+
+        Returns
+        -------
+        numpy.ndarray
+            The complex field, whose last two axes have the plan's `shape`.
+
+        See Also
+        --------
+        Plan.adjoint : The same only for the unitary methods.
+        """
+        return self._run("inverse", array, workers)
+
+    def adjoint(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
+        """Apply the exact conjugate transpose, so that `vdot(plan(a), b)` equals `vdot(a, plan.adjoint(b))`.
+
+        Gradients and iterative solvers need it. It equals `inverse` only for the methods that keep the grid and are
+        unitary: "auto", "ccc" and "dhgf", without `antialias` or `out_grid`.
+
+        Parameters
+        ----------
+        array
+            Its last two axes are (y, x), and have the plan's `out_shape`.
+        workers
+            The number of threads, in place of the plan's.
+
+        Returns
+        -------
+        numpy.ndarray
+            A complex array, whose last two axes have the plan's `shape`.
+
+        See Also
+        --------
+        Plan.as_operator : The transform and its adjoint, for SciPy's solvers.
+        """
+        return self._run("adjoint", array, workers)
+
+    def as_operator(self) -> "LinearOperator":
+        """The transform as a linear operator on frames that are flattened row by row, as `ravel` does.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            It has a row for each sample of the result, and a column for each sample of the input.
+
+        See Also
+        --------
+        Plan.adjoint : What the operator's `.H` applies.
+
+        Examples
+        --------
+        >>> import numpy as np, xgyrator as xg
+        >>> from scipy.sparse.linalg import lsqr
+        >>> plan, frame = xg.plan((16, 16), 0.5, method="dft"), np.eye(16)
+        >>> found = lsqr(plan.as_operator(), plan(frame).ravel())[0]
+        >>> np.allclose(found.reshape(plan.shape), frame)
+        True
+        """
+        from scipy.sparse.linalg import LinearOperator
+
+        def on_columns(apply: Callable, shape: tuple[int, int]) -> Callable[[np.ndarray], np.ndarray]:
+            return lambda columns: apply(columns.T.reshape(-1, *shape)).reshape(*columns.shape[1:], -1).T
+
+        forward, adjoint = on_columns(self, self.shape), on_columns(self.adjoint, self.out_shape)
+        size = math.prod(self.out_shape), math.prod(self.shape)
+        return LinearOperator(size, forward, adjoint, matmat=forward, rmatmat=adjoint, dtype=self._forward.dtype)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -138,13 +230,16 @@ def plan(
         None if out_grid is None else _out_grid(out_grid),
     )
     _choice.require_engine(engine)
-    spec = replace(spec, engine=_choice.settle(engine, spec.grid.shape))
-    spec = _table.for_angles(spec, np.array(spec.alpha))
-    forward = spec.kernel()
-    if forward.caution:
-        _warn(GyratorWarning(forward.caution))
     count_workers(workers)
-    return Plan(spec, forward, workers, engine)
+    prepared = _plan_for(_table.for_angles(spec, np.array(spec.alpha)), workers, engine)
+    if warning := spec.method.warning(spec):
+        _warn(GyratorWarning(warning))
+    return prepared
+
+
+def _plan_for(spec: Spec, workers: int | None, engine: str) -> Plan:
+    spec = replace(spec, engine=_choice.settle(engine, spec.grid.shape))
+    return Plan(spec, spec.kernel(), workers, engine)
 
 
 def centered_grid(shape: Any, spacing: Any) -> Grid:
@@ -175,19 +270,6 @@ def _out_grid(pair: Any) -> Grid:
         even = np.abs(axis.points - points).max() <= 1e-9 * axis.step
         axes.append(axis if even else Axis(axis.size, axis.step, axis.start, tuple(points.tolist())))
     return Grid(*axes)
-
-
-def _run(kernel: Kernel, array: ArrayLike, shape: tuple, out_shape: tuple, workers: int | None) -> np.ndarray:
-    array = np.asarray(array)
-    if array.shape[-2:] != shape or array.dtype.kind not in "biufc":
-        raise GyratorError(
-            f"This plan takes numbers whose last two axes are {shape}, not {array.dtype} of shape "
-            f"{array.shape}. Make a plan for that shape."
-        )
-    out = allocate(array.shape[:-2] + out_shape, kernel.dtype)
-    for frames, target in as_stacks(array, out):
-        kernel.run(frames, target, count_workers(workers))
-    return out
 
 
 def allocate(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:

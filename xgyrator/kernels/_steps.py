@@ -1,7 +1,7 @@
-"""The operators that the FFT and matrix methods are written in.
+"""The linear operators that every transform is written in.
 
-A method describes itself as a list of steps. Steps hold vectors at most, so lists of them are cheap to
-build, join and invert. `Chain` turns a list into tables and runs it. Axis 0 is a frame's rows.
+A method describes a transform as a list of steps, and an engine runs that list. The inverse and the adjoint are derived
+from it. Steps hold vectors at most, so lists are cheap to build and to join. Axis 0 runs down a frame's rows.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xgyrator.kernels._grid import Grid
+from xgyrator.kernels._grid import Axis, Grid
 
 Factor = np.ndarray | None
 
@@ -23,7 +23,7 @@ class Chirp:
     factors: tuple[Factor, Factor] = (None, None)
 
     def then(self, other: "Chirp") -> "Chirp":
-        """This step and the next as one table. Neighbouring steps lie on the same points."""
+        """The product of this chirp and the next, which lies on the same points."""
         fy, fx = (
             b if a is None else a if b is None else a * b for a, b in zip(self.factors, other.factors, strict=True)
         )
@@ -35,7 +35,7 @@ class Chirp:
 
 @dataclass(frozen=True)
 class Fft:
-    """The unitary FFT along one axis, with kernel exp(sign·2πj·pn/N)."""
+    """The unitary FFT along one axis, with the kernel exp(sign·2πj·pn/N)."""
 
     axis: int
     sign: int
@@ -58,18 +58,19 @@ class Matrix:
     old: int
     new: int
     make: Callable[[], np.ndarray]
+    is_unitary: bool = False
 
 
 @dataclass(frozen=True)
 class Gain:
-    """Multiply by a number."""
+    """Multiply by a real number."""
 
     value: float
 
 
 @dataclass(frozen=True)
 class Reflect:
-    """Reverse the order of the samples along some axes. Only as the first or the last step."""
+    """Reverse the order of the samples along some axes. It must be the first or the last step."""
 
     axes: tuple[int, ...] = (0, 1)
 
@@ -80,6 +81,13 @@ class Transpose:
 
 
 @dataclass(frozen=True, eq=False)
+class Mask:
+    """Multiply by zero wherever the frame that `make` returns is True. It must be the first or the last step."""
+
+    make: Callable[[], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
 class Sum:
     """Apply each of the lists term(0) … term(count − 1) to the frame, and add up their results."""
 
@@ -87,11 +95,28 @@ class Sum:
     term: Callable[[int], list["Step"]]
 
 
-Step = Chirp | Fft | Resize | Matrix | Gain | Reflect | Transpose | Sum
+@dataclass(frozen=True)
+class Expand:
+    """Take samples to their coefficients in the discrete Hermite-Gaussians of both axes, or take those back."""
+
+    axes: tuple[Axis, Axis]
+    #: The spacing that each axis's basis is made for.
+    spacings: tuple[float, float]
+    is_backwards: bool = False
+
+
+@dataclass(frozen=True)
+class Rotate:
+    """Mix the coefficients of each total order by Wigner's D matrix. It must stand between two `Expand` steps."""
+
+    angle: float
+
+
+Step = Chirp | Fft | Resize | Matrix | Gain | Reflect | Transpose | Mask | Sum | Expand | Rotate
 
 
 def chirp(rate: float, grid: Grid) -> Chirp:
-    """exp(j·rate·x·y) at the true coordinates of a grid."""
+    """exp(j·rate·x·y) at the coordinates of a grid."""
     return Chirp(rate, (grid.y.points, grid.x.points))
 
 
@@ -100,31 +125,49 @@ def along(axis: int, factor: np.ndarray) -> Chirp:
     return Chirp(factors=(None, factor) if axis else (factor, None))
 
 
+def adjoint(steps: Sequence[Step]) -> list[Step]:
+    """The conjugate transpose of a list: the adjoints of its steps, in reverse order."""
+    return [_adjoint(step) for step in reversed(steps)]
+
+
+def _adjoint(step: Step) -> Step:
+    match step:
+        case Chirp(rate, points, (fy, fx)):
+            return Chirp(-rate, points, (None if fy is None else fy.conj(), None if fx is None else fx.conj()))
+        case Fft(axis, sign):
+            return Fft(axis, -sign)
+        case Resize(axis, old, new):
+            return Resize(axis, new, old)
+        case Matrix(axis, old, new, make, is_unitary):
+            return Matrix(axis, new, old, lambda: np.conjugate(matrix := make(), out=matrix).T, is_unitary)
+        case Sum(count, term):
+            return Sum(count, lambda index: adjoint(term(index)))
+        case Expand(axes, spacings, is_backwards):
+            return Expand(axes, spacings, not is_backwards)
+        case Rotate(angle):
+            return Rotate(-angle)
+    return step
+
+
 def inverted(steps: Sequence[Step]) -> list[Step]:
-    """The steps that undo `steps`."""
+    """The steps that undo `steps`. The inverse of a unitary step, and of zero-padding, is its adjoint."""
     return [_inverse(step) for step in reversed(steps)]
 
 
 def _inverse(step: Step) -> Step:
     match step:
-        case Chirp(rate, points, factors):
-            fy, fx = (None if factor is None else 1 / factor for factor in factors)
-            return Chirp(-rate, points, (fy, fx))
-        case Fft(axis, sign):
-            return Fft(axis, -sign)
-        case Resize(axis, old, new):
-            return Resize(axis, new, old)
+        case Chirp(rate, points, (fy, fx)):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return Chirp(-rate, points, (None if fy is None else 1 / fy, None if fx is None else 1 / fx))
         case Gain(value):
             return Gain(1 / value)
-        case Matrix() | Sum():
-            raise TypeError(f"A {type(step).__name__} step has no exact inverse.")
-    return step
+        case Matrix(is_unitary=False) | Mask() | Sum():
+            raise TypeError(f"This {type(step).__name__} step has no exact inverse.")
+    return _adjoint(step)
 
 
 def mirrored(step: Step) -> Step:
     """The same step, for a frame whose axes are exchanged."""
     if isinstance(step, Chirp):
         return step.mirrored()
-    if isinstance(step, Fft | Resize | Matrix):
-        return replace(step, axis=1 - step.axis)
-    return step
+    return replace(step, axis=1 - step.axis) if isinstance(step, Fft | Resize | Matrix) else step

@@ -62,15 +62,13 @@ class Operation:
         layout = Layout(field.dims, geometry.dims, tuple(dim for dim in angles.dims if dim not in field.dims))
         engine = _choice.settle(handling.engine, spec.grid.shape)
         spec = spec if engine == spec.engine else replace(spec, engine=engine)
-        if engine == "vector":
-            # What it cannot run is refused now, and not within a task.
-            spec.method.fitted_to(spec, [spec.alpha])
-            spec.kernel(inverse)
         source, result = Side.of(spec.grid, geometry.rulers), Side.of(spec.result_grid, setup.out_rulers)
         if inverse:
             source, result = replace(result, descending=_directions(field, geometry.dims, result.descending)), source
         watch = Watch.of(spec, handling.tolerance, inverse=inverse, lost=field.encoding.get(LOST))
         block = BlockTransform(spec, inverse, source, result, layout, handling, watch)
+        if engine == "vector":
+            block.kernel(spec.alpha)  # What that engine cannot run is refused now, and not within a task.
 
         old, new = labels.old_coords, labels.new_coords
         attrs = true_attrs(field.attrs, grid_changed=any(dim in old for dim in geometry.dims))

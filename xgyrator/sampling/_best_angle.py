@@ -117,7 +117,7 @@ def _by_stepping(frame: np.ndarray, grid: Grid, method: Method) -> tuple[float, 
         scores = []
         for some in np.array_split(angles, math.ceil(angles.size / 10)):
             out = np.empty((some.size, 1, *frame.shape), complex)
-            method.sweep(Spec(method, 0.0, grid), some.tolist(), frame[None], out, 1)
+            Spec(method, 0.0, grid).sweep(some.tolist(), frame[None], out, 1)
             scores.append(_concentration(out[:, 0]))
         return np.concatenate(scores)
 

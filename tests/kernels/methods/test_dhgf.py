@@ -97,7 +97,7 @@ def test_recomputed_tables_give_the_same_as_kept_ones(monkeypatch):
 
 
 def test_a_sweep_analyses_each_frame_once(monkeypatch):
-    from xgyrator.kernels.methods._dhgf import HermiteKernel
+    from xgyrator.kernels.engines._hermite import HermiteKernel
 
     calls, analyse = [], HermiteKernel._analyse
     monkeypatch.setattr(HermiteKernel, "_analyse", lambda *args: calls.append(1) or analyse(*args))

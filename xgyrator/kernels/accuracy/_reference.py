@@ -10,7 +10,7 @@ from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._integrals import FourierSum, by_chirp_z, by_fft
 from xgyrator.kernels._steps import Gain, Step, along
 from xgyrator.kernels.accuracy._look import normalised
-from xgyrator.kernels.engines._chain import Chain
+from xgyrator.kernels.engines._choice import build
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods import _uneven
 from xgyrator.kernels.methods._antialias import Antialias
@@ -49,7 +49,7 @@ def _reference(spec: Spec) -> Kernel:
         return replace(spec, method=Antialias(Auto()), out_grid=spec.result_grid).build()
     turns = enumerate(zip(spec.grid, spec.method.angles(spec), strict=True))
     steps = [step for i, (axis, angle) in turns if axis.size > 1 for step in _fractional(i, axis, angle)]
-    return Chain(steps, spec.grid.shape, spec.dtype)
+    return build("scipy", steps, spec.grid.shape, spec.dtype)
 
 
 def _fractional(i: int, axis: Axis, alpha: float) -> list[Step]:

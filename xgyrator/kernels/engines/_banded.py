@@ -20,8 +20,8 @@ _BAND_SAMPLES, _FEWEST_LINES = 2**17, 4
 
 
 class Banded(Kernel):
-    def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None = None) -> None:
-        self.dtype, self.caution = np.dtype(dtype), caution
+    def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str) -> None:
+        self.dtype = np.dtype(dtype)
         self._simple = simple = simplified(steps, shape)
         self._passes = [one for one in schedule(simple.steps, shape, simple.transposed) if one.steps]
         self._buffers, self._which = buffers_for([one.after for one in self._passes[:-1]])

@@ -23,11 +23,8 @@ _MOST_FRAMES = 13
 
 
 class Chain(Kernel):
-    """A kernel made from steps that start and end with a `Chirp`, apart from a reflection."""
-
-    def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None = None) -> None:
+    def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str) -> None:
         self.dtype = np.dtype(dtype)
-        self.caution = caution
         body, shapes, gain, self._transposed, self._source_view, self._result_view = simplified(steps, shape)
         self._room = max(rows for rows, _ in shapes), max(columns for _, columns in shapes)
         samples = math.prod(self._room) + sum(map(_samples, body, shapes))

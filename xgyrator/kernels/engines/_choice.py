@@ -5,23 +5,28 @@ import importlib.util
 import math
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
-from xgyrator.kernels._steps import Matrix, Step, Sum
+from xgyrator.kernels._steps import Expand, Mask, Matrix, Rotate, Step, Sum
 from xgyrator.kernels._threads import has_other_backend
 from xgyrator.kernels.engines._banded import Banded
 from xgyrator.kernels.engines._chain import Chain, is_wasteful
+from xgyrator.kernels.engines._composite import MaskKernel, SumKernel
+from xgyrator.kernels.engines._hermite import HermiteKernel
 from xgyrator.kernels.engines._kernel import Kernel, Shape
-from xgyrator.kernels.engines._sum import SumKernel
 
 ENGINES = ("auto", "scipy", "vector")
 #: What "auto" becomes for large frames: the vector engine for all steps that it can run, and SciPy for the others.
 FASTEST = "fastest"
 #: A call on one smaller frame gains too little to be worth loading the vector engine for.
 _SMALLEST = 128**2
+#: A sweep builds kernels ahead until they take this much memory.
+_READY_BYTES = 2**21
 
 _lock = threading.Lock()
 #: Why the vector engine could not be started. "auto" does not try again in this process.
@@ -49,17 +54,42 @@ def has_numba() -> bool:
         return False
 
 
-def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None = None) -> Kernel:
-    kinds = set(map(type, steps))
+def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str) -> Kernel:
+    """A kernel that runs the steps on frames of this shape."""
+    kinds, build_part = set(map(type, steps)), functools.partial(build, engine, shape=shape, dtype=dtype)
+    if engine == "vector" and kinds & {Matrix, Expand}:
+        raise GyratorError(
+            'The vector engine cannot run this, because "dhgf", "direct" and uneven positions need matrix products. '
+            'Pass engine="auto" or engine="scipy".'
+        )
+    match steps:
+        case [Expand() as expand, Rotate(angle), Expand()]:
+            return HermiteKernel(expand, angle, dtype)
+        case [Mask(make), *rest] | [*rest, Mask(make)]:
+            kernel, dark = build_part(rest), make()
+            return MaskKernel(kernel, dark, is_first=isinstance(steps[0], Mask)) if dark.any() else kernel
     if Sum in kinds:
-        return SumKernel(steps, functools.partial(build, engine, shape=shape, dtype=dtype, caution=caution))
-    if engine == "vector" and Matrix in kinds:
-        raise cannot("this transform needs matrix products, as uneven positions do")
+        return SumKernel(steps, build_part)
     if engine != "scipy" and Matrix not in kinds and _starts(dtype, is_required=engine == "vector"):
         from xgyrator.kernels.engines.vector._kernel import VectorKernel
 
-        return VectorKernel(steps, shape, dtype, caution)
-    return (Banded if is_wasteful(steps, shape) else Chain)(steps, shape, dtype, caution)
+        return VectorKernel(steps, shape, dtype)
+    return (Banded if is_wasteful(steps, shape) else Chain)(steps, shape, dtype)
+
+
+def sweep(engine: str, lists: Iterator[Sequence[Any]], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+    """Fill out[i] with the result of the i-th list of steps for all the frames."""
+    ready: list[Kernel] = []
+    for done, steps in enumerate(lists, start=1):
+        ready.append(kernel := build(engine, steps, frames.shape[1:], out.dtype.name))  # type: ignore[arg-type]
+        if isinstance(kernel, HermiteKernel):
+            kernel.sweep([one[1].angle for one in (steps, *lists)], frames, out, workers)
+            return
+        # Python builds small kernels twice as fast if no transform empties the processor's cache in between.
+        if done == len(out) or len(ready) * kernel.nbytes > _READY_BYTES:
+            for one, target in zip(ready, out[done - len(ready) : done], strict=True):
+                one.run(frames, target, workers)
+            ready.clear()
 
 
 def _starts(dtype: str, is_required: bool) -> bool:
@@ -83,7 +113,3 @@ def _starts(dtype: str, is_required: bool) -> bool:
             _failures.append(error)
     _warn(GyratorWarning(f"{cause} SciPy computes the same values instead, in about twice the time. {advice}"))
     return False
-
-
-def cannot(reason: str) -> GyratorError:
-    return GyratorError(f'The vector engine cannot run this: {reason}. Pass engine="auto" or engine="scipy".')

@@ -1,4 +1,4 @@
-"""Runs a list of steps that holds a `Sum`, one term at a time."""
+"""Runs the steps that no engine fuses with others, around a kernel for the rest of the list."""
 
 from collections.abc import Callable, Sequence
 
@@ -13,18 +13,27 @@ class SumKernel(Kernel):
 
     def __init__(self, steps: Sequence[Step], build: Callable[[list[Step]], Kernel]) -> None:
         at, self._sum = next((i, step) for i, step in enumerate(steps) if isinstance(step, Sum))
-        self._before, self._after, self._build = steps[:at], steps[at + 1 :], build
+        self._term = lambda index: build([*steps[:at], *self._sum.term(index), *steps[at + 1 :]])
         self._first = first = self._term(0)
-        self.dtype, self.nbytes, self.engine, self.caution = first.dtype, first.nbytes, first.engine, first.caution
-
-    def _term(self, index: int) -> Kernel:
-        return self._build([*self._before, *self._sum.term(index), *self._after])
+        self.dtype, self.nbytes, self.engine = first.dtype, first.nbytes, first.engine
 
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
         self._first.run(frames, out, workers)
         addend = np.empty((1, *out.shape[1:]), self.dtype)
-        for index in range(1, self._sum.count):
-            kernel = self._term(index)
+        for kernel in map(self._term, range(1, self._sum.count)):
             for frame, total in zip(frames, out, strict=True):
                 kernel.run(frame[None], addend, workers)
                 total += addend[0]
+
+
+class MaskKernel(Kernel):
+    """The mask multiplies and does not assign, so that NaN stays and is noticed."""
+
+    def __init__(self, kernel: Kernel, dark: np.ndarray, is_first: bool) -> None:
+        self._kernel, self._dark, self._is_first = kernel, dark, is_first
+        self.dtype, self.nbytes, self.engine = kernel.dtype, kernel.nbytes + dark.nbytes, kernel.engine
+
+    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+        self._kernel.run(frames * ~self._dark if self._is_first else frames, out, workers)
+        if not self._is_first:
+            np.multiply(out, 0, out=out, where=self._dark)

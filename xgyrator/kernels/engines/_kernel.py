@@ -21,8 +21,6 @@ class Kernel(ABC):
     nbytes: int
     #: The name of the engine that made it.
     engine = "scipy"
-    #: What users should be warned of whenever they run this kernel.
-    caution: str | None = None
 
     @abstractmethod
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
@@ -30,7 +28,8 @@ class Kernel(ABC):
 
 
 class Simplified(NamedTuple):
-    #: The steps that do work, with neighbouring chirps merged, and the frame's shape before each and after the last.
+    #: The steps that do work, and the frame's shape before each and after the last. Neighbouring chirps are merged,
+    #: and the first and the last step are chirps, so that an engine can read and write a frame while it applies them.
     steps: list[Step]
     shapes: list[Shape]
     #: The product of all gains, for FFTs that are not normalised.
@@ -43,15 +42,15 @@ class Simplified(NamedTuple):
 
 
 def simplified(steps: Sequence[Step], shape: Shape) -> Simplified:
-    body: list[Step] = []
-    shapes, gain, transposed = [shape], 1.0, False
-    for step in steps:
+    body: list[Step] = [Chirp()]
+    shapes, gain, transposed = [shape, shape], 1.0, False
+    for step in (*steps, Chirp()):
         step = mirrored(step) if transposed else step
         if isinstance(step, Gain):
             gain *= step.value
         elif isinstance(step, Transpose):
             transposed = not transposed
-        elif isinstance(step, Chirp) and body and isinstance(body[-1], Chirp):
+        elif isinstance(step, Chirp) and isinstance(body[-1], Chirp):
             body[-1] = body[-1].then(step)
         elif not isinstance(step, Reflect):
             body.append(step)

@@ -21,7 +21,6 @@ from xgyrator.kernels._integrals import (
     quarter_grid,
 )
 from xgyrator.kernels._steps import Chirp, Step, Sum
-from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.kernels.methods._passage import Passage, in_window
 from xgyrator.kernels.methods._uneven import onto_even_grid
@@ -55,10 +54,6 @@ class Antialias(Method):
 
     def passage(self, spec: Spec, plane: int) -> Passage:
         return Passage(arrivals=[in_window(spec.angle, self.result_grid(spec)[plane])], always=0.0)
-
-    def build(self, spec: Spec, inverse: bool) -> Kernel:
-        spec = spec.backwards() if inverse else spec
-        return spec.kernel_of(self.steps(spec), spec.grid.shape)
 
     def steps(self, spec: Spec) -> list[Step]:
         if not spec.grid.is_even:

@@ -32,7 +32,7 @@ class Auto(ShearMethod):
         window_per_band = max(y.length / x.band, x.length / y.band) / 2
         return "single" if window_per_band * math.cos(math.pi / 8) <= math.cos(rest / 2) else "halves"
 
-    def steps(self, spec: Spec, alpha: float) -> list[Step]:
+    def positive_steps(self, spec: Spec, alpha: float) -> list[Step]:
         grid, route = spec.grid, self.route_for(spec)
         if route == "quarter":
             turn = gyrator_integral(math.pi / 2, grid, grid, by_fft)

@@ -16,8 +16,7 @@ import scipy.fft
 from xgyrator._system import require_memory
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import by_chirp_z, by_fft, by_matrix
-from xgyrator.kernels._steps import Chirp, Gain, Resize, Step, Transpose, along
-from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels._steps import Chirp, Gain, Mask, Resize, Step, Transpose, along
 from xgyrator.kernels.methods._method import Method, Spec
 
 #: A phase, in radians, below which a term is left out.
@@ -76,23 +75,9 @@ class Canonical(Method):
         routes = (_Route.of(rays, spec.grid, out, turned) for turned in itertools.product((True, False), repeat=2))
         return min(itertools.chain(*routes), key=lambda route: route.cost)
 
-    def build(self, spec: Spec, inverse: bool) -> Kernel:
+    def steps(self, spec: Spec) -> list[Step]:
         route = self._route(spec)
-        kernel = spec.kernel_of([Chirp(), *route.steps(), Chirp()], spec.grid.shape)
-        dark = route.dark()
-        return _Darkened(kernel, dark) if dark.any() else kernel
-
-
-class _Darkened(Kernel):
-    """Sets to zero what lies beyond the light's reach. NaN stays, so that it is noticed."""
-
-    def __init__(self, kernel: Kernel, dark: np.ndarray) -> None:
-        self._kernel, self._dark, self.dtype, self.nbytes = kernel, dark, kernel.dtype, kernel.nbytes + dark.nbytes
-        self.engine = kernel.engine
-
-    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
-        self._kernel.run(frames, out, workers)
-        np.multiply(out, 0, out=out, where=self._dark)
+        return [*route.steps(), Mask(route.dark)]
 
 
 def _fast(size: float) -> int:

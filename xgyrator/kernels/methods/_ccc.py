@@ -9,7 +9,6 @@ import numpy as np
 
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._steps import Chirp, Fft, Reflect, Step, chirp, inverted
-from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import TIE, Method, RoutedMethod, Spec
 from xgyrator.kernels.methods._passage import Gate, Passage, in_band
 
@@ -56,7 +55,7 @@ class ShearMethod(Method):
     """A unitary method. Negative angles run the steps backwards, so −α is the exact inverse of α."""
 
     @abstractmethod
-    def steps(self, spec: Spec, alpha: float) -> list[Step]:
+    def positive_steps(self, spec: Spec, alpha: float) -> list[Step]:
         """The steps for alpha = |α|, within [0, π]."""
 
     def gates(self, spec: Spec, start: float, own: Axis, band: float) -> list[Gate] | None:
@@ -68,9 +67,9 @@ class ShearMethod(Method):
         gates = self.gates(spec, min(spec.angle, 0.0), spec.grid[plane], spec.grid[1 - plane].band)
         return super().passage(spec, plane) if gates is None else Passage(gates)
 
-    def build(self, spec: Spec, inverse: bool) -> Kernel:
-        steps = self.steps(spec, abs(spec.angle))
-        return spec.kernel_of(inverted(steps) if (spec.angle < 0) != inverse else steps, spec.grid.shape)
+    def steps(self, spec: Spec) -> list[Step]:
+        steps = self.positive_steps(spec, abs(spec.angle))
+        return inverted(steps) if spec.angle < 0 else steps
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ class Ccc(RoutedMethod, ShearMethod):
     def divisor(self, angle: float) -> float:
         return math.cos(angle / 2) if self.route == "plain" else math.sin(angle / 2)
 
-    def steps(self, spec: Spec, alpha: float) -> list[Step]:
+    def positive_steps(self, spec: Spec, alpha: float) -> list[Step]:
         if self.route_for(spec) == "plain":
             return shears(alpha, spec.grid, spec.grid)
         return [Reflect(), *shears(alpha - math.pi, reflection(spec.grid), spec.grid)]

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import by_fft, gyrator_integral, quarter_grid
-from xgyrator.kernels._steps import Step, inverted
-from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels._steps import Step
 from xgyrator.kernels.methods._method import IntegralMethod, Method, Spec
 
 
@@ -42,20 +41,16 @@ class Dft(IntegralMethod):
             u = nx, x.step * abs(cos)
         return Grid(Axis.centered(*v, cos * y.center), Axis.centered(*u, cos * x.center))
 
-    def build(self, spec: Spec, inverse: bool) -> Kernel:
+    def steps(self, spec: Spec) -> list[Step]:
+        """The paper's equations (27) to (29). The turned route takes a quarter turn first, as in its equation (48)."""
         out = self.result_grid(spec)
-        steps: list[Step]
         if self.route_for(spec) == "plain":
-            steps = gyrator_integral(spec.angle, spec.grid, out, by_fft)
-        else:
-            quarter = quarter_grid(spec.grid, self._padded(spec))
-            steps = [
-                *gyrator_integral(math.pi / 2, spec.grid, quarter, by_fft),
-                *gyrator_integral(spec.angle - math.pi / 2, quarter, out, by_fft),
-            ]
-        if inverse:
-            return spec.kernel_of(inverted(steps), out.shape)
-        return spec.kernel_of(steps, spec.grid.shape)
+            return gyrator_integral(spec.angle, spec.grid, out, by_fft)
+        quarter = quarter_grid(spec.grid, self._padded(spec))
+        return [
+            *gyrator_integral(math.pi / 2, spec.grid, quarter, by_fft),
+            *gyrator_integral(spec.angle - math.pi / 2, quarter, out, by_fft),
+        ]
 
     def _padded(self, spec: Spec) -> tuple[int, int]:
         side = max(spec.grid.shape)

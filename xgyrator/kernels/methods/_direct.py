@@ -1,13 +1,13 @@
 """The sampled integral as two matrix products between two chirps, on any input and output points."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from xgyrator.kernels._integrals import Summation, by_fft, by_matrix, gyrator_integral, quarter_grid
-from xgyrator.kernels._steps import Chirp, Matrix, Step
-from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels._steps import Matrix, Step
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._method import IntegralMethod, Method, Spec
 from xgyrator.kernels.methods._passage import Passage
@@ -53,13 +53,11 @@ class Direct(IntegralMethod):
     def passage(self, spec: Spec, plane: int) -> Passage:
         return super().passage(spec, plane) if spec.grid.is_even else Method.passage(self, spec, plane)
 
-    def build(self, spec: Spec, inverse: bool) -> Kernel:
-        spec = spec.backwards() if inverse else spec
+    def steps(self, spec: Spec) -> list[Step]:
+        """The paper's equation (3), whose double sum separates into one along each axis."""
         if spec.angle == 0 and not spec.grid.is_even and self.result_grid(spec) == spec.grid:
             # The identity, which interpolation would only approximate.
-            ny, nx = spec.grid.shape
-            steps: list[Step] = [Matrix(0, ny, ny, lambda: np.eye(ny)), Matrix(1, nx, nx, lambda: np.eye(nx))]
-            return spec.kernel_of([Chirp(), *steps, Chirp()], spec.grid.shape)
+            return [Matrix(i, size, size, functools.partial(np.eye, size)) for i, size in enumerate(spec.grid.shape)]
         if self.interpolates(spec):
-            return Antialias(self).build(spec, False)
-        return spec.kernel_of(routed_integral(spec, self.route_for(spec), by_matrix), spec.grid.shape)
+            return Antialias(self).steps(spec)
+        return routed_integral(spec, self.route_for(spec), by_matrix)

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xgyrator.kernels._grid import Axis
-from xgyrator.kernels._steps import Chirp, Fft, Matrix, Reflect, Step, along, inverted
-from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels._steps import Fft, Matrix, Reflect, Step, along, inverted
 from xgyrator.kernels.hermite import _basis
 from xgyrator.kernels.methods._dhgf import SAFE, HermiteMethod
 from xgyrator.kernels.methods._method import TIE, Method, Spec
@@ -57,13 +56,12 @@ class Frft(Fractional, HermiteMethod):
         radius = SAFE * min(axis.length / 2, axis.band)
         return radius, radius
 
-    def build(self, spec: Spec, inverse: bool) -> Kernel:
-        products = [
-            Matrix(i, axis.size, axis.size, functools.partial(_matrix, axis, -angle if inverse else angle))
+    def steps(self, spec: Spec) -> list[Step]:
+        return [
+            Matrix(i, axis.size, axis.size, functools.partial(_matrix, axis, angle), is_unitary=True)
             for i, (axis, angle) in enumerate(zip(spec.grid, self.angles(spec), strict=True))
             if axis.size > 1
         ]
-        return spec.kernel_of([Chirp(), *products, Chirp()], spec.grid.shape)
 
 
 def _reduced(alpha: float) -> tuple[float, bool]:
@@ -101,16 +99,16 @@ class FrftCcc(Fractional):
         share = 0.9 / max(1 + math.tan(angle / 2) / ratio, math.cos(angle) + math.sin(angle) * ratio)
         return share * half, share * axis.band
 
-    def build(self, spec: Spec, inverse: bool) -> Kernel:
+    def steps(self, spec: Spec) -> list[Step]:
         steps: list[Step] = []
         first, last = list[int](), list[int]()
         for i in (1, 0)[: 1 + (spec.grid.y.size > 1)]:
             axis, alpha = spec.grid[i], self.angles(spec)[i]
-            (angle, reflects), is_backwards = _reduced(alpha), (math.remainder(alpha, math.tau) < 0) != inverse
+            (angle, reflects), is_backwards = _reduced(alpha), math.remainder(alpha, math.tau) < 0
             own = _shears(i, angle, axis.reflected() if reflects else axis, axis)
             steps += inverted(own) if is_backwards else own
             (last if is_backwards else first).extend([i] * reflects)
-        return spec.kernel_of([Reflect(tuple(first)), *steps, Reflect(tuple(last))], spec.grid.shape)
+        return [Reflect(tuple(first)), *steps, Reflect(tuple(last))]
 
 
 #: By the names that `xg.frft` gives them.

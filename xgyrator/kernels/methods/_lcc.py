@@ -8,8 +8,7 @@ import numpy as np
 
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import by_chirp_z
-from xgyrator.kernels._steps import Chirp, inverted
-from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels._steps import Chirp, Step
 from xgyrator.kernels.methods._direct import routed_integral
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
 
@@ -48,28 +47,26 @@ class Lcc(IntegralMethod):
             )
         )
 
-    def build(self, spec: Spec, inverse: bool) -> Kernel:
-        if not self.full:
-            spec = spec.backwards() if inverse else spec
-            return spec.kernel_of(routed_integral(spec, self.route_for(spec), by_chirp_z), spec.grid.shape)
+    def steps(self, spec: Spec) -> list[Step]:
+        """The paper's equations (17) to (19)."""
+        summation = functools.partial(by_chirp_z, full=self.full)
+        return routed_integral(replace(spec, out_grid=self.result_grid(spec)), self.route_for(spec), summation)
 
-        out = self.result_grid(spec)
-        whole = replace(spec, out_grid=out)
-        steps = routed_integral(whole, self.route_for(spec), functools.partial(by_chirp_z, full=True))
-        factors = [f for step in steps if isinstance(step, Chirp) for f in step.factors if f is not None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            # Rounding is spread over the spectrum, and the division amplifies it by this much on average.
-            growth = math.prod(math.sqrt(np.mean(abs(f) ** 2) * np.mean(abs(f) ** -2.0)) for f in factors)
-            error = 4 * growth * float(np.finfo(spec.dtype).eps)
-            caution = None if error <= _TOLERABLE[spec.dtype] else _ill_conditioned(error)
-            if inverse:
-                return spec.kernel_of(inverted(steps), out.shape, caution)
-        return spec.kernel_of(steps, spec.grid.shape, caution)
+    def warning(self, spec: Spec) -> str | None:
+        if not self.full or (error := _deconvolution_error(spec)) <= _TOLERABLE[spec.dtype]:
+            return None
+        return (
+            "The deconvolution that inverts full=True is ill-conditioned on this grid: expect a relative error "
+            f"near {min(error, 1):.0e} in the inverse. Change the output spacing or the angle a little, use "
+            'complex128, or use method="auto" or "dft", whose inverses are always exact.'
+        )
 
 
-def _ill_conditioned(error: float) -> str:
-    return (
-        "The deconvolution that inverts full=True is ill-conditioned on this grid: expect a relative error "
-        f"near {min(error, 1):.0e} in the inverse. Change the output spacing or the angle a little, use "
-        'complex128, or use method="auto" or "dft", whose inverses are always exact.'
-    )
+@functools.lru_cache(maxsize=256)
+def _deconvolution_error(spec: Spec) -> float:
+    """Rounding errors are spread evenly, so dividing by a factor f amplifies them by √(mean |f|² · mean |f|⁻²)."""
+    chirps = [step for step in spec.method.steps(spec) if isinstance(step, Chirp)]
+    moduli = [abs(factor) for step in chirps for factor in step.factors if factor is not None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        growth = math.prod(math.sqrt(np.mean(f**2) * np.mean(f**-2.0)) for f in moduli)
+    return 4 * growth * float(np.finfo(spec.dtype).eps)

@@ -4,25 +4,24 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels._steps import Step
+from xgyrator.kernels._steps import Step, adjoint, inverted
 from xgyrator.kernels.engines import _choice
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._passage import Gate, Passage
 
+Direction = Literal["forward", "inverse", "adjoint"]
 ROUTES = ("auto", "plain", "turned")
 #: Decides ties between routes, so that the last bit of a sine cannot. Stored results depend on it.
 TIE = 1 + 1e-9
 #: Beyond this many periods to either side, copies cover a window evenly.
 _MOST_COPIES = 12
-#: A sweep builds kernels ahead until they take this much memory.
-_READY_BYTES = 2**21
 
 
 @dataclass(frozen=True)
@@ -60,16 +59,25 @@ class Spec:
         """The transform at −α from the output grid onto the input's."""
         return replace(self, alpha=-self.alpha, grid=self.out_grid or self.grid, out_grid=self.grid)
 
-    def build(self, inverse: bool = False) -> Kernel:
-        """A kernel that is used once, and so skips the cache."""
-        return self.method.build(self, inverse)
+    def steps(self, direction: Direction = "forward") -> tuple[list[Step], tuple[int, int]]:
+        """The list of steps, and the shape of the frames that it takes."""
+        if direction == "inverse" and not self.method.inverts_exactly:
+            return self.backwards().steps()
+        steps = self.method.steps(self)
+        if direction == "forward":
+            return steps, self.grid.shape
+        return (inverted if direction == "inverse" else adjoint)(steps), self.result_grid.shape
 
-    def kernel_of(self, steps: Sequence[Step], shape: tuple[int, int], caution: str | None = None) -> Kernel:
-        """What its engine makes of a method's steps, for frames of `shape`."""
-        return _choice.build(self.engine, steps, shape, self.dtype, caution)
+    def build(self, direction: Direction = "forward") -> Kernel:
+        """A kernel that is used once, and so is not cached."""
+        return _choice.build(self.engine, *self.steps(direction), self.dtype)
 
-    def kernel(self, inverse: bool = False) -> Kernel:
-        return cached((self, inverse), lambda: self.build(inverse))
+    def kernel(self, direction: Direction = "forward") -> Kernel:
+        return cached((self, direction), lambda: self.build(direction))
+
+    def sweep(self, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+        """Fill out[i] with the transform of the frames at angles[i]."""
+        _choice.sweep(self.engine, (self.method.steps(self.at(angle)) for angle in angles), frames, out, workers)
 
 
 @dataclass(frozen=True)
@@ -120,8 +128,12 @@ class Method(ABC):
         """The name of the route that it takes."""
 
     @abstractmethod
-    def build(self, spec: Spec, inverse: bool) -> Kernel:
-        """The kernel of the transform, or of its inverse."""
+    def steps(self, spec: Spec) -> list[Step]:
+        """The forward transform. `Spec.steps` derives the inverse and the adjoint from it."""
+
+    def warning(self, spec: Spec) -> str | None:
+        """What users must be told whenever they run this transform or its inverse, whatever the data."""
+        return None
 
     def result_grid(self, spec: Spec) -> Grid:
         return spec.out_grid or spec.grid
@@ -132,21 +144,6 @@ class Method(ABC):
         By default nothing is known, so its error is measured against a slower transform.
         """
         return Passage([Gate(0.0, 1.0, 0.0, 0.0)], is_bound=True)
-
-    def sweep(
-        self, spec: Spec, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int
-    ) -> set[str | None]:
-        """Fill out[i] with the frames at angles[i], and return the kernels' cautions."""
-        cautions, ready = set(), list[Kernel]()
-        for done, angle in enumerate(angles, start=1):
-            # Python builds small kernels twice as fast if no transform empties the processor's cache in between.
-            ready.append(spec.at(angle).build())
-            if done == len(angles) or len(ready) * ready[0].nbytes > _READY_BYTES:
-                for kernel, target in zip(ready, out[done - len(ready) : done], strict=True):
-                    kernel.run(frames, target, workers)
-                    cautions.add(kernel.caution)
-                ready.clear()
-        return cautions
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels._steps import Chirp, Matrix, Step
+from xgyrator.kernels._steps import Matrix, Step
 
 DEGREE = 7
 #: The even grid has at most this many times the samples.
@@ -33,12 +33,12 @@ def interpolated(axis: Axis, values: np.ndarray, degree: int = DEGREE) -> np.nda
 
 def onto_even_grid(grid: Grid) -> tuple[Grid, list[Step]]:
     even = Grid(*map(even_axis, grid))
-    products = [
+    products: list[Step] = [
         Matrix(i, old.size, new.size, functools.partial(_matrix, old))
         for i, (old, new) in enumerate(zip(grid, even, strict=True))
         if old.uneven is not None
     ]
-    return even, [Chirp(), *products]
+    return even, products
 
 
 def _matrix(axis: Axis) -> np.ndarray:

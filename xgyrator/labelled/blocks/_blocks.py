@@ -115,7 +115,7 @@ class BlockTransform:
             return out, Report()
         frames, results = self.source.ascending(block), self.result.ascending(out)
         with np.errstate(invalid="ignore", over="ignore"):
-            cautions = self._transform(frames, angles, results, workers)
+            self._transform(frames, angles, results, workers)
             given = angles
             frames, angles = _broadcast(frames, out.shape[:-2] + frames.shape[-2:]), _broadcast(angles, out.shape[:-2])
             # One NaN spreads over the whole frame, so one sample of the result tells.
@@ -123,6 +123,7 @@ class BlockTransform:
             for index in () if finite.all() else np.argwhere(~finite):
                 at = tuple(index)
                 self._mend(frames[at], float(angles[at]), results[at], self._name(at, origin), workers)
+        cautions = (self.spec.method.warning(self.spec.at(angle)) for angle in set(given.ravel().tolist()))
         return out, Report(frozenset(filter(None, cautions))) | self.examine(block, given, origin, workers, results)
 
     def survey(self, block: np.ndarray, angles: np.ndarray, tolerance: float, workers: int) -> Survey:
@@ -158,26 +159,24 @@ class BlockTransform:
         report = self.watch.report(self.spec.backwards() if self.inverse else self.spec, survey, name, results)
         return replace(report, finding=report.finding and replace(report.finding, origin=tuple(origin)))
 
-    def _kernel(self, angle: float, keep: bool = True) -> Kernel:
+    def kernel(self, angle: float, keep: bool = True) -> Kernel:
         spec = self.spec.at(angle)
-        return spec.kernel(self.inverse) if keep else spec.build(self.inverse)
+        return (spec.kernel if keep else spec.build)("inverse" if self.inverse else "forward")
 
-    def _transform(self, frames: np.ndarray, angles: np.ndarray, out: np.ndarray, workers: int) -> set[str | None]:
+    def _transform(self, frames: np.ndarray, angles: np.ndarray, out: np.ndarray, workers: int) -> None:
         if angles.size > 1 and set(angles.shape[self.swept :]) <= {1}:
             flat = frames.reshape(-1, *frames.shape[-2:])
             target = out.reshape(angles.size, len(flat), *self.result.shape)
-            return self.spec.method.sweep(self.spec, angles.ravel().tolist(), flat, target, workers)
+            self.spec.sweep(angles.ravel().tolist(), flat, target, workers)
+            return
 
         keep = angles.size == 1 or np.unique(angles).size <= _CACHED_ANGLES
-        cautions = set()
         frames = _broadcast(frames, out.shape[:-2] + frames.shape[-2:])
         for index in itertools.product(*map(range, angles.shape)):
-            kernel = self._kernel(float(angles[index]), keep)
+            kernel = self.kernel(float(angles[index]), keep)
             part = tuple(i if size > 1 else slice(None) for i, size in zip(index, angles.shape, strict=True))
             for source, target in as_stacks(frames[part], out[part]):
                 kernel.run(source, target, workers)
-            cautions.add(kernel.caution)
-        return cautions
 
     def _mend(self, frame: np.ndarray, angle: float, out: np.ndarray, name: str, workers: int) -> None:
         """Deal with a frame whose result is not finite."""
@@ -193,7 +192,7 @@ class BlockTransform:
                 'whole result. Mend the data, or pass nan_policy="zero" or nan_policy="propagate".'
             )
         if self.nan_policy == "zero":
-            self._kernel(angle).run(np.where(bad, 0, frame)[None], out[None], workers)
+            self.kernel(angle).run(np.where(bad, 0, frame)[None], out[None], workers)
         else:
             out[...] = complex(np.nan, np.nan)
 

@@ -26,8 +26,8 @@ _SHARES = 4
 class VectorKernel(Kernel):
     engine = "vector"
 
-    def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str, caution: str | None = None) -> None:
-        self.dtype, self.caution, self._recipe = np.dtype(dtype), caution, (steps, shape, dtype, caution)
+    def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str) -> None:
+        self.dtype = np.dtype(dtype)
         self._machine = machine = _loader.machine(dtype)
         self._simple = simple = simplified(steps, shape)
         outline: Any = [Blank(i, axis_of(s)) if isinstance(s, Chirp) else s for i, s in enumerate(simple.steps)]
@@ -38,10 +38,6 @@ class VectorKernel(Kernel):
         self.nbytes = program.nbytes + sum(table.nbytes for table in self._tables)
         # Frames of one row would leave all lanes but one empty, so a stack of them is run as the rows of one frame.
         self._joins_rows = shape[0] == 1 == len(program.passes) and all(slot.is_factor for slot in program.slots)
-
-    def __reduce__(self) -> tuple:
-        """A program holds addresses, so a copy is built anew."""
-        return VectorKernel, self._recipe
 
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
         frames, out = frames[self._simple.source_view], out[self._simple.result_view]

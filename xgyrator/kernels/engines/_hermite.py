@@ -1,0 +1,89 @@
+"""Runs the list [Expand, Rotate, Expand backwards] as real matrix products."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from xgyrator._system import require_memory
+from xgyrator.kernels._steps import Expand
+from xgyrator.kernels._threads import ALONE, Team, one_blas_thread
+from xgyrator.kernels.engines._expansion import Expansion
+from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
+from xgyrator.kernels.hermite import _basis, _wigner
+
+#: Frames pass through the Wigner blocks together, up to this many bytes of coefficients.
+_BATCH_BYTES = 64 * 2**20
+
+
+class HermiteKernel(Kernel):
+    """Each anti-diagonal k + l = L of the coefficients is multiplied by a Wigner block of its own length.
+
+    Beyond L = n − 1 the anti-diagonals get shorter again, which gives the paper's equation (76).
+    """
+
+    def __init__(self, expand: Expand, alpha: float, dtype: str) -> None:
+        self.dtype, self._alpha, self._real = np.dtype(dtype), alpha, np.finfo(dtype).dtype
+        ny, nx = (axis.size for axis in expand.axes)
+        nbytes = 48 * max(ny, nx) ** 2 + 4 * ny * nx * self.dtype.itemsize
+        require_memory(nbytes, f"dhgf on {ny}×{nx} frames", SMALLER_FRAMES)
+        self._y, self._x = map(Expansion, expand.axes, expand.spacings, [self._real] * 2)
+        self._orders = [_basis.orders(axis) for axis in expand.axes]
+        # The last basis vector may have the order n, and then belongs to no block.
+        self._rows, self._columns = (int(np.sum(order < order.size)) for order in self._orders)
+        self.nbytes = self._y.nbytes + self._x.nbytes
+
+    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+        self.sweep([self._alpha], frames, out[None], workers)
+
+    def sweep(self, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+        """Fill out[i] with the frames at angles[i], from one analysis of each frame."""
+        with one_blas_thread(), Team(workers, out.size) as team:
+            if len(frames) >= team.size:
+                team.share(len(frames), lambda part: self._sweep(angles, frames[part], out[:, part], ALONE))
+            else:
+                self._sweep(angles, frames, out, team)
+
+    def _sweep(self, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, team: Team) -> None:
+        batch = max(1, _BATCH_BYTES // (frames[0].size * self.dtype.itemsize))
+        for start in range(0, len(frames), batch):
+            part = slice(start, start + batch)
+            analysed = self._analyse(frames[part], team)
+            together = max(1, batch // analysed.shape[2])
+            for first in range(0, len(angles), together):
+                some = np.array([math.remainder(angle, math.tau) for angle in angles[first : first + together]])
+                rotated = analysed if len(angles) == 1 else np.tile(analysed, len(some))
+                self._rotate(rotated, np.repeat(some, analysed.shape[2]))
+                for i, coefficients in enumerate(np.split(rotated, len(some), axis=2)):
+                    self._synthesise(coefficients, out[first + i, part], team)
+
+    def _analyse(self, frames: np.ndarray, team: Team) -> np.ndarray:
+        """Coefficients as (l, k, frame): with the frames last, one product applies a block to all of them."""
+        samples = np.array(frames.transpose(2, 1, 0), self.dtype, order="C")
+        return self._y.analyse(self._x.analyse(samples, team).swapaxes(0, 1), team)
+
+    def _synthesise(self, coefficients: np.ndarray, out: np.ndarray, team: Team) -> None:
+        along_y = self._y.synthesise(coefficients, team)
+        out[...] = self._x.synthesise(along_y.swapaxes(0, 1), team).transpose(2, 1, 0)
+
+    def _rotate(self, coefficients: np.ndarray, angles: np.ndarray) -> None:
+        """Apply D in place, with angles[i] for coefficients[..., i]."""
+        rows, columns = self._rows, self._columns
+        longest, width = min(rows, columns), coefficients.shape[1]
+        flat = coefficients.reshape(-1, len(angles))
+        # Row `longest + λ` holds exp(−jαλ).
+        phases = np.exp(-1j * np.outer(np.arange(-longest, longest + 1), angles)).astype(self.dtype)
+
+        for size, quarter in enumerate(_wigner.quarters(longest), start=1):
+            vectors = _wigner.eigenvectors(quarter, size, self._real)
+            first, last = size - 1, rows + columns - 1 - size
+            for level in range(first, last + 1) if size == longest else (first, last):
+                row = max(0, level - columns + 1)
+                block = flat[row * width + level - row :: max(width - 1, 1)][:size]
+                # Adding 1 to the eigenvalues gives them the parity of the level, so that π is the flip.
+                eigenvalues = _wigner.eigenvalues(size) + (level - size + 1) % 2
+                block[...] = _wigner.rotate(vectors, block, phases[longest + eigenvalues])
+
+        parity = np.add.outer(*self._orders) % 2
+        coefficients[rows:] *= phases[longest + parity[rows:]]
+        coefficients[:rows, columns:] *= phases[longest + parity[:rows, columns:]]
