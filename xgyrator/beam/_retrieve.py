@@ -12,9 +12,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xgyrator import _units
+from xgyrator._progress import Progress
 from xgyrator.beam import _intensity, _solver
 from xgyrator.errors import GyratorError
-from xgyrator.jobs._progress import Progress
 from xgyrator.kernels._grid import Grid
 from xgyrator.labelled import _fields
 from xgyrator.labelled.blocks._blocks import Side

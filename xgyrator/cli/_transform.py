@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
+from xgyrator._progress import Progress
 from xgyrator.cli import _options
 from xgyrator.cli._demo import demo as run_demo
 from xgyrator.cli._wording import as_flags
 from xgyrator.io._source import open_field
 from xgyrator.jobs import _stores
-from xgyrator.jobs._progress import Progress
 from xgyrator.labelled._check import check_sampling
 from xgyrator.labelled._request import NAN_POLICIES
 

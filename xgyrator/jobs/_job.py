@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator._progress import Progress
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.io._opening import Opening
@@ -24,7 +25,6 @@ from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.io.stores._sameness import shows_through, uncached
 from xgyrator.io.stores._secrets import redacted
 from xgyrator.jobs import _identity, _lock, _pool, _target, _tasks, _worker
-from xgyrator.jobs._progress import Progress
 from xgyrator.jobs._scratch import Scratch
 from xgyrator.jobs._summary import summary
 from xgyrator.labelled._check import SamplingReport, check_operation

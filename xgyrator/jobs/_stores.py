@@ -6,11 +6,11 @@ from typing import Any, Unpack
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xgyrator._progress import Progress
 from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source, open_field
 from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, JobRequest
-from xgyrator.jobs._progress import Progress
 from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._inverse import prepare_inverse
 from xgyrator.labelled._keywords import passes_on

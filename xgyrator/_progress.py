@@ -1,4 +1,4 @@
-"""What a job tells its user, on standard error."""
+"""The progress of a long computation, on standard error."""
 
 import contextlib
 import shutil
@@ -13,7 +13,7 @@ _LINE_SECONDS = 10.0
 
 
 class Progress:
-    """A bar on a terminal, and plain lines elsewhere. By default it speaks only on a terminal."""
+    """A bar on a terminal, and plain lines elsewhere. By default it prints only on a terminal."""
 
     def __init__(self, enabled: bool | None, reword: Callable[[str], str] = str) -> None:
         self._reword = reword
