@@ -13,11 +13,13 @@ from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field
 from xgyrator.jobs._stores import inverse_store, propagate_store, transform_store
 from xgyrator.kernels._plan import Plan, plan
-from xgyrator.labelled._check import SamplingReport, check_sampling
-from xgyrator.labelled._frft import frft
-from xgyrator.labelled._grids import grid, resample
-from xgyrator.labelled._transforms import gyrator, igyrator
-from xgyrator.labelled.propagation._propagate import propagate
+from xgyrator.transforms._check import SamplingReport, check_sampling
+from xgyrator.transforms._frft import frft
+from xgyrator.transforms._grid import grid
+from xgyrator.transforms._gyrator import gyrator
+from xgyrator.transforms._inverse import igyrator
+from xgyrator.transforms._propagate import propagate
+from xgyrator.transforms._resample import resample
 
 __version__ = _version("xgyrator")
 

@@ -13,10 +13,11 @@ from xgyrator.beam._retrieve import RetrieveOptions
 from xgyrator.io.stores._disk import require_new_file
 from xgyrator.labelled._keywords import passes_on
 from xgyrator.labelled._request import GyratorOptions, InverseOptions
-from xgyrator.labelled._transforms import gyrator, igyrator
-from xgyrator.labelled.propagation._propagate import PropagateOptions, propagate
 from xgyrator.plotting import _figures
 from xgyrator.plotting._panel import Look
+from xgyrator.transforms._gyrator import gyrator
+from xgyrator.transforms._inverse import igyrator
+from xgyrator.transforms._propagate import PropagateOptions, propagate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

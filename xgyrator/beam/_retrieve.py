@@ -21,7 +21,7 @@ from xgyrator.labelled.blocks._blocks import Side
 from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates import _geometry
-from xgyrator.labelled.propagation._systems import Sweep, dimensionless
+from xgyrator.labelled.coordinates._systems import Sweep, dimensionless
 from xgyrator.labelled.record import _stamps
 
 #: A mean residual above this is a poor fit, and fields further apart than this are different ones.

@@ -13,9 +13,9 @@ from xgyrator.io._save import save_field
 from xgyrator.io.stores import _marker, _store
 from xgyrator.io.stores._place import Place
 from xgyrator.jobs._stores import transform_store
-from xgyrator.labelled._grids import grid
 from xgyrator.modes._beams import hermite_gauss, laguerre_gauss
 from xgyrator.plotting import _layout, _panel, _saving
+from xgyrator.transforms._grid import grid
 
 _ORDERS = [(0, 1), (1, 1), (0, 3), (3, 1), (2, 5)]
 _TITLE = "xgyrator demo"

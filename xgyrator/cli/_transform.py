@@ -13,8 +13,8 @@ from xgyrator.cli._demo import demo as run_demo
 from xgyrator.cli._wording import as_flags
 from xgyrator.io._source import open_field
 from xgyrator.jobs import _stores
-from xgyrator.labelled._check import check_sampling
 from xgyrator.labelled._request import NAN_POLICIES
+from xgyrator.transforms._check import check_sampling
 
 
 def start_job(source: str, target: str, kind: _stores.Kind, *, quiet: bool, **options: Any) -> None:

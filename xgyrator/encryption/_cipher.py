@@ -13,8 +13,9 @@ from xgyrator.encryption import _chaos
 from xgyrator.encryption._bit_planes import BitPlaneCipher
 from xgyrator.encryption._key import Key
 from xgyrator.errors import GyratorError
-from xgyrator.labelled._frames import Image, to_domain
+from xgyrator.labelled._frames import Image
 from xgyrator.labelled.record import _record
+from xgyrator.transforms._domains import to_domain
 
 #: The coordinate that holds, for each frame, the power of two that bounds its coefficients.
 _RANGE = "cipher_range"

@@ -27,9 +27,9 @@ from xgyrator.io.stores._secrets import redacted
 from xgyrator.jobs import _identity, _lock, _pool, _target, _tasks, _worker
 from xgyrator.jobs._scratch import Scratch
 from xgyrator.jobs._summary import summary
-from xgyrator.labelled._check import SamplingReport, check_operation
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled.blocks._report import Report
+from xgyrator.transforms._check import SamplingReport, check_operation
 
 
 @dataclass(frozen=True)

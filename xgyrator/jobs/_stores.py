@@ -11,13 +11,12 @@ from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source, open_field
 from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, JobRequest
-from xgyrator.labelled._forward import prepare_gyrator
-from xgyrator.labelled._inverse import prepare_inverse
 from xgyrator.labelled._keywords import passes_on
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Placement, Request, take
-from xgyrator.labelled._transforms import gyrator, igyrator
-from xgyrator.labelled.propagation._propagate import PropagateOptions, prepare_propagation, propagate
+from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
+from xgyrator.transforms._inverse import igyrator, prepare_inverse
+from xgyrator.transforms._propagate import PropagateOptions, prepare_propagation, propagate
 
 _JOB_OPTIONS = ("overwrite", "workers", "scheduler")
 

@@ -7,8 +7,8 @@ from xgyrator._system import format_bytes
 from xgyrator.io._source import Source
 from xgyrator.io.stores._place import Place
 from xgyrator.kernels.engines._choice import has_numba
-from xgyrator.labelled._check import SamplingReport
 from xgyrator.labelled._operation import Operation
+from xgyrator.transforms._check import SamplingReport
 
 
 def summary(

@@ -1,44 +1,16 @@
-"""Checks a request for a forward transform and turns it into an operation."""
+"""Labels the result of a forward transform: its coordinates and its record."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.methods import _table
 from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import Operation, Relabelling, true_attrs
-from xgyrator.labelled._request import Handling, Request
+from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup, position_name
-from xgyrator.labelled.coordinates import _angles, _geometry
-from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 from xgyrator.labelled.record import _stamps
-
-
-def prepare_gyrator(field: Any, request: Request) -> Operation:
-    method, where = request.method, request.placement
-    field, rulers, recalled = _fields.locate(field, where.dims)
-    if not method.takes_uneven_input:
-        for ruler in rulers:
-            ruler.require_even(', or pass method="direct"')
-    central = method.keeps_grid and where.out_grid is None
-    geometry = _geometry.resolve(
-        rulers, where.scale, where.center, recalled, central=central, offer=", or choose an out_grid="
-    )
-    angles = _angles.resolve(request.alpha, field, geometry.dims)
-
-    out_rulers = rulers if where.out_grid is None else out_rulers_of(where.out_grid, rulers)
-    spec = _table.specify(
-        method,
-        angles.first,
-        geometry.grid(),
-        request.handling.precision(field.dtype),
-        None if where.out_grid is None else geometry.grid(out_rulers),
-    )
-    setup = Setup(geometry, out_rulers, angles, _table.for_angles(spec, angles.values))
-    return forward_operation(field, setup, request.handling)
 
 
 def forward_operation(field: xr.DataArray, setup: Setup, handling: Handling) -> Operation:

@@ -1,4 +1,4 @@
-"""What the applications share: frames of a stack, and the domains that images are taken into."""
+"""What the applications share: a function applied to each frame, images as pixels, and checks of arguments."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -11,9 +11,7 @@ import xarray as xr
 from xgyrator._units import radians
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
-from xgyrator.labelled._frft import frft
 from xgyrator.labelled._operation import true_attrs
-from xgyrator.labelled._transforms import gyrator
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.record import _stamps
 
@@ -72,13 +70,6 @@ class Image:
         result = self.field.copy(deep=False, data=data).drop_encoding()
         result.attrs = _stamps.without_record(true_attrs(result.attrs, grid_changed=False))
         return result
-
-
-def to_domain(values: np.ndarray, alpha: float, domain: str, method: str) -> np.ndarray:
-    """The unitary transform of frames on their natural grid. Its inverse is the same at −alpha."""
-    if domain == "gyrator":
-        return gyrator(values, alpha, method=method, tolerance=None).values
-    return frft(values, alpha, dims={"frft": None, "frft-x": "x", "frft-y": "y"}[domain], tolerance=None).values
 
 
 def require_choice(name: str, value: Any, choices: Sequence[str]) -> None:

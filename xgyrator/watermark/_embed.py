@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
-from xgyrator.labelled._frames import Image, one_angle, require_choice, to_domain
+from xgyrator.labelled._frames import Image, one_angle, require_choice
+from xgyrator.transforms._domains import to_domain
 from xgyrator.watermark._key import Key
 from xgyrator.watermark._marks import DOMAINS, as_marks, at_positions, change_of, flat, parts_of, standardised
 

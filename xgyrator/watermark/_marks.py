@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from xgyrator.errors import GyratorError
-from xgyrator.labelled._frames import require_finite, to_domain
+from xgyrator.labelled._frames import require_finite
+from xgyrator.transforms._domains import to_domain
 from xgyrator.watermark._key import Key
 
 DOMAINS = ("gyrator", "frft", "frft-x", "frft-y")

@@ -1,4 +1,4 @@
-"""`xg.gyrator` and `xg.igyrator`."""
+"""`xg.gyrator`."""
 
 from collections.abc import Sequence
 from typing import Any, Unpack, overload
@@ -6,12 +6,16 @@ from typing import Any, Unpack, overload
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
+from xgyrator.kernels.methods import _table
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
-from xgyrator.labelled._forward import prepare_gyrator
-from xgyrator.labelled._inverse import prepare_inverse, recorded_dims
-from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Request, Tolerance
+from xgyrator.labelled._forward import forward_operation
+from xgyrator.labelled._operation import Operation
+from xgyrator.labelled._request import GyratorOptions, Request, Tolerance
+from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._teller import Teller
+from xgyrator.labelled.coordinates import _angles, _geometry
+from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 
 
 @overload
@@ -109,57 +113,25 @@ def gyrator(  # type: ignore[misc]
         )
 
 
-@overload
-def igyrator(field: xr.DataTree, **options: Unpack[InverseOptions]) -> xr.DataTree: ...
-@overload
-def igyrator(field: xr.Dataset, **options: Unpack[InverseOptions]) -> xr.Dataset: ...
-@overload
-def igyrator(field: xr.DataArray, **options: Unpack[InverseOptions]) -> xr.DataArray: ...
-def igyrator(  # type: ignore[misc]
-    field: xr.DataArray | xr.Dataset | xr.DataTree,
-    *,
-    alpha: ArrayLike | None = None,
-    dtype: DTypeLike | None = None,
-    nan_policy: str | None = None,
-    workers: int | None = None,
-    tolerance: Tolerance = "auto",
-    engine: str = "auto",
-) -> xr.DataArray | xr.Dataset | xr.DataTree:
-    """Undo the last transform in a field's record, and restore its coordinates bit for bit.
+def prepare_gyrator(field: Any, request: Request) -> Operation:
+    method, where = request.method, request.placement
+    field, rulers, recalled = _fields.locate(field, where.dims)
+    if not method.takes_uneven_input:
+        for ruler in rulers:
+            ruler.require_even(', or pass method="direct"')
+    central = method.keeps_grid and where.out_grid is None
+    geometry = _geometry.resolve(
+        rulers, where.scale, where.center, recalled, central=central, offer=", or choose an out_grid="
+    )
+    angles = _angles.resolve(request.alpha, field, geometry.dims)
 
-    The values may have been changed, as by a mask. The grid may not. The inverse is exact for auto, ccc, dft, dhgf,
-    frft and full lcc. Otherwise it is the transform at −α onto the original grid.
-
-    Parameters
-    ----------
-    field
-        A result of `xg.gyrator` or `xg.frft`, also after it was saved and opened.
-    alpha
-        Overrides the recorded angle, with a number or a DataArray that has one for each frame. It is needed after
-        results at different angles have been concatenated, and a warning says so.
-    nan_policy
-        By default NaN frames raise an error, unless the forward transform let them through.
-    tolerance
-        As for `xg.gyrator`. It applies to the inverses that are not exact.
-    dtype, workers, engine
-        As for `xg.gyrator`.
-
-    Raises
-    ------
-    GyratorError
-        If the field has no record of a transform, or its grid has been changed since.
-
-    Examples
-    --------
-    >>> import numpy as np, xgyrator as xg
-    >>> image = np.random.default_rng(0).random((48, 64))
-    >>> np.allclose(xg.igyrator(xg.gyrator(image, 1.0, method="dft", tolerance=None)), image)
-    True
-    """
-    handling = Handling(dtype, nan_policy, workers, tolerance, engine)
-    with Teller() as teller:
-        return map_fields(
-            field,
-            lambda dataset: recorded_dims(dataset, alpha),
-            lambda one, _, name: prepare_inverse(one, handling, alpha).apply(teller, name),
-        )
+    out_rulers = rulers if where.out_grid is None else out_rulers_of(where.out_grid, rulers)
+    spec = _table.specify(
+        method,
+        angles.first,
+        geometry.grid(),
+        request.handling.precision(field.dtype),
+        None if where.out_grid is None else geometry.grid(out_rulers),
+    )
+    setup = Setup(geometry, out_rulers, angles, _table.for_angles(spec, angles.values))
+    return forward_operation(field, setup, request.handling)

@@ -21,11 +21,10 @@ from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
-from xgyrator.labelled._forward import prepare_gyrator
 from xgyrator.labelled._keywords import passes_on
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Request
-from xgyrator.labelled._transforms import gyrator
+from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 
 #: The frames and angles whose error is measured. A lazy stack is searched for them up to this many frames and bytes.
 _TRIALS, _SEARCHED_FRAMES, _SEARCHED_BYTES = 3, 256, 2**30

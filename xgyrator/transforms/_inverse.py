@@ -1,27 +1,86 @@
-"""Reads a record, checks that the field still fits it, and makes the operation that undoes it."""
+"""`xg.igyrator`. It reads a record, checks that the field still fits it, and undoes the recorded transform."""
 
 import zlib
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.labelled import _fields
-from xgyrator.labelled._forward import prepare_gyrator
+from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import Operation, Relabelling
-from xgyrator.labelled._request import Handling, Placement, Request
+from xgyrator.labelled._request import Handling, InverseOptions, Placement, Request, Tolerance
 from xgyrator.labelled._setup import Setup
+from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates import _angles
 from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _record, _stamps, _vouch
 from xgyrator.labelled.record._recall import FORMER_NAME
+from xgyrator.transforms._gyrator import prepare_gyrator
 
 _OTHERWISE = "or transform back by hand with xg.gyrator(field, -alpha)"
+
+
+@overload
+def igyrator(field: xr.DataTree, **options: Unpack[InverseOptions]) -> xr.DataTree: ...
+@overload
+def igyrator(field: xr.Dataset, **options: Unpack[InverseOptions]) -> xr.Dataset: ...
+@overload
+def igyrator(field: xr.DataArray, **options: Unpack[InverseOptions]) -> xr.DataArray: ...
+def igyrator(  # type: ignore[misc]
+    field: xr.DataArray | xr.Dataset | xr.DataTree,
+    *,
+    alpha: ArrayLike | None = None,
+    dtype: DTypeLike | None = None,
+    nan_policy: str | None = None,
+    workers: int | None = None,
+    tolerance: Tolerance = "auto",
+    engine: str = "auto",
+) -> xr.DataArray | xr.Dataset | xr.DataTree:
+    """Undo the last transform in a field's record, and restore its coordinates bit for bit.
+
+    The values may have been changed, as by a mask. The grid may not. The inverse is exact for auto, ccc, dft, dhgf,
+    frft and full lcc. Otherwise it is the transform at −α onto the original grid.
+
+    Parameters
+    ----------
+    field
+        A result of `xg.gyrator` or `xg.frft`, also after it was saved and opened.
+    alpha
+        Overrides the recorded angle, with a number or a DataArray that has one for each frame. It is needed after
+        results at different angles have been concatenated, and a warning says so.
+    nan_policy
+        By default NaN frames raise an error, unless the forward transform let them through.
+    tolerance
+        As for `xg.gyrator`. It applies to the inverses that are not exact.
+    dtype, workers, engine
+        As for `xg.gyrator`.
+
+    Raises
+    ------
+    GyratorError
+        If the field has no record of a transform, or its grid has been changed since.
+
+    Examples
+    --------
+    >>> import numpy as np, xgyrator as xg
+    >>> image = np.random.default_rng(0).random((48, 64))
+    >>> np.allclose(xg.igyrator(xg.gyrator(image, 1.0, method="dft", tolerance=None)), image)
+    True
+    """
+    handling = Handling(dtype, nan_policy, workers, tolerance, engine)
+    with Teller() as teller:
+        return map_fields(
+            field,
+            lambda dataset: recorded_dims(dataset, alpha),
+            lambda one, _, name: prepare_inverse(one, handling, alpha).apply(teller, name),
+        )
 
 
 def transform_record(field: Any) -> _record.Record:

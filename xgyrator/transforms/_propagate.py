@@ -24,11 +24,11 @@ from xgyrator.labelled._request import Handling, Placement, Tolerance
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._blocks import Side
 from xgyrator.labelled.blocks._lazy import whole_frames
+from xgyrator.labelled.blocks._losses import LightWatch
 from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
-from xgyrator.labelled.propagation._systems import Sweep, dimensionless
-from xgyrator.labelled.propagation._watch import LightWatch
+from xgyrator.labelled.coordinates._systems import Sweep, dimensionless
 from xgyrator.labelled.record import _stamps
 from xgyrator.optics._measures import wavelength_of
 

@@ -1,4 +1,4 @@
-"""`xg.grid` and `xg.resample`."""
+"""`xg.resample`."""
 
 import math
 import numbers
@@ -10,54 +10,14 @@ import scipy.fft
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xgyrator import _units
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
-from xgyrator.kernels._plan import centered_grid
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import replaced_coords, true_attrs
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.record import _stamps
-
-
-def grid(
-    shape: tuple[int, int], spacing: float | str | tuple | None = None, units: str | None = None
-) -> xr.Coordinates:
-    """Coordinates y and x, with zero at sample n//2.
-
-    Parameters
-    ----------
-    shape
-        (ny, nx).
-    spacing
-        One number or (Δy, Δx), or text such as "5um". By default each axis has the natural spacing √(2π/n).
-    units
-        The unit of the coordinates, and of a spacing that names none.
-
-    Raises
-    ------
-    GyratorError
-        If the shape is not two whole numbers, or a spacing is not above zero.
-
-    Examples
-    --------
-    >>> import xgyrator as xg
-    >>> xg.grid((2, 4), spacing=0.5, units="mm")["x"].values
-    array([-1. , -0.5,  0. ,  0.5])
-    """
-    if spacing is not None:
-        given: Any = spacing if isinstance(spacing, tuple | list) or np.ndim(spacing) else (spacing, spacing)
-        steps = [_units.parse(step, "spacing") for step in given]
-        units = units or next((unit for _, unit in steps if unit), None)
-        ratios = [_units.factor(unit or units, units) for _, unit in steps]
-        if None in ratios:
-            raise GyratorError(f"spacing={spacing!r} does not fit the unit {units}. Use one kind of unit.")
-        spacing = tuple(value * (ratio or 1) for (value, _), ratio in zip(steps, ratios, strict=True))
-    attrs = {} if units is None else {"units": units}
-    y, x = centered_grid(shape, spacing)
-    return xr.Coordinates({"y": ("y", y.points, attrs), "x": ("x", x.points, attrs)})
 
 
 @overload

@@ -1,1 +1,0 @@
-"""`xg.propagate`: a field through an optical system."""

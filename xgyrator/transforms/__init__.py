@@ -1,0 +1,1 @@
+"""The public operations on labelled fields, with one module for each."""
