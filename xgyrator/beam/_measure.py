@@ -16,8 +16,8 @@ from xgyrator.kernels._moments import moments
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.labelled.blocks._blocks import Side
+from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._report import Report
-from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.optics._measures import wavelength_of
 
@@ -94,13 +94,13 @@ def measure(
                 _intensity.CUT_OFF: _intensity.is_cut_off(frame if intensity else np.abs(frame) ** 2.0),
                 _GAPS: np.isnan(frame).any(),
             }
-            tell(Report(frozenset(text for text, holds in cautions.items() if holds)))
+            add_report(Report(frozenset(text for text, holds in cautions.items() if holds)))
         return found
 
-    with Teller() as teller:
-        tell = teller.hear_from_task if array.chunks else teller.hear
+    with WarningCollector() as collector:
+        add_report = collector.add_from_task if array.chunks else collector.add
         if array.chunks:
-            teller.expect_tasks()
+            collector.expect_tasks()
         table = map_frames(figures, array, geometry.dims, {"figure": len(_NAMES) + 16}, float)
     wanted = [
         *_OF_INTENSITY,

@@ -18,8 +18,8 @@ from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.labelled import _fields
 from xgyrator.labelled.blocks._blocks import Side
+from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._report import Report
-from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._systems import Sweep, dimensionless
 from xgyrator.labelled.record import _stamps
@@ -123,11 +123,11 @@ def retrieve(
     ordered = (field if dim in field.dims else field.expand_dims(dim)).transpose(..., dim, *core)
     grid, stack = geometry.grid(), ordered.dims[:-3]
 
-    with Teller() as teller:
-        fitter = _Fitter(grid, Side.of(grid, rulers), matrices, int(seed), kind, teller)
+    with WarningCollector() as collector:
+        fitter = _Fitter(grid, Side.of(grid, rulers), matrices, int(seed), kind, collector)
         is_lazy = ordered.chunks is not None and bool(stack)
         if is_lazy:
-            teller.expect_tasks()
+            collector.expect_tasks()
         ordered = (
             ordered.chunk(dict.fromkeys(stack, 1) | dict.fromkeys(ordered.dims[-3:], -1))
             if is_lazy
@@ -195,7 +195,7 @@ class _Fitter:
     matrices: np.ndarray
     seed: int
     kind: str
-    teller: Teller
+    collector: WarningCollector
 
     #: What dask calls the tasks.
     __name__ = "retrieve"
@@ -227,5 +227,5 @@ class _Fitter:
             }
             cautions[_AMBIGUOUS + _DECIDES[self.kind]] = is_open and not is_poor
             report = Report(frozenset(text for text, holds in cautions.items() if holds))
-            (self.teller.hear if tick else self.teller.hear_from_task)(report)
+            (self.collector.add if tick else self.collector.add_from_task)(report)
         return self.side.ascending(fields), self.side.ascending(models), residuals

@@ -80,13 +80,13 @@ class Job:
                 ):
                     self._write_store(self._target)
         except GyratorError:
-            self._tell(is_whole=False)
+            self._issue_warnings(is_whole=False)
             raise
         if self._report.finding is not None:
             self._progress.say(f"{'worst':<9} {self._report.finding}")
-        self._tell(is_whole=True)
+        self._issue_warnings(is_whole=True)
 
-    def _tell(self, is_whole: bool) -> None:
+    def _issue_warnings(self, is_whole: bool) -> None:
         for warning in self._report.warnings(is_whole):
             _warn(warning)
 
@@ -137,7 +137,7 @@ class Job:
                 self._progress.say(f"{self._target} is already complete. There is nothing to do.")
                 return
 
-        self._describe(store, marker, chunks, done, is_new=stored is None)
+        self._print_summary(store, marker, chunks, done, is_new=stored is None)
         self._require_held()
         if stored is None:
             marker = self._replace(store, marker, chunks, done)
@@ -171,11 +171,13 @@ class Job:
                 done[index] = False
         return done
 
-    def _describe(self, store: Place, marker: Marker, chunks: Sequence[int], done: np.ndarray, *, is_new: bool) -> None:
+    def _print_summary(
+        self, store: Place, marker: Marker, chunks: Sequence[int], done: np.ndarray, *, is_new: bool
+    ) -> None:
         nbytes = int((~done).sum()) * math.prod(chunks) * self._result.dtype.itemsize
         nbytes += self._source.labels.nbytes * (self._scratch is not None)
         _target.require_disk(store, nbytes * (2 if self._is_file else 1), is_new)
-        report = self._try()
+        report = self._test_first_frame()
         self._progress.say(
             summary(self._source, self._target, self._operation, self._frames, self._result.nbytes, report)
         )
@@ -202,7 +204,7 @@ class Job:
         writer.require_own()
         _marker.write_marker(store, marker | {"state": "complete"})
 
-    def _try(self) -> SamplingReport | None:
+    def _test_first_frame(self) -> SamplingReport | None:
         """Transform the first frame, so that whatever is wrong with the request shows before anything is written."""
         operation = self._operation
         key, angles = operation.layout.part(dict.fromkeys(operation.layout.stack, slice(0, 1)), operation.angles)

@@ -12,9 +12,9 @@ from xgyrator.kernels.engines import _choice
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Side
+from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._lazy import transform_lazily
 from xgyrator.labelled.blocks._report import Report
-from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.blocks._watch import Watch, unnatural
 from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.labelled.record import _stamps
@@ -88,22 +88,22 @@ class Operation:
         sizes |= zip(self.layout.core[::-1], self.block.result.shape[::-1], strict=False)
         return {dim: sizes[dim] for dim in self.layout.dims}
 
-    def apply(self, teller: Teller, variable: str | None = None) -> xr.DataArray:
+    def apply(self, collector: WarningCollector, variable: str | None = None) -> xr.DataArray:
         data, workers, block = self.field.data, self.block.handling.workers, replace(self.block, variable=variable)
         is_lazy = not isinstance(data, np.ndarray) and self.field.chunks is not None
         if self._is_slip:
             q = block.spec.grid.coarseness
-            teller.hear(Report(doubt=f"The samples of the transform are too few to describe it. {unnatural(q)}"))
+            collector.add(Report(doubt=f"The samples of the transform are too few to describe it. {unnatural(q)}"))
             if is_lazy:
-                teller.hear(self._without_data())
+                collector.add(self._without_data())
                 block = replace(block, watch=None)
         if is_lazy:
             threads = count_workers(1 if workers is None else workers)
-            out = transform_lazily(block, self.layout.to_frames(data), self.angles, threads, teller)
+            out = transform_lazily(block, self.layout.to_frames(data), self.angles, threads, collector)
             return self.label(self.layout.from_frames(out))
         frames = self.layout.to_frames(np.asarray(data))
         out, report = block(frames, self.angles, (0,) * self.angles.ndim, count_workers(workers))
-        teller.hear(report)
+        collector.add(report)
         result = self.label(self.layout.from_frames(out))
         if report.lost is not None:
             result.encoding[LOST] = report.lost

@@ -16,7 +16,7 @@ from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._forward import forward_operation
 from xgyrator.labelled._request import FrftOptions, Handling, Tolerance
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled.blocks._teller import Teller
+from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.coordinates import _angles, _geometry
 
 
@@ -92,7 +92,7 @@ def frft(  # type: ignore[misc]
         alpha_y = float(_units.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
         spec = _table.specify(FRACTIONAL[method](alpha_y), angles.first, geometry.grid(), handling.precision(one.dtype))
         setup = Setup(geometry, rulers, angles, _table.for_angles(spec, angles.values))
-        return forward_operation(one, setup, handling).apply(teller, name)
+        return forward_operation(one, setup, handling).apply(collector, name)
 
-    with Teller() as teller:
+    with WarningCollector() as collector:
         return map_fields(field, lambda dataset: _fields.one_or_two_dims(dataset, dims), transform)

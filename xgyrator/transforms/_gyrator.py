@@ -13,7 +13,7 @@ from xgyrator.labelled._forward import forward_operation
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Request, Tolerance
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled.blocks._teller import Teller
+from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 
@@ -105,11 +105,11 @@ def gyrator(  # type: ignore[misc]
         | {"dims": dims, "scale": scale, "center": center, "out_grid": out_grid}
         | {"dtype": dtype, "nan_policy": nan_policy, "workers": workers, "tolerance": tolerance, "engine": engine},
     )
-    with Teller() as teller:
+    with WarningCollector() as collector:
         return map_fields(
             field,
             lambda dataset: _fields.dataset_dims(dataset, dims),
-            lambda one, pair, name: prepare_gyrator(one, request.along(pair)).apply(teller, name),
+            lambda one, pair, name: prepare_gyrator(one, request.along(pair)).apply(collector, name),
         )
 
 

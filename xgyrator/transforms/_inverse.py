@@ -17,7 +17,7 @@ from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling, InverseOptions, Placement, Request, Tolerance
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled.blocks._teller import Teller
+from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.coordinates import _angles
 from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _record, _stamps, _vouch
@@ -75,11 +75,11 @@ def igyrator(  # type: ignore[misc]
     True
     """
     handling = Handling(dtype, nan_policy, workers, tolerance, engine)
-    with Teller() as teller:
+    with WarningCollector() as collector:
         return map_fields(
             field,
             lambda dataset: recorded_dims(dataset, alpha),
-            lambda one, _, name: prepare_inverse(one, handling, alpha).apply(teller, name),
+            lambda one, _, name: prepare_inverse(one, handling, alpha).apply(collector, name),
         )
 
 

@@ -23,9 +23,9 @@ from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling, Placement, Tolerance
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._blocks import Side
+from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.blocks._losses import LightWatch
-from xgyrator.labelled.blocks._teller import Teller
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 from xgyrator.labelled.coordinates._systems import Sweep, dimensionless
@@ -122,9 +122,9 @@ def propagate(  # type: ignore[misc]
         )
         return prepare_propagation(
             one, system, wavelength, replace(where, dims=pair or dims), handling, lambda: together
-        ).apply(teller, name)
+        ).apply(collector, name)
 
-    with Teller() as teller:
+    with WarningCollector() as collector:
         return map_fields(field, find_dims, transform)
 
 

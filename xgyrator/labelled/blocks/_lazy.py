@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from xgyrator.labelled.blocks._blocks import BlockTransform
-from xgyrator.labelled.blocks._teller import Teller
+from xgyrator.labelled.blocks._collector import WarningCollector
 
 #: The most that one task's input or result takes, unless a single frame is larger.
 _BLOCK_BYTES = 32 * 2**20
 
 
-def transform_lazily(transform: BlockTransform, data: Any, angles: np.ndarray, workers: int, teller: Teller) -> Any:
+def transform_lazily(
+    transform: BlockTransform, data: Any, angles: np.ndarray, workers: int, collector: WarningCollector
+) -> Any:
     """The lazy result for `data` (*stack, y, x) and `angles` (*stack)."""
     import dask.array as da
 
-    teller.expect_tasks()
+    collector.expect_tasks()
     data = whole_frames(data, max(math.prod(transform.result.shape), math.prod(data.shape[-2:])), transform.spec.dtype)
     frames = math.prod(max(sizes) for sizes in data.chunks[:-2])
     room = _frames_per_block(math.prod(transform.result.shape), transform.spec.dtype) // max(frames, 1)
@@ -29,7 +31,7 @@ def transform_lazily(transform: BlockTransform, data: Any, angles: np.ndarray, w
     dtype = np.dtype(transform.spec.dtype)
     starts = tuple((0, *itertools.accumulate(sizes)) for sizes in chunks)
     return da.map_blocks(
-        _Task(transform, starts, workers, teller),
+        _Task(transform, starts, workers, collector),
         data,
         da.from_array(angles[..., None, None], chunks=(*own, (1,), (1,))),
         chunks=(*chunks, *((size,) for size in transform.result.shape)),
@@ -43,9 +45,9 @@ class _Task:
     __name__ = "gyrator"
 
     def __init__(
-        self, transform: BlockTransform, starts: tuple[tuple[int, ...], ...], workers: int, teller: Teller
+        self, transform: BlockTransform, starts: tuple[tuple[int, ...], ...], workers: int, collector: WarningCollector
     ) -> None:
-        self._transform, self._starts, self._workers, self._teller = transform, starts, workers, teller
+        self._transform, self._starts, self._workers, self._collector = transform, starts, workers, collector
 
     def __dask_tokenize__(self) -> tuple:
         return repr(self._transform), self._workers
@@ -53,7 +55,7 @@ class _Task:
     def __call__(self, block: np.ndarray, angles: np.ndarray, block_id: Sequence[int] = ()) -> np.ndarray:
         origin = [starts[i] for starts, i in zip(self._starts, block_id, strict=False)]
         out, report = self._transform(np.asarray(block), angles[..., 0, 0], origin, self._workers)
-        self._teller.hear_from_task(report)
+        self._collector.add_from_task(report)
         return out
 
 

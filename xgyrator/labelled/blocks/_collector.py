@@ -15,10 +15,10 @@ from xgyrator.labelled.blocks._report import Report
 
 _lock = threading.Lock()
 #: A process id for each computation that dask's own schedulers are running. A forked child inherits the list.
-_runs: list[int] = []
+_computations: list[int] = []
 #: By call: the reports that wait for such a computation to end, and the kinds of warning that have been given.
-_waiting: dict[str, Report] = {}
-_told: Any = LRUCache(4096)
+_pending: dict[str, Report] = {}
+_issued: Any = LRUCache(4096)
 _SESSION = uuid.uuid4().hex
 
 
@@ -27,42 +27,42 @@ def _process() -> tuple[str, int]:
 
 
 @dataclass(frozen=True)
-class Teller:
+class WarningCollector:
     """One for each call, which all its variables and tasks share."""
 
     call: str = field(default_factory=lambda: os.urandom(12).hex())
-    home: tuple[str, int] = field(default_factory=_process)
-    _heard: list[Report] = field(default_factory=list, compare=False)
+    process: tuple[str, int] = field(default_factory=_process)
+    _reports: list[Report] = field(default_factory=list, compare=False)
 
-    def __enter__(self) -> "Teller":
+    def __enter__(self) -> "WarningCollector":
         return self
 
     def __exit__(self, failure: type | None, *_: object) -> None:
         report = Report()
-        while self._heard:
-            report |= self._heard.pop()
+        while self._reports:
+            report |= self._reports.pop()
         for warning in [] if failure else report.warnings():
             _warn(warning)
 
-    def hear(self, report: Report) -> None:
+    def add(self, report: Report) -> None:
         """A report from the call itself. It is told when the `with` block ends."""
-        self._heard.append(report)
+        self._reports.append(report)
 
     def expect_tasks(self) -> None:
         from dask.callbacks import Callback
 
         Callback.active.add((_started, None, None, None, _finished))
 
-    def hear_from_task(self, report: Report) -> None:
+    def add_from_task(self, report: Report) -> None:
         """On dask's threads, the worst block is told when the computation ends. Elsewhere, the first bad one is."""
         with _lock:
-            if os.getpid() in _runs:
-                _waiting[self.call] = _waiting.get(self.call, Report()) | report
+            if os.getpid() in _computations:
+                _pending[self.call] = _pending.get(self.call, Report()) | report
                 return
-            warnings = [one for one in report.warnings(is_whole=False) if (self.call, _kind(one)) not in _told]
-            _told.update({(self.call, _kind(one)): True for one in warnings})
+            warnings = [one for one in report.warnings(is_whole=False) if (self.call, _kind(one)) not in _issued]
+            _issued.update({(self.call, _kind(one)): True for one in warnings})
         for warning in warnings:
-            if self.home == _process() or not _in_worker():
+            if self.process == _process() or not _in_worker():
                 _warn(warning)
             elif _is_first(f"xgyrator-{self.call}-{_kind(warning)}"):
                 sys.modules["distributed"].warn(str(warning), type(warning))
@@ -70,14 +70,14 @@ class Teller:
 
 def _started(_graph: object) -> None:
     with _lock:
-        _runs.append(os.getpid())
+        _computations.append(os.getpid())
 
 
 def _finished(_graph: object, _state: object, has_failed: bool) -> None:
     with _lock:
-        _runs.pop()
-        reports = list(_waiting.values())
-        _waiting.clear()
+        _computations.pop()
+        reports = list(_pending.values())
+        _pending.clear()
     for warning in (warning for report in reports for warning in report.warnings(is_whole=not has_failed)):
         _warn(warning)
 
