@@ -15,7 +15,7 @@ from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._moments import moments
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
-from xgyrator.labelled.blocks._blocks import Side
+from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.coordinates._geometry import Geometry
@@ -86,15 +86,15 @@ def measure(
     grid = geometry.grid()
 
     def figures(frames: np.ndarray) -> np.ndarray:
-        frames, found = Side.of(grid, rulers).ascending(frames), np.empty((*frames.shape[:-2], len(_NAMES) + 16))
+        frames, found = Orientation.of(grid, rulers).ascending(frames), np.empty((*frames.shape[:-2], len(_NAMES) + 16))
         for index in np.ndindex(frames.shape[:-2]):
             frame = frames[index].astype(float) if intensity else require_finite(frames[index], "field")
             found[index] = _figures(*(_of_intensity if intensity else moments)(frame, grid), grid, wavenumber)
-            cautions = {
+            messages = {
                 _intensity.CUT_OFF: _intensity.is_cut_off(frame if intensity else np.abs(frame) ** 2.0),
                 _GAPS: np.isnan(frame).any(),
             }
-            add_report(Report(frozenset(text for text, holds in cautions.items() if holds)))
+            add_report(Report(frozenset(text for text, holds in messages.items() if holds)))
         return found
 
     with WarningCollector() as collector:

@@ -17,7 +17,7 @@ from xgyrator.beam import _intensity, _solver
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.labelled import _fields
-from xgyrator.labelled.blocks._blocks import Side
+from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.coordinates import _geometry
@@ -124,7 +124,7 @@ def retrieve(
     grid, stack = geometry.grid(), ordered.dims[:-3]
 
     with WarningCollector() as collector:
-        fitter = _Fitter(grid, Side.of(grid, rulers), matrices, int(seed), kind, collector)
+        fitter = _Fitter(grid, Orientation.of(grid, rulers), matrices, int(seed), kind, collector)
         is_lazy = ordered.chunks is not None and bool(stack)
         if is_lazy:
             collector.expect_tasks()
@@ -191,7 +191,7 @@ def _distances(z: xr.DataArray) -> list[float]:
 @dataclass(frozen=True, eq=False)
 class _Fitter:
     grid: Grid
-    side: Side
+    side: Orientation
     matrices: np.ndarray
     seed: int
     kind: str
@@ -220,12 +220,12 @@ class _Fitter:
             )
             is_cut, is_poor = any(map(_intensity.is_cut_off, frames)), found.residual.mean() > _POOR
             is_open = found.rival > _DIFFERENT or np.ptp(self.matrices, axis=0).max() < 1e-9
-            cautions = {
+            messages = {
                 _intensity.CUT_OFF: is_cut,
                 _POOR_FIT: is_poor,
                 _BEYOND: abs(power - 1) > 0.02 and not (is_cut or is_poor),
             }
-            cautions[_AMBIGUOUS + _DECIDES[self.kind]] = is_open and not is_poor
-            report = Report(frozenset(text for text, holds in cautions.items() if holds))
+            messages[_AMBIGUOUS + _DECIDES[self.kind]] = is_open and not is_poor
+            report = Report(frozenset(text for text, holds in messages.items() if holds))
             (self.collector.add if tick else self.collector.add_from_task)(report)
         return self.side.ascending(fields), self.side.ascending(models), residuals

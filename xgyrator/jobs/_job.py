@@ -82,8 +82,8 @@ class Job:
         except GyratorError:
             self._issue_warnings(is_whole=False)
             raise
-        if self._report.finding is not None:
-            self._progress.say(f"{'worst':<9} {self._report.finding}")
+        if self._report.worst_frame is not None:
+            self._progress.say(f"{'worst':<9} {self._report.worst_frame}")
         self._issue_warnings(is_whole=True)
 
     def _issue_warnings(self, is_whole: bool) -> None:
@@ -209,11 +209,11 @@ class Job:
         operation = self._operation
         key, angles = operation.layout.part(dict.fromkeys(operation.layout.stack, slice(0, 1)), operation.angles)
         frames = operation.layout.to_frames(self._source.values[key])
-        replace(operation.block, watch=None)(frames, angles, [0] * angles.ndim, self._threads)
+        replace(operation.block, monitor=None)(frames, angles, [0] * angles.ndim, self._threads)
         if (
             not self._progress.enabled
             or operation.block.inverse
-            or operation.block.watch is None
+            or operation.block.monitor is None
             or self._scratch
             or operation.identity
         ):
@@ -233,7 +233,7 @@ class Job:
             threads = 1 if self._request.workers is None else self._threads
         else:
             threads = max(1, self._threads // max(1, int(which.sum())))
-        block = replace(operation.block, watch=None) if action == "scan" else operation.block
+        block = replace(operation.block, monitor=None) if action == "scan" else operation.block
         writer = _chunks.Writer.of(store, marker, syncs=is_cluster)
         worker = _worker.Worker(self._reopening, self._scratch, block, threads, action, writer, tuple(chunks))
         source = self._source

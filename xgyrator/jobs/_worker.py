@@ -101,7 +101,7 @@ class Worker:
             sound = [self._is_sound(chunk) for chunk, _ in chunks]
             damaged = [self._index(pair[0]) for pair, is_sound in zip(chunks, sound, strict=True) if not is_sound]
             chunks = [pair for pair, is_sound in zip(chunks, sound, strict=True) if is_sound]
-        if not chunks or (self.action == "verify" and self.transform.watch is None):
+        if not chunks or (self.action == "verify" and self.transform.monitor is None):
             return Outcome(damaged=tuple(damaged))
         data = (values if self.scratch is None else self.scratch.open())[task.key]
         report = Report()
@@ -118,7 +118,7 @@ class Worker:
     def _on_chunk(self, frames: np.ndarray, angles: np.ndarray, chunk: Region) -> Report:
         origin = [chunk[dim].start for dim in self.layout.stack]
         if self.action == "verify":
-            return self.transform.examine(frames, angles, origin, self.threads)
+            return self.transform.estimate_error(frames, angles, origin, self.threads)
         out, report = self.transform(frames, angles, origin, self.threads)
         key = tuple(chunk.get(dim, slice(None)) for dim in self.layout.dims)
         if self.action == "write":

@@ -11,11 +11,11 @@ from xgyrator._system import count_workers
 from xgyrator.kernels.engines import _choice
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Side
+from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._lazy import transform_lazily
+from xgyrator.labelled.blocks._monitor import ErrorMonitor, describe_scale
 from xgyrator.labelled.blocks._report import Report
-from xgyrator.labelled.blocks._watch import Watch, unnatural
 from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.labelled.record import _stamps
 from xgyrator.labelled.record._recall import FORMER_NAME
@@ -62,11 +62,11 @@ class Operation:
         layout = Layout(field.dims, geometry.dims, tuple(dim for dim in angles.dims if dim not in field.dims))
         engine = _choice.settle(handling.engine, spec.grid.shape)
         spec = spec if engine == spec.engine else replace(spec, engine=engine)
-        source, result = Side.of(spec.grid, geometry.rulers), Side.of(spec.result_grid, setup.out_rulers)
+        source, result = Orientation.of(spec.grid, geometry.rulers), Orientation.of(spec.result_grid, setup.out_rulers)
         if inverse:
             source, result = replace(result, descending=_directions(field, geometry.dims, result.descending)), source
-        watch = Watch.of(spec, handling.tolerance, inverse=inverse, lost=field.encoding.get(LOST))
-        block = BlockTransform(spec, inverse, source, result, layout, handling, watch)
+        monitor = ErrorMonitor.of(spec, handling.tolerance, inverse=inverse, lost=field.encoding.get(LOST))
+        block = BlockTransform(spec, inverse, source, result, layout, handling, monitor)
         if engine == "vector":
             block.kernel(spec.alpha)  # What that engine cannot run is refused now, and not within a task.
 
@@ -91,12 +91,14 @@ class Operation:
     def apply(self, collector: WarningCollector, variable: str | None = None) -> xr.DataArray:
         data, workers, block = self.field.data, self.block.handling.workers, replace(self.block, variable=variable)
         is_lazy = not isinstance(data, np.ndarray) and self.field.chunks is not None
-        if self._is_slip:
+        if self._coordinates_look_unscaled:
             q = block.spec.grid.coarseness
-            collector.add(Report(doubt=f"The samples of the transform are too few to describe it. {unnatural(q)}"))
+            collector.add(
+                Report(fallback=f"The samples of the transform are too few to describe it. {describe_scale(q)}")
+            )
             if is_lazy:
-                collector.add(self._without_data())
-                block = replace(block, watch=None)
+                collector.add(self._report_for_smooth_beam())
+                block = replace(block, monitor=None)
         if is_lazy:
             threads = count_workers(1 if workers is None else workers)
             out = transform_lazily(block, self.layout.to_frames(data), self.angles, threads, collector)
@@ -110,7 +112,7 @@ class Operation:
         return result
 
     @property
-    def _is_slip(self) -> bool:
+    def _coordinates_look_unscaled(self) -> bool:
         """Whether the coordinates look like pixel indices or bare metres, taken at scale 1."""
         block, geometry = self.block, self.geometry
         y, x = grid = block.spec.grid
@@ -124,14 +126,16 @@ class Operation:
             and np.abs(np.sin(self.angles)).max() > 0.05
         )
 
-    def _without_data(self) -> Report:
+    def _report_for_smooth_beam(self) -> Report:
         """A slip is best told before a long computation, so a smooth beam stands in for the frames."""
         beam = np.outer(
             *(np.exp(-np.square(np.linspace(-3, 3, axis.size, dtype="f4"))) for axis in self.block.spec.grid)
         )
         steepest = np.full((1,) * self.angles.ndim, self.angles.flat[np.abs(np.sin(self.angles)).argmax()])
-        finding = self.block.examine(beam[(None,) * steepest.ndim], steepest, (0,) * steepest.ndim, 1).finding
-        return Report(finding=finding and replace(finding, subject="a smooth beam that fills this window"))
+        worst_frame = self.block.estimate_error(
+            beam[(None,) * steepest.ndim], steepest, (0,) * steepest.ndim, 1
+        ).worst_frame
+        return Report(worst_frame=worst_frame and replace(worst_frame, subject="a smooth beam that fills this window"))
 
     def label(self, data: Any) -> xr.DataArray:
         """The result, given its data."""

@@ -20,7 +20,7 @@ from xgyrator.kernels.methods._dhgf import Dhgf
 from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_choice, require_finite
-from xgyrator.labelled.blocks._blocks import Side
+from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.coordinates import _geometry
 
 #: The coarse scan of chirp rates looks at a window of this many samples a side.
@@ -75,7 +75,7 @@ def best_angle(
     grid = geometry.grid()
 
     def angles(frames: np.ndarray) -> np.ndarray:
-        frames = Side.of(grid, rulers).ascending(require_finite(frames, "field"))
+        frames = Orientation.of(grid, rulers).ascending(require_finite(frames, "field"))
         found = [_search(frames[index], grid, method) for index in np.ndindex(frames.shape[:-2])]
         return np.reshape(found, frames.shape[:-2])
 

@@ -17,7 +17,7 @@ from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.labelled._operation import true_attrs
-from xgyrator.labelled.blocks._blocks import Side
+from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 from xgyrator.labelled.record import _stamps
@@ -82,12 +82,12 @@ def reconstruct(
     grid, out = geometry.grid(), geometry.grid(out_rulers)
 
     def rebuild(frames: np.ndarray, angle: np.ndarray) -> np.ndarray:
-        frames = Side.of(grid, rulers).ascending(require_finite(frames, "field"))
+        frames = Orientation.of(grid, rulers).ascending(require_finite(frames, "field"))
         angle = np.broadcast_to(angle, frames.shape[:-2])
         result = allocate(frames.shape[:-2] + out.shape, complex)
         for index in np.ndindex(angle.shape):
             result[index] = _low_pass(frames[index], float(angle[index]), grid, out, limit)
-        return Side.of(out, out_rulers).ascending(result)
+        return Orientation.of(out, out_rulers).ascending(result)
 
     temporary = {f"{ruler.dim} out": ruler.size for ruler in out_rulers}
     result = map_frames(rebuild, field, geometry.dims, temporary, complex, xr.Variable(angles.dims, angles.values))

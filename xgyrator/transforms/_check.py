@@ -173,7 +173,7 @@ def _by_default(spec: Spec) -> Spec:
 
 def _lit_frames(operation: Operation, values: Any, workers: int, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The ascending frames that are not dark, each with its angles. The first, middle and last come first."""
-    layout, block = operation.layout, replace(operation.block, watch=None)
+    layout, block = operation.layout, replace(operation.block, monitor=None)
     stack = layout.stack[block.swept :]
     shape = [operation.field.sizes[dim] for dim in stack]
     total = math.prod(shape)

@@ -22,10 +22,10 @@ from xgyrator.labelled._forward import new_positions
 from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling, Placement, Tolerance
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled.blocks._blocks import Side
+from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._lazy import whole_frames
-from xgyrator.labelled.blocks._losses import LightWatch
+from xgyrator.labelled.blocks._losses import LossMonitor
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 from xgyrator.labelled.coordinates._systems import Sweep, dimensionless
@@ -159,7 +159,7 @@ def prepare_propagation(
     record = _stamps.axis(geometry.entry() | {"scale": None}, places) if any(geometry.centers) else {}
     operation = Operation.of(field, setup, handling, Relabelling(old_coords, new_coords, record), inverse=False)
     limit = 0.02 if handling.tolerance == "auto" else handling.tolerance
-    watch = None if limit is None else LightWatch(float(limit), wavenumber=math.tau / wavelength * scale)
+    monitor = None if limit is None else LossMonitor(float(limit), wavenumber=math.tau / wavelength * scale)
     identity = {
         **{key: value for key, value in geometry.entry().items() if key != "scale"},
         "method": method.label,
@@ -171,7 +171,7 @@ def prepare_propagation(
     words = f"{count} systems" if count > 1 else "; ".join(map(str, sweep.systems[0].elements))
     return replace(
         operation,
-        block=replace(operation.block, watch=watch),
+        block=replace(operation.block, monitor=monitor),
         attrs={key: value for key, value in operation.attrs.items() if not str(key).startswith("zemax_")},
         identity=identity,
         description=f"propagation at {1e9 * wavelength:.6g} nm through {words}",
@@ -179,7 +179,7 @@ def prepare_propagation(
 
 
 def _frames(fields: Iterable, geometry: _geometry.Geometry) -> Iterator[np.ndarray]:
-    side = Side.of(geometry.grid(), geometry.rulers)
+    side = Orientation.of(geometry.grid(), geometry.rulers)
     for field in map(_fields.as_field, fields):
         data = field.transpose(..., *geometry.dims).data
         blocks = [data] if field.chunks is None else whole_frames(data, math.prod(side.shape), complex).blocks.ravel()

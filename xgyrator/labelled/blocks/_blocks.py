@@ -15,8 +15,8 @@ from xgyrator.kernels.accuracy._estimate import Survey
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled._request import Handling
+from xgyrator.labelled.blocks._monitor import ErrorMonitor
 from xgyrator.labelled.blocks._report import Report
-from xgyrator.labelled.blocks._watch import Watch
 from xgyrator.labelled.coordinates._ruler import Ruler
 
 #: More distinct angles than this in a block would only push other kernels out of the cache.
@@ -63,7 +63,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Side:
+class Orientation:
     """The frames that go in, or those that come out."""
 
     shape: tuple[int, int]
@@ -71,7 +71,7 @@ class Side:
     descending: tuple[bool, bool]
 
     @classmethod
-    def of(cls, grid: Grid, rulers: Sequence[Ruler]) -> "Side":
+    def of(cls, grid: Grid, rulers: Sequence[Ruler]) -> "Orientation":
         return cls(grid.shape, (len(rulers) > 1 and rulers[0].is_descending, rulers[-1].is_descending))
 
     def ascending(self, array: np.ndarray) -> np.ndarray:
@@ -85,12 +85,12 @@ class BlockTransform:
     #: Its angle is replaced by those that come with each block.
     spec: Spec
     inverse: bool
-    source: Side
-    result: Side
+    source: Orientation
+    result: Orientation
     layout: Layout
     handling: Handling
     #: None if the error is not to be estimated.
-    watch: Watch | None
+    monitor: ErrorMonitor | None
     #: Which of a Dataset's variables this is.
     variable: str | None = None
 
@@ -122,9 +122,11 @@ class BlockTransform:
             finite = np.isfinite(results[..., 0, 0])
             for index in () if finite.all() else np.argwhere(~finite):
                 at = tuple(index)
-                self._mend(frames[at], float(angles[at]), results[at], self._name(at, origin), workers)
-        cautions = (self.spec.method.warning(self.spec.at(angle)) for angle in set(given.ravel().tolist()))
-        return out, Report(frozenset(filter(None, cautions))) | self.examine(block, given, origin, workers, results)
+                self._handle_non_finite(frames[at], float(angles[at]), results[at], self._name(at, origin), workers)
+        messages = (self.spec.method.warning(self.spec.at(angle)) for angle in set(given.ravel().tolist()))
+        return out, Report(frozenset(filter(None, messages))) | self.estimate_error(
+            block, given, origin, workers, results
+        )
 
     def survey(self, block: np.ndarray, angles: np.ndarray, tolerance: float, workers: int) -> Survey:
         """The block's frames and angles in the order of the result. Frames that become NaN count as dark."""
@@ -138,7 +140,7 @@ class BlockTransform:
             frames, grid, which, _broadcast(-angles if self.inverse else angles, shape).ravel(), tolerance, workers
         )
 
-    def examine(
+    def estimate_error(
         self,
         block: np.ndarray,
         angles: np.ndarray,
@@ -147,17 +149,17 @@ class BlockTransform:
         results: np.ndarray | None = None,
     ) -> Report:
         """The report on the error, for which the ascending results are a help, and no need."""
-        if self.watch is None:
+        if self.monitor is None:
             return Report()
-        survey = self.survey(block, angles, self.watch.tolerance, workers)
+        survey = self.survey(block, angles, self.monitor.tolerance, workers)
 
         def name(pair: int) -> str:
             index = np.unravel_index(pair, np.broadcast_shapes(block.shape[:-2], angles.shape))
             angle = survey.angles[pair] * (-1 if self.inverse else 1)
             return f"{self._name(list(map(int, index)), origin)} {self.spec.method.name_of(angle)}".strip()
 
-        report = self.watch.report(self.spec.backwards() if self.inverse else self.spec, survey, name, results)
-        return replace(report, finding=report.finding and replace(report.finding, origin=tuple(origin)))
+        report = self.monitor.report(self.spec.backwards() if self.inverse else self.spec, survey, name, results)
+        return replace(report, worst_frame=report.worst_frame and replace(report.worst_frame, origin=tuple(origin)))
 
     def kernel(self, angle: float, keep: bool = True) -> Kernel:
         spec = self.spec.at(angle)
@@ -178,7 +180,7 @@ class BlockTransform:
             for source, target in as_stacks(frames[part], out[part]):
                 kernel.run(source, target, workers)
 
-    def _mend(self, frame: np.ndarray, angle: float, out: np.ndarray, name: str, workers: int) -> None:
+    def _handle_non_finite(self, frame: np.ndarray, angle: float, out: np.ndarray, name: str, workers: int) -> None:
         """Deal with a frame whose result is not finite."""
         bad = ~np.isfinite(frame)
         if not bad.any():

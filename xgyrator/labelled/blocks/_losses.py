@@ -11,8 +11,8 @@ from xgyrator.kernels.accuracy._estimate import Survey
 from xgyrator.kernels.accuracy._remedy import Remedy
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._method import Spec
-from xgyrator.labelled.blocks._report import Finding, Report
-from xgyrator.labelled.blocks._watch import Watch
+from xgyrator.labelled.blocks._monitor import ErrorMonitor
+from xgyrator.labelled.blocks._report import Report, WorstFrame
 
 #: In radians. At this angle, tan θ and sin θ are 3% apart.
 _STEEP = 0.25
@@ -23,7 +23,7 @@ _TOO_STEEP = (
 
 
 @dataclass(frozen=True)
-class LightWatch(Watch):
+class LossMonitor(ErrorMonitor):
     #: The dimensionless frequency of a ray at one radian.
     wavenumber: float = math.inf
 
@@ -42,17 +42,17 @@ class LightWatch(Watch):
                     result = None if results is None else results[np.unravel_index(pair, results.shape[:-2])]
                     missed, unresolved = _reach.losses(frame, result, reach, one, self.tolerance, survey.workers)
                     report |= Report(
-                        finding=self._finding(max(missed - noise, 0), max(unresolved - noise, 0), name(pair))
+                        worst_frame=self._worst_frame(max(missed - noise, 0), max(unresolved - noise, 0), name(pair))
                     )
         return report
 
-    def _finding(self, missed: float, unresolved: float, subject: str) -> Finding:
+    def _worst_frame(self, missed: float, unresolved: float, subject: str) -> WorstFrame:
         error = math.sqrt(min(missed + unresolved, 1))
         if error <= self.tolerance:
-            return Finding(error, self.tolerance, subject)
+            return WorstFrame(error, self.tolerance, subject)
         if missed > unresolved:
             cause = f"{missed:.2%} of the power misses the output's window."
         else:
             cause = f"{unresolved:.2%} of the power is in detail that the output's samples cannot resolve."
         remedy = Remedy(1, 'The values themselves are true. For a grid that holds it all, pass out_grid="auto".')
-        return Finding(error, self.tolerance, subject, cause, remedy, verdict="lacks {} of the field")
+        return WorstFrame(error, self.tolerance, subject, cause, remedy, phrase="lacks {} of the field")

@@ -10,19 +10,19 @@ import numpy as np
 from xgyrator.kernels.accuracy._estimate import Survey, default_tolerance, rounding
 from xgyrator.kernels.accuracy._remedy import Remedy, remedy
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
-from xgyrator.labelled.blocks._report import Finding, Report
+from xgyrator.labelled.blocks._report import Report, WorstFrame
 
-_WHOLE_PLANE = Remedy(
+_TRANSFORM_WHOLE_PLANE = Remedy(
     5, 'To get the field back, transform it without out_grid= and antialias=, and with method="auto" or "dft".'
 )
 _ZOOMED = (
     "This result covers only a part of the plane, or covers it coarsely, and it is not known what light it missed. "
-    f"Its inverse lacks that light. {_WHOLE_PLANE.words} To accept it, pass tolerance=None."
+    f"Its inverse lacks that light. {_TRANSFORM_WHOLE_PLANE.words} To accept it, pass tolerance=None."
 )
 
 
 @dataclass(frozen=True)
-class Watch:
+class ErrorMonitor:
     tolerance: float
     #: For an inverse that is not exact. Then `spec` is the transform at −α.
     is_inverse: bool = False
@@ -30,7 +30,7 @@ class Watch:
     lost: float | None = None
 
     @classmethod
-    def of(cls, spec: Spec, tolerance: Any, *, inverse: bool, lost: float | None = None) -> "Watch | None":
+    def of(cls, spec: Spec, tolerance: Any, *, inverse: bool, lost: float | None = None) -> "ErrorMonitor | None":
         if tolerance is None or (inverse and spec.method.inverts_exactly):
             return None
         if tolerance == "auto":
@@ -48,15 +48,18 @@ class Watch:
         worst = int(errors.argmax())
         error = float(errors[worst])
         if error <= self.tolerance:
-            doubt = _ZOOMED if self.is_inverse and self.lost is None and _is_zoom(spec) else ""
-            return Report(finding=Finding(error, self.tolerance, name(worst)), lost=lost, doubt=doubt)
+            fallback = _ZOOMED if self.is_inverse and self.lost is None and _is_zoom(spec) else ""
+            return Report(worst_frame=WorstFrame(error, self.tolerance, name(worst)), lost=lost, fallback=fallback)
         if self.is_inverse:
-            cause, mend = "The result does not hold all of the light, so its inverse is not the field.", _WHOLE_PLANE
+            cause, fix = (
+                "The result does not hold all of the light, so its inverse is not the field.",
+                _TRANSFORM_WHOLE_PLANE,
+            )
         elif error < 2 * rounding(spec.dtype):
-            cause, mend = "That is rounding.", Remedy(0, 'Double precision, dtype="complex128", has the least.')
+            cause, fix = "That is rounding.", Remedy(0, 'Double precision, dtype="complex128", has the least.')
         else:
-            cause, mend = _cause(spec), remedy(survey, spec, worst)
-        return Report(finding=Finding(error, self.tolerance, name(worst), cause, mend), lost=lost)
+            cause, fix = _cause(spec), remedy(survey, spec, worst)
+        return Report(worst_frame=WorstFrame(error, self.tolerance, name(worst), cause, fix), lost=lost)
 
     def _lost(self, survey: Survey) -> np.ndarray | float:
         """Without a figure from the forward transform, light at the edges tells that more lay beyond them."""
@@ -80,13 +83,13 @@ def _cause(spec: Spec) -> str:
         return "The uneven samples are too far apart for the field's detail."
     q = spec.grid.coarseness if spec.grid.y.size > 1 else spec.grid.x.length * spec.grid.x.step / math.tau
     if not 1 / 4 < q < 4:
-        return f"It is aliased. {unnatural(q)}"
+        return f"It is aliased. {describe_scale(q)}"
     if isinstance(spec.method, IntegralMethod):
         return "Aliased copies of it reach into the window."
     return "Light leaves the window or the band on the way, and is aliased."
 
 
-def unnatural(q: float) -> str:
+def describe_scale(q: float) -> str:
     return (
         f"The grid is {max(q, 1 / q) ** 0.5:.3g} times {'coarser' if q > 1 else 'finer'} than the natural "
         'one. If the coordinates are pixel indices or metres, you want scale="natural" or a scale of your own.'
