@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from xgyrator import beam
 from xgyrator.beam._retrieve import RetrieveOptions
 from xgyrator.io.stores._disk import require_new_file
-from xgyrator.labelled._keywords import passes_on
+from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._request import GyratorOptions, InverseOptions
 from xgyrator.plotting import _figures
 from xgyrator.plotting._panel import Look
@@ -34,17 +34,17 @@ class _Accessor(Generic[_Field]):
     def __init__(self, field: _Field) -> None:
         self._field: _Field = field
 
-    @passes_on(gyrator)
+    @forwards_keywords(gyrator)
     def gyrator(self, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> _Field:
         """The same as `xg.gyrator(field, alpha, **options)`."""
         return gyrator(self._field, alpha, **options)
 
-    @passes_on(igyrator)
+    @forwards_keywords(igyrator)
     def igyrator(self, **options: Unpack[InverseOptions]) -> _Field:
         """The same as `xg.igyrator(field, **options)`."""
         return igyrator(self._field, **options)
 
-    @passes_on(propagate)
+    @forwards_keywords(propagate)
     def propagate(self, system: Any, wavelength: Any, **options: Unpack[PropagateOptions]) -> _Field:
         """The same as `xg.propagate(field, system, wavelength, **options)`."""
         return propagate(self._field, system, wavelength, **options)
@@ -61,7 +61,7 @@ class _Accessor(Generic[_Field]):
         """The same as `xg.beam.prepare(raw)`."""
         return beam.prepare(self._one(), dark=dark, recenter=recenter, dims=dims)
 
-    @passes_on(beam.retrieve)
+    @forwards_keywords(beam.retrieve)
     def retrieve(self, **options: Unpack[RetrieveOptions]) -> xr.Dataset:
         """The same as `xg.beam.retrieve(frames, **options)`."""
         return beam.retrieve(self._one(), **options)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from xgyrator.beam import _cleaning, _intensity
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.labelled import _fields
-from xgyrator.labelled._operation import replaced_coords, true_attrs
+from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled.record import _stamps
 
 #: Dark pixels that are kept round the beam.
@@ -101,7 +101,7 @@ def prepare(
     for ruler, first, stop in zip(rulers, low, high, strict=True):
         positions = np.arange(first, stop) * ruler.step if recenter else ruler.values[first:stop]
         coords[ruler.dim] = xr.Variable(ruler.dim, positions, field[ruler.dim].attrs)
-    attrs = _stamps.without_record(true_attrs(field.attrs, grid_changed=True))
+    attrs = _stamps.without_record(valid_attrs(field.attrs, grid_changed=True))
     attrs.pop("units", None)
     if recalled.scale is not None:
         centers = {dim: {**at, "value": 0.0} if recenter else at for dim, at in recalled.centers.items()}

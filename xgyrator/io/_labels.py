@@ -89,11 +89,15 @@ def _by_lengths(shape: Sequence[int], given: Mapping[str, xr.Variable]) -> list[
     return [named.get(size) or next(stack) for size in shape]
 
 
-def _positioned(field: xr.DataArray, dim: str, positions: xr.Variable, asked: set[str], path: object) -> xr.DataArray:
+def _positioned(
+    field: xr.DataArray, dim: str, positions: xr.Variable, requested: set[str], path: object
+) -> xr.DataArray:
     """A dim that the field does not have yet is the one that the vector runs along, or the only one of its length."""
     if dim not in field.dims:
         free = [
-            other for other in field.dims if other not in {*asked, "x", "y"} and field.sizes[other] == positions.size
+            other
+            for other in field.dims
+            if other not in {*requested, "x", "y"} and field.sizes[other] == positions.size
         ]
         free = [positions.dims[0]] if positions.dims[0] in free else free
         field = field.drop_vars([free[0], dim], errors="ignore").rename({free[0]: dim}) if len(free) == 1 else field

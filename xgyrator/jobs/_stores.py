@@ -11,7 +11,7 @@ from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source, open_field
 from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, JobRequest
-from xgyrator.labelled._keywords import passes_on
+from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Placement, Request, take
 from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
@@ -61,7 +61,7 @@ class UndoOptions(InverseOptions, OpenOptions, total=False):
     """The keywords of `xg.inverse_store` that it passes on."""
 
 
-@passes_on(gyrator, open_field)
+@forwards_keywords(gyrator, open_field)
 def transform_store(
     source: PathLike,
     target: PathLike,
@@ -116,7 +116,7 @@ def transform_store(
     return open_field(target)
 
 
-@passes_on(igyrator, open_field)
+@forwards_keywords(igyrator, open_field)
 def inverse_store(
     source: PathLike,
     target: PathLike,
@@ -153,7 +153,7 @@ def inverse_store(
     return open_field(target)
 
 
-@passes_on(propagate, open_field)
+@forwards_keywords(propagate, open_field)
 def propagate_store(
     source: PathLike,
     target: PathLike,

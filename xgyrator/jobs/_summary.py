@@ -19,7 +19,7 @@ def summary(
     grid = ", ".join(f"{r.dim}: {r.size} × {_units.describe(abs(r.step), r.unit)}" for r in rulers)
     center = ", ".join(f"{r.dim} = {c:.6g}" for r, c in zip(rulers, geometry.centers[::-1], strict=True))
     is_antialiased = spec.method.options.get("antialias", False)
-    method = f"{'inverse of ' * operation.block.inverse}{spec.method.asked.label}{', antialiased' * is_antialiased}"
+    method = f"{'inverse of ' * operation.block.inverse}{spec.method.requested.label}{', antialiased' * is_antialiased}"
     if angles.size == 1:
         method += f" ({spec.route} route) at {angles.item():.6g}°"
     else:

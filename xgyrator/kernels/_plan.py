@@ -170,7 +170,7 @@ class Plan:
 
     def __repr__(self) -> str:
         spec = self._spec
-        name = spec.method.asked.label
+        name = spec.method.requested.label
         return f"<Plan {name} ({spec.route}), alpha={spec.alpha:.6g}, {self.shape} → {self.out_shape}, {spec.dtype}>"
 
 

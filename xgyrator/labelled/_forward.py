@@ -7,7 +7,7 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
-from xgyrator.labelled._operation import Operation, Relabelling, true_attrs
+from xgyrator.labelled._operation import Operation, Relabelling, valid_attrs
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup, position_name
 from xgyrator.labelled.record import _stamps
@@ -32,7 +32,7 @@ def new_positions(
             position = positions[i]
             old_coords.append(ruler.dim)
             if ruler.given:
-                position.attrs = true_attrs(field[ruler.dim].attrs, grid_changed=True)
+                position.attrs = valid_attrs(field[ruler.dim].attrs, grid_changed=True)
         if position is not None:
             new_coords[position_name(position, i)] = position
     for name in set(new_coords) & set(_fields.SWEEP_COORDS) - set(setup.geometry.dims):

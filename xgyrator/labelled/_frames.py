@@ -11,7 +11,7 @@ import xarray as xr
 from xgyrator._units import radians
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
-from xgyrator.labelled._operation import true_attrs
+from xgyrator.labelled._operation import valid_attrs
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.record import _stamps
 
@@ -68,7 +68,7 @@ class Image:
         """New values under the image's labels, without its record."""
         data = xr.Variable(self.dims, values).transpose(*self.field.dims).data
         result = self.field.copy(deep=False, data=data).drop_encoding()
-        result.attrs = _stamps.without_record(true_attrs(result.attrs, grid_changed=False))
+        result.attrs = _stamps.without_record(valid_attrs(result.attrs, grid_changed=False))
         return result
 
 

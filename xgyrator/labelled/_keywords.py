@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 _Function = TypeVar("_Function", bound=Callable)
 
 
-def passes_on(*targets: Callable) -> Callable[[_Function], _Function]:
+def forwards_keywords(*targets: Callable) -> Callable[[_Function], _Function]:
     """Spell out `**options: Unpack[Keywords]` with the defaults of `targets`, and refuse any other keyword."""
     known = {name: one for target in targets for name, one in inspect.signature(target).parameters.items()}
 

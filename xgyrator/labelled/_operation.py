@@ -71,7 +71,7 @@ class Operation:
             block.kernel(spec.alpha)  # What that engine cannot run is refused now, and not within a task.
 
         old, new = labels.old_coords, labels.new_coords
-        attrs = true_attrs(field.attrs, grid_changed=any(dim in old for dim in geometry.dims))
+        attrs = valid_attrs(field.attrs, grid_changed=any(dim in old for dim in geometry.dims))
         attrs = _stamps.without_record(attrs) | dict(labels.record)
         coords = replaced_coords(field, old, new) if new or old else None
         return cls(field, geometry, block, angles.along(layout.stack), coords, attrs)
@@ -171,7 +171,7 @@ def replaced_coords(
     return field.coords.to_dataset().drop_vars(stale).assign_coords(new).coords
 
 
-def true_attrs(attrs: Mapping, *, grid_changed: bool) -> dict:
+def valid_attrs(attrs: Mapping, *, grid_changed: bool) -> dict:
     """The attributes that still hold for new values, and perhaps a new grid."""
     stale = _VALUE_ATTRS | _GRID_ATTRS if grid_changed else _VALUE_ATTRS
     return {key: value for key, value in attrs.items() if key not in stale}

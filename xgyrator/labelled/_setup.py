@@ -51,7 +51,7 @@ class Setup:
         spec, name = self.spec, self.angles.name
         options = _LISTED | _table.changed(spec.method.options)
         return {
-            "method": spec.method.asked.label,
+            "method": spec.method.requested.label,
             "alpha": spec.alpha if name is None else {"coordinate": name},
             **({"alpha_y": options.pop("alpha_y")} if "alpha_y" in options else {}),
             "route": spec.route if name is None else options["route"],

@@ -16,7 +16,7 @@ from xgyrator.kernels.methods._lcc import Lcc
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
-from xgyrator.labelled._operation import true_attrs
+from xgyrator.labelled._operation import valid_attrs
 from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
@@ -92,10 +92,10 @@ def reconstruct(
     temporary = {f"{ruler.dim} out": ruler.size for ruler in out_rulers}
     result = map_frames(rebuild, field, geometry.dims, temporary, complex, xr.Variable(angles.dims, angles.values))
     coords: dict[Hashable, Any] = {
-        r.dim: (r.dim, r.values, true_attrs(field[r.dim].attrs, grid_changed=True)) for r in out_rulers
+        r.dim: (r.dim, r.values, valid_attrs(field[r.dim].attrs, grid_changed=True)) for r in out_rulers
     }
     result = result.rename(dict(zip(temporary, geometry.dims, strict=True))).assign_coords(coords)
-    result.attrs = _stamps.without_record(true_attrs(field.attrs, grid_changed=True))
+    result.attrs = _stamps.without_record(valid_attrs(field.attrs, grid_changed=True))
     result.attrs |= _stamps.placed(geometry.entry(), {ruler.dim: ruler.values for ruler in out_rulers})
     return result.transpose(*field.dims)
 

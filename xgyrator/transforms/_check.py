@@ -21,7 +21,7 @@ from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
-from xgyrator.labelled._keywords import passes_on
+from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Request
 from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
@@ -57,7 +57,7 @@ class SamplingReport:
     __repr__ = __str__
 
 
-@passes_on(gyrator)
+@forwards_keywords(gyrator)
 def check_sampling(
     field: xr.DataTree | xr.Dataset | ArrayLike, alpha: ArrayLike, **options: Unpack[GyratorOptions]
 ) -> SamplingReport:
@@ -114,7 +114,7 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     searched = _TRIALS if count else total
     count = count or (_TRIALS if is_long else total)
     worst: list[tuple[float, np.ndarray, list[float]]] = []
-    for frame, angles in itertools.islice(_lit_frames(operation, values, workers, searched), count):
+    for frame, angles in itertools.islice(_nonzero_frames(operation, values, workers, searched), count):
         survey = Survey(frame[None], spec.grid, np.zeros(angles.size, int), angles, 1e-3, workers)
         # What the samples have already lost counts too, and shows at the edges of their window and band.
         errors = survey.screened(spec) + survey.ask(lambda pairs: pairs.on_rim()) / 4
@@ -122,7 +122,7 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
         worst = heapq.nlargest(_TRIALS, worst, key=lambda found: found[0])
     if not worst:
         return SamplingReport(0.0, "Every frame that was read is zero or NaN, so there is nothing to tell.")
-    report = _advised(spec, [_trial.Trial(frame, spec.at(a), workers) for _, frame, some in worst for a in some])
+    report = _report_for(spec, [_trial.Trial(frame, spec.at(a), workers) for _, frame, some in worst for a in some])
     if count >= total:
         return report
     return replace(
@@ -130,7 +130,7 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     )
 
 
-def _advised(spec: Spec, trials: list[_trial.Trial]) -> SamplingReport:
+def _report_for(spec: Spec, trials: list[_trial.Trial]) -> SamplingReport:
     worst = max(trials, key=lambda trial: trial.error)
     if worst.error < max(_GOOD, 30 * np.finfo(spec.dtype).eps):
         return SamplingReport(worst.error, "The sampling is good: no change is needed.")
@@ -171,7 +171,9 @@ def _by_default(spec: Spec) -> Spec:
     return _table.specify(Auto(), spec.alpha, spec.grid, spec.dtype, spec.out_grid)
 
 
-def _lit_frames(operation: Operation, values: Any, workers: int, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _nonzero_frames(
+    operation: Operation, values: Any, workers: int, most: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The ascending frames that are not dark, each with its angles. The first, middle and last come first."""
     layout, block = operation.layout, replace(operation.block, monitor=None)
     stack = layout.stack[block.swept :]

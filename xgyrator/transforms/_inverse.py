@@ -20,7 +20,7 @@ from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.coordinates import _angles
 from xgyrator.labelled.coordinates._ruler import Ruler
-from xgyrator.labelled.record import _record, _stamps, _vouch
+from xgyrator.labelled.record import _frame_angles, _record, _stamps
 from xgyrator.labelled.record._recall import FORMER_NAME
 from xgyrator.transforms._gyrator import prepare_gyrator
 
@@ -111,7 +111,7 @@ def prepare_inverse(field: Any, handling: Handling, alpha: Any = None) -> Operat
     record, dtype = transform_record(field), handling.precision(field.dtype)
     try:
         if alpha is None:
-            setup = Setup.recorded(record, _vouch.recorded_angles(field, record), dtype)
+            setup = Setup.recorded(record, _frame_angles.recorded_angles(field, record), dtype)
         else:
             setup = Setup.recorded(record | {"alpha_y": None}, _given_angles(alpha, field, record["dims"]), dtype)
     except GyratorError:

@@ -143,7 +143,7 @@ def prepare_propagation(
 
     out_grid = where.out_grid
     if isinstance(out_grid, str) and out_grid == "auto":
-        out_grid = _holding(data(), geometry, method)
+        out_grid = _grid_for_all_light(data(), geometry, method)
     out_rulers = rulers if out_grid is None else out_rulers_of(out_grid, rulers)
     spec = Spec(
         method,
@@ -187,7 +187,9 @@ def _frames(fields: Iterable, geometry: _geometry.Geometry) -> Iterator[np.ndarr
             yield from (side.ascending(block[index]) for index in np.ndindex(block.shape[:-2]))
 
 
-def _holding(fields: Iterable, geometry: _geometry.Geometry, method: Canonical) -> dict[Hashable, np.ndarray] | None:
+def _grid_for_all_light(
+    fields: Iterable, geometry: _geometry.Geometry, method: Canonical
+) -> dict[Hashable, np.ndarray] | None:
     """The positions that hold and resolve the light of every frame, behind every system."""
     low, high = np.full(4, np.inf), np.full(4, -np.inf)
     for frame in _frames(fields, geometry):

@@ -14,7 +14,7 @@ from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
-from xgyrator.labelled._operation import replaced_coords, true_attrs
+from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.record import _stamps
@@ -96,7 +96,7 @@ def _resample(field: Any, upsample: float, pad: float, dims: Any, nan_policy: st
     for ruler, padded, size in zip(rulers, wide, fine, strict=True):
         ruler.require_even()
         step = ruler.step * padded / size
-        attrs = true_attrs(field[ruler.dim].attrs, grid_changed=True)
+        attrs = valid_attrs(field[ruler.dim].attrs, grid_changed=True)
         positions = ruler.position(ruler.size // 2) + (np.arange(size) - size // 2) * step
         coords[ruler.dim] = xr.Variable(ruler.dim, positions, attrs)
 
@@ -117,10 +117,10 @@ def _resample(field: Any, upsample: float, pad: float, dims: Any, nan_policy: st
     else:
         data = _enlarge(variable.values, wide, fine, dtype, nan_policy)
 
-    attrs = _stamps.without_record(true_attrs(field.attrs, grid_changed=True))
+    attrs = _stamps.without_record(valid_attrs(field.attrs, grid_changed=True))
     if recalled.scale is not None:
-        for doubt in dict.fromkeys(recalled.doubts.values()):
-            _warn(GyratorWarning(doubt))
+        for problem in dict.fromkeys(recalled.warnings.values()):
+            _warn(GyratorWarning(problem))
         entry = {"dims": core[::-1], "scale": recalled.scale, "center": recalled.centers}
         attrs |= _stamps.placed(entry, {dim: coords[dim].values for dim in core})
     attrs |= _stamps.other_axes(field.attrs, core)

@@ -28,18 +28,18 @@ def remedy(survey: Survey, spec: Spec, worst: int) -> Remedy:
     """What mends every pair of the survey. `worst` is tried first."""
     if isinstance(spec.method, Fractional):
         return _enlarging(spec.grid)
-    asked = spec.method.asked
+    requested = spec.method.requested
     if not spec.grid.is_even:
-        if asked.is_forced:
+        if requested.is_forced:
             return _passing(1, {"route": "auto"})
         return Remedy(9, "No option mends that. Record the field more finely, or without gaps.")
 
-    unforced: dict[str, Any] = {"route": "auto"} if asked.is_forced else {}
-    to_auto: dict[str, Any] = {} if isinstance(asked, Auto) else {"method": "auto"}
-    to_auto |= unforced | ({"full": False} if asked.options.get("full") else {})
+    unforced: dict[str, Any] = {"route": "auto"} if requested.is_forced else {}
+    to_auto: dict[str, Any] = {} if isinstance(requested, Auto) else {"method": "auto"}
+    to_auto |= unforced | ({"full": False} if requested.options.get("full") else {})
     if spec.out_grid is None and not all(axis.holds_axis for axis in spec.grid):
         return Remedy(4, f"Pass {_spelled(to_auto)} and, as out_grid=, the positions at which you want the result.")
-    trials: list[tuple[dict, Any]] = [(unforced, replace(asked, **unforced))] if unforced else []
+    trials: list[tuple[dict, Any]] = [(unforced, replace(requested, **unforced))] if unforced else []
     trials += [(to_auto, Auto())] if to_auto and spec.out_grid is None else []
     for cost, (changes, method) in enumerate(trials, start=1):
         other = replace(spec, method=method)

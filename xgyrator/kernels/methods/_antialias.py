@@ -37,7 +37,7 @@ class Antialias(Method):
     named: Method
 
     @property
-    def asked(self) -> Method:
+    def requested(self) -> Method:
         return self.named
 
     def route_for(self, spec: Spec) -> str:

@@ -60,7 +60,7 @@ class Canonical(Method):
     def route_for(self, spec: Spec) -> str:
         return "plain"
 
-    def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
+    def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:
         for angle in angles:
             samples = self._route(spec.at(angle)).room + math.prod(self.result_grid(spec).shape)
             require_memory(

@@ -20,8 +20,8 @@ class Dft(IntegralMethod):
     #: Zero-pad to a square, so that both routes give one shape within a sweep.
     square: bool = False
 
-    def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
-        super().fitted_to(spec, angles)
+    def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:
+        super().checked_at(spec, angles)
         shapes = {self.result_grid(spec.at(angle)).shape for angle in angles}
         return replace(self, square=True) if len(shapes) > 1 else self
 

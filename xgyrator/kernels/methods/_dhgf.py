@@ -34,7 +34,7 @@ class HermiteMethod(Method):
         turns = (quarter * math.pi / 4 for quarter in range(4))
         return Passage([Gate(math.cos(t) / own, math.sin(t) * other, 0.0, radius) for t in turns], is_bound=True)
 
-    def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
+    def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:
         if any(axis.size > 1 and _basis.zero_index(axis) is None for axis in spec.grid):
             raise GyratorError(
                 f'"{self.label}" needs the optical axis at sample n//2 or in the exact middle of the window. '

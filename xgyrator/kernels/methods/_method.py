@@ -93,13 +93,13 @@ class Method(ABC):
     takes_uneven_output: ClassVar[bool] = False
 
     @property
-    def asked(self) -> "Method":
+    def requested(self) -> "Method":
         """The method that the caller named. Another may serve in its place."""
         return self
 
     @property
     def options(self) -> dict[str, Any]:
-        return dict(vars(self.asked))
+        return dict(vars(self.requested))
 
     @property
     def is_forced(self) -> bool:
@@ -119,7 +119,7 @@ class Method(ABC):
         """The same, less any points round the output grid that are not the transform."""
         return self
 
-    def fitted_to(self, spec: Spec, angles: Sequence[float]) -> "Method":
+    def checked_at(self, spec: Spec, angles: Sequence[float]) -> "Method":
         """Refuse what it cannot do at these angles, and settle any option that all of them must share."""
         return self
 
@@ -172,7 +172,7 @@ class RoutedMethod(Method):
             return self.route
         return "plain" if self.prefers_plain(spec) else "turned"
 
-    def fitted_to(self, spec: Spec, angles: Sequence[float]) -> Method:
+    def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:
         for angle in angles if self.is_forced else ():
             if abs(self.divisor(math.remainder(angle, math.tau))) < 1e-12:
                 raise GyratorError(

@@ -72,7 +72,7 @@ def specify(method: Method, alpha: float, grid: Grid, dtype: str, out_grid: Grid
 
 def for_angles(spec: Spec, angles: np.ndarray) -> Spec:
     """The request, checked at all of these angles."""
-    method = spec.method.fitted_to(spec, np.unique(angles).tolist() if angles.ndim else [float(angles)])
+    method = spec.method.checked_at(spec, np.unique(angles).tolist() if angles.ndim else [float(angles)])
     return spec if method is spec.method else replace(spec, method=method)
 
 

@@ -9,7 +9,7 @@ from xgyrator.kernels._steps import Matrix, Step
 
 DEGREE = 7
 #: The even grid has at most this many times the samples.
-_MOST = 4
+_MAX_GROWTH = 4
 
 
 def even_axis(axis: Axis) -> Axis:
@@ -18,7 +18,7 @@ def even_axis(axis: Axis) -> Axis:
         return axis
     steps = np.diff(axis.uneven)
     usual, fine = np.quantile(steps, [0.5, 0.1])
-    size = min(round(steps.sum() / (fine if fine < 0.7 * usual else usual)) + 1, _MOST * axis.size)
+    size = min(round(steps.sum() / (fine if fine < 0.7 * usual else usual)) + 1, _MAX_GROWTH * axis.size)
     return Axis(size, float(steps.sum()) / (size - 1), axis.start)
 
 

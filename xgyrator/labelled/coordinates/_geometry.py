@@ -23,7 +23,7 @@ class Recalled:
     scale: Mapping | None = None
     centers: Mapping[str, Mapping] = field(default_factory=dict)
     #: For "scale" and "center", why they may not be right. Whoever relies on one must say so.
-    doubts: Mapping[str, str] = field(default_factory=dict)
+    warnings: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +86,12 @@ def resolve(
             _require_central(rulers, centers, offer)
     except GyratorError as error:
         problems.append(str(error))
-    unsaid = [name for name, given in (("scale", scale), ("center", center)) if given is None]
-    doubts = list(dict.fromkeys(recalled.doubts[name] for name in unsaid if name in recalled.doubts))
+    not_given = [name for name, given in (("scale", scale), ("center", center)) if given is None]
+    warnings = list(dict.fromkeys(recalled.warnings[name] for name in not_given if name in recalled.warnings))
     if problems:
-        raise GyratorError("\n".join(problems + doubts))
-    if doubts:
-        _warn(GyratorWarning(" ".join(doubts)))
+        raise GyratorError("\n".join(problems + warnings))
+    if warnings:
+        _warn(GyratorWarning(" ".join(warnings)))
     return Geometry(rulers, value, centers)
 
 

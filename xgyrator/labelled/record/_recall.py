@@ -17,7 +17,7 @@ from xgyrator.labelled.record import _stamps
 FORMER_NAME = "xgyrator_dim"
 #: Positions this close, as a share of the step, are the same.
 _SLACK = 2e-3
-_HABITS = {"u": "x", "v": "y"}
+_USUAL_NAMES = {"u": "x", "v": "y"}
 
 
 class _Change(IntEnum):
@@ -27,7 +27,7 @@ class _Change(IntEnum):
 
 
 @dataclass(frozen=True)
-class _Followed:
+class _AxisMatch:
     change: _Change
     #: In the recorded unit.
     center: float
@@ -41,7 +41,7 @@ def recall(field: xr.DataArray, rulers: Sequence[Ruler]) -> Recalled:
     if len(each) < 2:
         return each[0] if each else Recalled()
 
-    doubts = {name: text for one in each for name, text in one.doubts.items()}
+    warnings = {name: text for one in each for name, text in one.warnings.items()}
     scale, centers = (
         next((one.scale for one in each if one.scale), None),
         {dim: center for one in each for dim, center in one.centers.items()},
@@ -60,12 +60,10 @@ def recall(field: xr.DataArray, rulers: Sequence[Ruler]) -> Recalled:
         centers, differ = {}, [*differ, "center"]
     # Modes of several sizes make one beam, which has never had a scale.
     if differ and not all(stamp.get("mode") for stamp in stamps):
-        asked = " and ".join(f"{name}=" for name in differ)
-        doubt = (
-            f"This field combines others whose {' and '.join(differ)} differ, so it has none of its own. Pass {asked}."
-        )
-        doubts |= dict.fromkeys(differ, doubt)
-    return Recalled(scale, centers, doubts)
+        requested = " and ".join(f"{name}=" for name in differ)
+        problem = f"This field combines others whose {' and '.join(differ)} differ, so it has none of its own. Pass {requested}."
+        warnings |= dict.fromkeys(differ, problem)
+    return Recalled(scale, centers, warnings)
 
 
 def _agree(a: Mapping, b: Mapping, slack: float) -> bool:
@@ -74,26 +72,26 @@ def _agree(a: Mapping, b: Mapping, slack: float) -> bool:
 
 
 def _recall(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Ruler]) -> Recalled:
-    names, is_told = former_names(stamp, field, rulers)
-    scale, centers, doubts = stamp["scale"], {}, dict[str, str]()
+    names, is_certain = former_names(stamp, field, rulers)
+    scale, centers, warnings = stamp["scale"], {}, dict[str, str]()
     for ruler in (ruler for ruler in rulers if ruler.dim in names):
         old = stamp["center"][names[ruler.dim]]
-        now = _follow(stamp, names[ruler.dim], ruler)
+        now = _match_axis(stamp, names[ruler.dim], ruler)
         unit = old["unit"]
         if ruler.unit is None and ruler.given and now.change >= _Change.MOVED:
             # Assigning bare numbers drops a coordinate's unit, and the step shows that they are still in it.
             unit = None
             scale = scale | {"unit": None} if scale and ruler is rulers[-1] and scale["unit"] == old["unit"] else scale
         centers[ruler.dim] = {"value": now.center, "unit": unit}
-        if not (now.is_sure and is_told):
-            asked = "scale= and center=" if now.is_stretched else "center="
-            doubt = (
+        if not (now.is_sure and is_certain):
+            requested = "scale= and center=" if now.is_stretched else "center="
+            problem = (
                 f"The coordinates of {ruler.dim} have changed in a way that the record cannot follow, so the optical "
                 f"axis is taken to be at {_units.describe(now.center, old['unit'])}, and the scale as it was. "
-                f"If they are not, or to confirm them, pass {asked}."
+                f"If they are not, or to confirm them, pass {requested}."
             )
-            doubts |= dict.fromkeys(["center", *["scale"] * now.is_stretched], doubt)
-    return Recalled(scale, centers, doubts)
+            warnings |= dict.fromkeys(["center", *["scale"] * now.is_stretched], problem)
+    return Recalled(scale, centers, warnings)
 
 
 def former_names(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Ruler]) -> tuple[dict[str, str], bool]:
@@ -104,31 +102,31 @@ def former_names(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Rul
     if len(old) == 1:
         return {new[0]: old[0]}, True
 
-    def clue(order: list[str]) -> tuple[int, int]:
+    def name_evidence(order: list[str]) -> tuple[int, int]:
         former = [field.coords.variables[dim].encoding.get(FORMER_NAME) if dim in field.coords else None for dim in new]
-        alike = (was in (dim, str(dim).lower(), _HABITS.get(dim)) for was, dim in zip(order, new, strict=True))
+        alike = (was in (dim, str(dim).lower(), _USUAL_NAMES.get(dim)) for was, dim in zip(order, new, strict=True))
         return sum(a == b for a, b in zip(order, former, strict=True)), sum(alike)
 
-    named, other = sorted([old, old[::-1]], key=clue, reverse=True)
-    first = [_follow(stamp, was, ruler) for was, ruler in zip(named, rulers, strict=True)]
+    named, other = sorted([old, old[::-1]], key=name_evidence, reverse=True)
+    first = [_match_axis(stamp, was, ruler) for was, ruler in zip(named, rulers, strict=True)]
     fit = sum(one.change for one in first)
-    if fit == 2 * _Change.NONE and any(clue(named)):
+    if fit == 2 * _Change.NONE and any(name_evidence(named)):
         return dict(zip(new, named, strict=True)), True
-    second = [_follow(stamp, was, ruler) for was, ruler in zip(other, rulers, strict=True)]
+    second = [_match_axis(stamp, was, ruler) for was, ruler in zip(other, rulers, strict=True)]
     other_fit = sum(one.change for one in second)
-    if other_fit > fit and (other_fit == 2 * _Change.NONE or fit < 2 * _Change.MOVED or not any(clue(named))):
+    if other_fit > fit and (other_fit == 2 * _Change.NONE or fit < 2 * _Change.MOVED or not any(name_evidence(named))):
         return dict(zip(new, other, strict=True)), True
     is_alike = all(
         math.isclose(a.center, b.center, abs_tol=_SLACK * abs(r.step))
         for a, b, r in zip(first, second, rulers, strict=True)
     )
-    return dict(zip(new, named, strict=True)), any(clue(named)) or fit > other_fit or is_alike
+    return dict(zip(new, named, strict=True)), any(name_evidence(named)) or fit > other_fit or is_alike
 
 
-def _follow(stamp: _stamps.Stamp, dim: str, ruler: Ruler) -> _Followed:
+def _match_axis(stamp: _stamps.Stamp, dim: str, ruler: Ruler) -> _AxisMatch:
     center = stamp["center"][dim]["value"]
     if dim not in stamp["grid"]:
-        return _Followed(_Change.UNKNOWN, center)
+        return _AxisMatch(_Change.UNKNOWN, center)
     first, last, size = stamp["grid"][dim]
     ratio = _units.factor(ruler.unit, stamp["center"][dim]["unit"]) or 1.0
     (low, high), step = sorted([first, last]), abs(last - first) / (size - 1)
@@ -137,22 +135,22 @@ def _follow(stamp: _stamps.Stamp, dim: str, ruler: Ruler) -> _Followed:
 
     if ruler.size == size and abs(stop - start - (high - low)) <= slack:
         if abs(start - low) <= slack:
-            return _Followed(_Change.NONE, center)
+            return _AxisMatch(_Change.NONE, center)
         is_mirror = abs(start + high) <= slack
         if is_mirror and ruler.is_descending != (last < first):
-            return _Followed(_Change.MOVED, -center)
+            return _AxisMatch(_Change.MOVED, -center)
         # Shifting a mode's coordinates is also how people move a beam off the axis.
-        return _Followed(_Change.MOVED, center + (start - low) * (not is_mode), not (is_mirror or is_mode))
+        return _AxisMatch(_Change.MOVED, center + (start - low) * (not is_mode), not (is_mirror or is_mode))
 
     # Slices, padding and means of neighbours leave the positions on the old lattice, or half way between.
     halves = 2 * (ratio * ruler.values.astype(float) - low) / step
     is_coarser = ratio * abs(ruler.step) > step * (1 + _SLACK)
     on_lattice = np.abs(halves - np.rint(halves)).max() <= 2 * slack / step and ratio * abs(ruler.step) > 0.99 * step
     on_lattice &= is_coarser or round(halves[0]) % 2 == 0
-    is_within, is_round = low - slack <= start and stop <= high + slack, start - slack <= low and high <= stop + slack
-    if on_lattice and (is_within or (is_round and not is_coarser)):
+    is_within, is_around = low - slack <= start and stop <= high + slack, start - slack <= low and high <= stop + slack
+    if on_lattice and (is_within or (is_around and not is_coarser)):
         # A cut that is centred on zero may also have had its origin moved to the axis.
         is_recentred = abs(start + stop) < abs(start + stop - 2 * center) - 2 * step
         may_have_moved = is_recentred and abs(center / step - round(center / step)) <= _SLACK
-        return _Followed(_Change.CUT, center, is_mode or not may_have_moved)
-    return _Followed(_Change.UNKNOWN, center, is_mode, ruler.size == size)
+        return _AxisMatch(_Change.CUT, center, is_mode or not may_have_moved)
+    return _AxisMatch(_Change.UNKNOWN, center, is_mode, ruler.size == size)

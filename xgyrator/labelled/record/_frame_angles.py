@@ -17,17 +17,17 @@ def recorded_angles(field: xr.DataArray, record: _record.Record) -> Angles:
     """The angles of the field's frames, with a warning where the record cannot vouch for them."""
     frames, alpha = _stamps.frames_of(field.attrs, record), record["alpha"]
     terms = {stamp.get("transform") for stamp in _stamps.read(field.attrs)} - {None, _stamps.identity(record)}
-    doubt = "it combines the results of several transforms" if terms else None
+    problem = "it combines the results of several transforms" if terms else None
     if isinstance(alpha, dict):
         angles, unknown = _from_coordinate(field, alpha["coordinate"], frames)
-        doubt, used = doubt or unknown, f"the angles in its coordinate {angles.name!r}, as radians"
+        problem, used = problem or unknown, f"the angles in its coordinate {angles.name!r}, as radians"
     else:
         angles, used = Angles(_units.radians(alpha)), f"the recorded angle of {alpha:.6g} rad throughout"
-        doubt = doubt or (frames and _foreign_frames(field, record["dims"], frames)) or None
-    if doubt:
+        problem = problem or (frames and _why_frames_may_differ(field, record["dims"], frames)) or None
+    if problem:
         _warn(
             GyratorWarning(
-                f"The record cannot vouch for this field: {doubt}. The inverse uses {used}. To give or confirm "
+                f"The record cannot vouch for this field: {problem}. The inverse uses {used}. To give or confirm "
                 "the angles, pass alpha=, as a number or as a DataArray with one for each frame."
             )
         )
@@ -68,7 +68,7 @@ def _are_recorded(values: np.ndarray, frames: _stamps.Stamp) -> bool:
     )
 
 
-def _foreign_frames(field: xr.DataArray, core: list[str], frames: _stamps.Stamp) -> str | None:
+def _why_frames_may_differ(field: xr.DataArray, core: list[str], frames: _stamps.Stamp) -> str | None:
     """Why some frames may stem from another transform: concat and groupby keep only the first one's record."""
     if not set(core) <= set(field.dims):
         return None  # The grid has changed, which is refused.
