@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels.accuracy._estimate import Survey
+from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.hermite import _basis
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._dhgf import Dhgf
@@ -89,8 +89,8 @@ def _search(frame: np.ndarray, grid: Grid, method: str) -> float:
     frame = frame.astype(complex) / np.abs(frame).max()
     can_step = all(axis.holds_axis for axis in grid)
     if method == "auto" and can_step:
-        survey = Survey(frame, grid, np.zeros(3, int), np.arange(1, 4) * math.pi / 4, 0.1)
-        method = "dhgf" if survey.errors(Spec(Auto(), 0, grid)).max() < 0.12 else "auto"
+        estimator = ErrorEstimator(frame, grid, np.zeros(3, int), np.arange(1, 4) * math.pi / 4, 0.1)
+        method = "dhgf" if estimator.errors(Spec(Auto(), 0, grid)).max() < 0.12 else "auto"
     if method == "dhgf":
         # dhgf needs the axis in the middle. Elsewhere, the default method is as good on a well-sampled field.
         is_centred = all(_basis.zero_index(axis) is not None for axis in grid)

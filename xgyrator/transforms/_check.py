@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.accuracy import _trial
-from xgyrator.kernels.accuracy._estimate import Survey
+from xgyrator.kernels.accuracy import _measurement
+from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto
@@ -27,7 +27,7 @@ from xgyrator.labelled._request import GyratorOptions, Request
 from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 
 #: The frames and angles whose error is measured. A lazy stack is searched for them up to this many frames and bytes.
-_TRIALS, _SEARCHED_FRAMES, _SEARCHED_BYTES = 3, 256, 2**30
+_MEASURED, _SEARCHED_FRAMES, _SEARCHED_BYTES = 3, 256, 2**30
 _HARDEST = np.pi * np.array([0.0, 0.25, 0.375, 0.5, 0.75])
 #: Errors below this need no advice.
 _GOOD = 1e-6
@@ -111,18 +111,20 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
         )
     total = math.prod(operation.field.sizes[dim] for dim in operation.layout.stack[operation.block.swept :])
     is_long = operation.field.chunks and (total > _SEARCHED_FRAMES or operation.field.nbytes > _SEARCHED_BYTES)
-    searched = _TRIALS if count else total
-    count = count or (_TRIALS if is_long else total)
+    searched = _MEASURED if count else total
+    count = count or (_MEASURED if is_long else total)
     worst: list[tuple[float, np.ndarray, list[float]]] = []
     for frame, angles in itertools.islice(_nonzero_frames(operation, values, workers, searched), count):
-        survey = Survey(frame[None], spec.grid, np.zeros(angles.size, int), angles, 1e-3, workers)
+        estimator = ErrorEstimator(frame[None], spec.grid, np.zeros(angles.size, int), angles, 1e-3, workers)
         # What the samples have already lost counts too, and shows at the edges of their window and band.
-        errors = survey.screened(spec) + survey.ask(lambda pairs: pairs.on_rim()) / 4
+        errors = estimator.estimated(spec) + estimator.evaluate(lambda pairs: pairs.at_edges()) / 4
         worst.append((errors.max(), frame, sorted({float(angles[errors.argmax()]), *_hardest(angles)})))
-        worst = heapq.nlargest(_TRIALS, worst, key=lambda found: found[0])
+        worst = heapq.nlargest(_MEASURED, worst, key=lambda found: found[0])
     if not worst:
         return SamplingReport(0.0, "Every frame that was read is zero or NaN, so there is nothing to tell.")
-    report = _report_for(spec, [_trial.Trial(frame, spec.at(a), workers) for _, frame, some in worst for a in some])
+    report = _report_for(
+        spec, [_measurement.ErrorMeasurement(frame, spec.at(a), workers) for _, frame, some in worst for a in some]
+    )
     if count >= total:
         return report
     return replace(
@@ -130,14 +132,14 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     )
 
 
-def _report_for(spec: Spec, trials: list[_trial.Trial]) -> SamplingReport:
-    worst = max(trials, key=lambda trial: trial.error)
+def _report_for(spec: Spec, measurements: list[_measurement.ErrorMeasurement]) -> SamplingReport:
+    worst = max(measurements, key=lambda measurement: measurement.error)
     if worst.error < max(_GOOD, 30 * np.finfo(spec.dtype).eps):
         return SamplingReport(worst.error, "The sampling is good: no change is needed.")
 
     advice, options = [], dict[str, Any]()
     if worst.error > 1.5 * worst.floor and not isinstance(spec.method, Antialias):
-        options = _best_remedy(spec, trials, worst.error)
+        options = _best_remedy(spec, measurements, worst.error)
         shown = ", ".join(_table.spelled(k, v) for k, v in options.items())
         advice.append(f"The method aliases on this grid. Pass {shown}.")
         if options.get("antialias"):
@@ -156,13 +158,13 @@ def _report_for(spec: Spec, trials: list[_trial.Trial]) -> SamplingReport:
     return SamplingReport(worst.error, "\n".join(advice), options)
 
 
-def _best_remedy(spec: Spec, trials: list[_trial.Trial], error: float) -> dict[str, Any]:
+def _best_remedy(spec: Spec, measurements: list[_measurement.ErrorMeasurement], error: float) -> dict[str, Any]:
     """A change that keeps the transform unitary if one is good enough, and otherwise antialiasing."""
     changes: dict[str, Any] = {} if isinstance(spec.method, Auto) else {"method": "auto"}
     changes |= {key: _table.DEFAULTS[key] for key in ("route", "full") if key in _table.changed(spec.method.options)}
     if changes:
-        best = max(_trial.Trial(t.frame, _by_default(t.spec), t.workers).error for t in trials)
-        if best <= max(min(1e-3, error / 10), 1.5 * max(trial.floor for trial in trials)):
+        best = max(_measurement.ErrorMeasurement(t.frame, _by_default(t.spec), t.workers).error for t in measurements)
+        if best <= max(min(1e-3, error / 10), 1.5 * max(measurement.floor for measurement in measurements)):
             return changes
     return changes | {"antialias": True}
 

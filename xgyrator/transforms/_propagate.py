@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator import _units
 from xgyrator._system import require_memory
-from xgyrator.kernels.accuracy import _reach
+from xgyrator.kernels.accuracy import _extent
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._method import Spec
@@ -194,7 +194,7 @@ def _grid_for_all_light(
     low, high = np.full(4, np.inf), np.full(4, -np.inf)
     for frame in _frames(fields, geometry):
         share = max(_LEFT_OUT, 100 * float(np.finfo(_table.result_dtype(frame.dtype)).eps) ** 2)
-        if found := _reach.spans(frame, geometry.grid(), method.systems, share):
+        if found := _extent.spans(frame, geometry.grid(), method.systems, share):
             low, high = np.minimum(low, found[0]), np.maximum(high, found[1])
     if not np.isfinite(low).all():
         return None

@@ -10,31 +10,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.accuracy._look import Plane
+from xgyrator.kernels.accuracy._line_spectra import LineSpectra
+from xgyrator.kernels.methods._aliasing_model import Limit, in_band, in_window
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
-from xgyrator.kernels.methods._passage import Gate, in_band, in_window
 
-_OPEN, _SHUT = Gate(0.0, 1.0, 0.0, math.inf), Gate(0.0, 1.0, 0.0, 0.0)
+_ALL, _NONE = Limit(0.0, 1.0, 0.0, math.inf), Limit(0.0, 1.0, 0.0, 0.0)
 #: A window that truly holds less of the power than this is taken to be dark.
 _DARK = 1e-9
 #: The outer share of a window or a band.
-_RIM = 0.08
+_EDGE = 0.08
 #: The most gates that a route has.
-_ROUTE = 3
+_LIMITS_PER_ROUTE = 3
 
 
-class Pairs:
+class PowerShares:
     """Frames that have been looked at, each with an angle. A frame may come several times."""
 
-    def __init__(self, planes: Sequence[Plane], grid: Grid, frames: np.ndarray, angles: np.ndarray) -> None:
-        self._planes, self._grid, self._frames = planes, grid, frames
+    def __init__(self, spectra: Sequence[LineSpectra], grid: Grid, frames: np.ndarray, angles: np.ndarray) -> None:
+        self._spectra, self._grid, self._frames = spectra, grid, frames
         is_one = angles.min() == angles.max()
         distinct, which = (angles[:1], np.zeros(1, int)) if is_one else np.unique(angles, return_inverse=True)
         self._which: np.ndarray = which
         self._angles: list[float] = distinct.tolist()
 
     @property
-    def _turned(self) -> np.ndarray:
+    def _displacement(self) -> np.ndarray:
         """From 0 to 1, how far the result's samples have moved off the input's, or off those of its FFT."""
         return np.minimum(8 * np.abs(np.sin(2 * np.array(self._angles))), 1)[self._which]
 
@@ -42,17 +42,19 @@ class Pairs:
         """The NRMSE of each pair."""
         true = right = arrived = np.ones(1)
         for plane in (0, 1):
-            gates, always = zip(*(_gates(spec.at(angle), plane) for angle in self._angles), strict=True)
-            shares = self._shares(plane, gates, together=1 + _ROUTE)
+            limits, whole_copies = zip(*(_limits(spec.at(angle), plane) for angle in self._angles), strict=True)
+            shares = self._shares(plane, limits, together=1 + _LIMITS_PER_ROUTE)
             true, right = true * shares[:, 1], right * shares[:, 2]
-            arrived = arrived * (np.array(always)[self._which] * shares[:, 0] + shares[:, 3:].sum(axis=1))
+            arrived = arrived * (np.array(whole_copies)[self._which] * shares[:, 0] + shares[:, 3:].sum(axis=1))
         errors = np.sqrt(np.maximum(arrived + true - 2 * right + self._ringing(spec), 0) / np.maximum(true, _DARK))
         return np.minimum(errors, self._below_fourier_rate(spec))
 
     def bounds(self, spec: Spec) -> np.ndarray:
         """The most that the NRMSE can be, for a method that is right within its gates."""
         specs = [spec.at(angle) for angle in self._angles]
-        shares = [self._shares(i, [[_OPEN, *spec.method.passage(one, i).gates] for one in specs]) for i in (0, 1)]
+        shares = [
+            self._shares(i, [[_ALL, *spec.method.aliasing_model(one, i).limits] for one in specs]) for i in (0, 1)
+        ]
         return 2 * np.sqrt(np.maximum(sum(share[:, 0] - share[:, 1] for share in shares), 0))
 
     def lost(self, spec: Spec) -> np.ndarray:
@@ -61,19 +63,19 @@ class Pairs:
         kept = [[[in_window(a, out[i]), in_band(a, out[1 - i].band)] for a in self._angles] for i in (0, 1)]
         # Light in the last bins of the band rings beyond any window.
         inner = [[[in_band(0.0, axis.band * (1 - 2 / axis.size))]] * len(self._angles) for axis in self._grid.swapped()]
-        return np.hypot(self._outside(kept), self._outside(inner) * self._turned / 2)
+        return np.hypot(self._outside(kept), self._outside(inner) * self._displacement / 2)
 
-    def on_rim(self) -> np.ndarray:
+    def at_edges(self) -> np.ndarray:
         """The share of the field, as a norm, at the edges of its own window and band."""
-        grid, inner = self._grid, 1 - _RIM
+        grid, inner = self._grid, 1 - _EDGE
         boxes = [
-            [Gate(1.0, 0.0, grid[i].middle, inner * grid[i].length / 2), in_band(0.0, inner * grid[1 - i].band)]
+            [Limit(1.0, 0.0, grid[i].middle, inner * grid[i].length / 2), in_band(0.0, inner * grid[1 - i].band)]
             for i in (0, 1)
         ]
         return self._outside([[box] * len(self._angles) for box in boxes])
 
-    def _outside(self, gates: list[list[list[Gate]]]) -> np.ndarray:
-        y, x = (self._shares(i, [[_OPEN, *some] for some in gates[i]]) for i in (0, 1))
+    def _outside(self, limits: list[list[list[Limit]]]) -> np.ndarray:
+        y, x = (self._shares(i, [[_ALL, *some] for some in limits[i]]) for i in (0, 1))
         return np.sqrt(np.maximum(y[:, 0] * x[:, 0] - y[:, 1] * x[:, 1], 0))
 
     def _ringing(self, spec: Spec) -> np.ndarray | float:
@@ -85,9 +87,9 @@ class Pairs:
             other, method = self._grid[1 - plane], spec.method.without_margins()
             inner = in_band(0.0, other.band * (1 - 2 / other.size))
             windows = [in_window(angle, method.result_grid(spec.at(angle))[plane]) for angle in self._angles]
-            shares = [self._shares(plane, [[gate, w, gate] for w in windows]) for gate in (_OPEN, inner)]
+            shares = [self._shares(plane, [[limit, w, limit] for w in windows]) for limit in (_ALL, inner)]
             anywhere, in_sight = (shares[0] - shares[1]).T
-            power = power + (in_sight / 8 + anywhere / other.size / 4) * self._turned
+            power = power + (in_sight / 8 + anywhere / other.size / 4) * self._displacement
         return power
 
     def _below_fourier_rate(self, spec: Spec) -> np.ndarray | float:
@@ -109,21 +111,21 @@ class Pairs:
                     return math.inf
                 middles = (out.middle + k * period for k in range(-copies, copies + 1))
                 band = in_band(0.0, 0.8 * spec.grid[1 - plane].band)
-                sets.append([_OPEN, band, *(Gate(cos, sin, middle, 0.4 * period) for middle in middles)])
+                sets.append([_ALL, band, *(Limit(cos, sin, middle, 0.4 * period) for middle in middles)])
             shares = self._shares(plane, sets, together=0)
             inner, fills = inner * shares[:, 2:].sum(axis=1), fills | (shares[:, 1] < 0.99)
         return np.where(fills & (inner > 0.98), np.sqrt(np.maximum(1 - inner, 0)), math.inf)
 
-    def _shares(self, plane: int, gates: Sequence[Sequence[Gate]], together: int | None = None) -> np.ndarray:
-        """The power that passes each gate, as (pair, gate). `gates` has a list for each angle.
+    def _shares(self, plane: int, limits: Sequence[Sequence[Limit]], together: int | None = None) -> np.ndarray:
+        """The power that passes each gate, as (pair, gate). `limits` has a list for each angle.
 
         With `together`, that many gates after the second count as one, which light passes if it passes them all.
         By default all after the first do.
         """
-        longest = max(map(len, gates))
-        table = np.array([[*some, *[_SHUT] * (longest - len(some))] for some in gates])[self._which, ..., None]
+        longest = max(map(len, limits))
+        table = np.array([[*some, *[_NONE] * (longest - len(some))] for some in limits])[self._which, ..., None]
         a, b, middle, half = table.transpose(2, 0, 1, 3)
-        axis, seen = self._grid[plane], self._planes[plane]
+        axis, seen = self._grid[plane], self._spectra[plane]
         positions = axis.start + axis.step * seen.index[self._frames, None]
         slope = np.where(np.abs(b) < 1e-100, 1e-100, b) * self._grid[1 - plane].band
         # Light that lies on a gate, as it does on the natural grid at a quarter turn, passes.
@@ -139,9 +141,9 @@ class Pairs:
 
 
 @functools.lru_cache(maxsize=256)
-def _gates(spec: Spec, plane: int) -> tuple[list[Gate], float]:
+def _limits(spec: Spec, plane: int) -> tuple[list[Limit], float]:
     """All light, the output's window, that and the route's gates, and then the arrivals."""
-    passage = spec.method.passage(spec, plane)
+    aliasing_model = spec.method.aliasing_model(spec, plane)
     window = in_window(spec.angle, spec.method.without_margins().result_grid(spec)[plane])
-    route = [*passage.gates, *[_OPEN] * (_ROUTE - len(passage.gates))]
-    return [_OPEN, window, window, *route, *passage.arrivals], passage.always
+    route = [*aliasing_model.limits, *[_ALL] * (_LIMITS_PER_ROUTE - len(aliasing_model.limits))]
+    return [_ALL, window, window, *route, *aliasing_model.copies], aliasing_model.whole_copies

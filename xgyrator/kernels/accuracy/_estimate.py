@@ -8,8 +8,8 @@ import numpy as np
 
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.accuracy import _reference
-from xgyrator.kernels.accuracy._aliasing import Pairs
-from xgyrator.kernels.accuracy._look import look
+from xgyrator.kernels.accuracy._aliasing import PowerShares
+from xgyrator.kernels.accuracy._line_spectra import line_spectra
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._method import Spec
 
@@ -19,7 +19,7 @@ _FEW, _MANY = 16, 128
 #: leave the processor's cache.
 _BATCH = 2**14
 
-Question = Callable[[Pairs], np.ndarray]
+Estimate = Callable[[PowerShares], np.ndarray]
 
 
 def default_tolerance(grid: Grid) -> float:
@@ -33,7 +33,7 @@ def rounding(dtype: str) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class ErrorEstimator:
     """Frames (*stack, y, x) on one grid, and pairs of a frame's flat index and an angle."""
 
     frames: np.ndarray
@@ -45,7 +45,7 @@ class Survey:
     #: The latest look, which a second question about a few frames can use again.
     _latest: dict = field(default_factory=dict)
 
-    def only(self, pairs: np.ndarray) -> "Survey":
+    def only(self, pairs: np.ndarray) -> "ErrorEstimator":
         return replace(self, which=self.which[pairs], angles=self.angles[pairs])
 
     def errors(self, spec: Spec) -> np.ndarray:
@@ -56,45 +56,45 @@ class Survey:
         """
         if not spec.grid.is_even:
             return self._of_uneven(spec)
-        screened = self.screened(spec)
-        return self._measured(spec, screened) if spec.method.passage(spec, 0).is_bound else screened
+        estimated = self.estimated(spec)
+        return self._measured(spec, estimated) if spec.method.aliasing_model(spec, 0).is_upper_bound else estimated
 
-    def screened(self, spec: Spec) -> np.ndarray:
+    def estimated(self, spec: Spec) -> np.ndarray:
         """The estimate for each pair, or its bound, from their lines alone."""
         if isinstance(spec.method, Antialias):
             return np.zeros(self.which.size)
-        if spec.method.passage(spec, 0).is_bound:
-            return self.ask(lambda pairs: pairs.bounds(spec))
+        if spec.method.aliasing_model(spec, 0).is_upper_bound:
+            return self.evaluate(lambda pairs: pairs.bounds(spec))
         if spec.out_grid is not None:
             # The window may show only the faint outskirts of the light, which a few lines would miss.
-            return self._answers(lambda pairs: pairs.errors(spec), _MANY)
-        return self.ask(lambda pairs: pairs.errors(spec))
+            return self._on_lines(lambda pairs: pairs.errors(spec), _MANY)
+        return self.evaluate(lambda pairs: pairs.errors(spec))
 
-    def ask(self, question: Question) -> np.ndarray:
+    def evaluate(self, estimate: Estimate) -> np.ndarray:
         """The answer for each pair, from a closer look where the first leaves it open."""
-        answers = self._answers(question, _FEW if self.tolerance > 4e-3 else _MANY)
-        doubt = min(1 + 0.05 / self.tolerance, 10)
-        if max(self.grid.shape) > _FEW and self.tolerance > 4e-3 and answers.max() < min(doubt, 2) * self.tolerance:
-            near = np.flatnonzero(answers > self.tolerance / doubt)
+        values = self._on_lines(estimate, _FEW if self.tolerance > 4e-3 else _MANY)
+        margin = min(1 + 0.05 / self.tolerance, 10)
+        if max(self.grid.shape) > _FEW and self.tolerance > 4e-3 and values.max() < min(margin, 2) * self.tolerance:
+            near = np.flatnonzero(values > self.tolerance / margin)
             if near.size:
-                answers[near] = self.only(near)._answers(question, _MANY)
-        return answers
+                values[near] = self.only(near)._on_lines(estimate, _MANY)
+        return values
 
-    def _answers(self, question: Question, lines: int) -> np.ndarray:
-        answers = np.empty(self.which.size)
+    def _on_lines(self, estimate: Estimate, lines: int) -> np.ndarray:
+        values = np.empty(self.which.size)
         dtype = "complex64" if self.tolerance > 1e-5 else "complex128"
         room = min(max(_BATCH, self.frames.size // 64), 4 * _BATCH)
         for pairs, frames, which in self._batches(room // (lines * max(self.grid.shape))):
             key, step = (lines, self.which[pairs].tobytes()), room // (4 * lines)
             if key not in self._latest:
                 self._latest.clear()
-                self._latest[key] = look(frames, lines, dtype)
+                self._latest[key] = line_spectra(frames, lines, dtype)
             for start in range(0, pairs.size, step):
                 some = slice(start, start + step)
-                answers[pairs[some]] = question(
-                    Pairs(self._latest[key], self.grid, which[some], self.angles[pairs[some]])
+                values[pairs[some]] = estimate(
+                    PowerShares(self._latest[key], self.grid, which[some], self.angles[pairs[some]])
                 )
-        return answers
+        return values
 
     def _batches(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Some pairs, their frames, and each pair's index among those."""
@@ -118,12 +118,12 @@ class Survey:
         return frames[index]
 
     def _of_uneven(self, spec: Spec) -> np.ndarray:
-        doubts = np.empty(self.which.size)
+        errors = np.empty(self.which.size)
         for pairs, frames, which in self._batches(_BATCH // math.prod(self.grid.shape)):
-            doubts[pairs] = _reference.interpolation_doubt(frames, spec)[which]
+            errors[pairs] = _reference.interpolation_error(frames, spec)[which]
         if spec.method.is_forced:
-            return np.hypot(doubts, self._measured(spec, np.full(doubts.size, math.inf)))
-        return doubts * ((self.angles != 0) | (spec.out_grid is not None))
+            return np.hypot(errors, self._measured(spec, np.full(errors.size, math.inf)))
+        return errors * ((self.angles != 0) | (spec.out_grid is not None))
 
     def _measured(self, spec: Spec, bounds: np.ndarray) -> np.ndarray:
         if self.grid.y.size == 1:

@@ -9,7 +9,7 @@ import scipy.fft
 from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._integrals import FourierSum, by_chirp_z, by_fft
 from xgyrator.kernels._steps import Gain, Step, along
-from xgyrator.kernels.accuracy._look import normalised
+from xgyrator.kernels.accuracy._line_spectra import normalised
 from xgyrator.kernels.engines._choice import build
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods import _uneven
@@ -28,16 +28,16 @@ def measured(frames: np.ndarray, spec: Spec, workers: int) -> np.ndarray:
     return _norms(result - truth) / np.maximum(_norms(truth), 1e-30)
 
 
-def interpolation_doubt(frames: np.ndarray, spec: Spec) -> np.ndarray:
+def interpolation_error(frames: np.ndarray, spec: Spec) -> np.ndarray:
     """How far the splines through uneven samples may be off: twice their distance from those of a lower degree."""
-    frames, doubt = normalised(frames), np.zeros(len(frames))
+    frames, error = normalised(frames), np.zeros(len(frames))
     for i, axis in enumerate(spec.grid):
         if axis.uneven is not None:
             lines = np.moveaxis(frames, i + 1, 0)
             high = _uneven.interpolated(axis, lines).swapaxes(0, 1)
             low = _uneven.interpolated(axis, lines, max(1, min(_uneven.DEGREE, axis.size - 1) - 2)).swapaxes(0, 1)
-            doubt = np.hypot(doubt, 2 * _norms(high - low) / np.maximum(_norms(low), 1e-30))
-    return doubt
+            error = np.hypot(error, 2 * _norms(high - low) / np.maximum(_norms(low), 1e-30))
+    return error
 
 
 def _norms(frames: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.accuracy._estimate import Survey
+from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._frft import Fractional
@@ -24,7 +24,7 @@ class Remedy:
     words: str
 
 
-def remedy(survey: Survey, spec: Spec, worst: int) -> Remedy:
+def remedy(estimator: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
     """What mends every pair of the survey. `worst` is tried first."""
     if isinstance(spec.method, Fractional):
         return _enlarging(spec.grid)
@@ -44,7 +44,8 @@ def remedy(survey: Survey, spec: Spec, worst: int) -> Remedy:
     for cost, (changes, method) in enumerate(trials, start=1):
         other = replace(spec, method=method)
         if all(
-            some.errors(other).max() * _MARGIN < survey.tolerance for some in (survey.only(np.array([worst])), survey)
+            some.errors(other).max() * _MARGIN < estimator.tolerance
+            for some in (estimator.only(np.array([worst])), estimator)
         ):
             return _passing(cost + (not unforced), changes)
     if spec.out_grid is not None:

@@ -21,8 +21,8 @@ from xgyrator.kernels._integrals import (
     quarter_grid,
 )
 from xgyrator.kernels._steps import Chirp, Step, Sum
+from xgyrator.kernels.methods._aliasing_model import AliasingModel, in_window
 from xgyrator.kernels.methods._method import Method, Spec
-from xgyrator.kernels.methods._passage import Passage, in_window
 from xgyrator.kernels.methods._uneven import onto_even_grid
 
 #: A part of an upsampled strip has at most so many times the samples of a frame.
@@ -52,8 +52,8 @@ class Antialias(Method):
     def inverts_exactly(self) -> bool:
         return False
 
-    def passage(self, spec: Spec, plane: int) -> Passage:
-        return Passage(arrivals=[in_window(spec.angle, self.result_grid(spec)[plane])], always=0.0)
+    def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
+        return AliasingModel(copies=[in_window(spec.angle, self.result_grid(spec)[plane])], whole_copies=0.0)
 
     def steps(self, spec: Spec) -> list[Step]:
         if not spec.grid.is_even:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._integrals import by_fft, gyrator_integral
 from xgyrator.kernels._steps import Reflect, Step
-from xgyrator.kernels.methods._ccc import ShearMethod, reflection, shear_gate, shears
+from xgyrator.kernels.methods._aliasing_model import Limit, in_window
+from xgyrator.kernels.methods._ccc import ShearMethod, reflection, shear_limit, shears
 from xgyrator.kernels.methods._method import TIE, Spec
-from xgyrator.kernels.methods._passage import Gate, in_window
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,14 @@ class Auto(ShearMethod):
             return [*steps, *shears(alpha, source, grid)]
         return [*steps, *shears(alpha / 2, source, source), *shears(alpha / 2, source, grid)]
 
-    def gates(self, spec: Spec, start: float, own: Axis, band: float) -> list[Gate]:
+    def limits(self, spec: Spec, start: float, own: Axis, band: float) -> list[Limit]:
         route, alpha = self.route_for(spec), abs(spec.angle)
         if route == "quarter":
             start, alpha = start + math.pi / 2, alpha - math.pi / 2
-            return [in_window(start, own), shear_gate(start, alpha, band)] if alpha else []
+            return [in_window(start, own), shear_limit(start, alpha, band)] if alpha else []
         # A reflection turns the light and its window alike, so the gates are as without it.
         alpha -= math.pi * (alpha > math.pi / 2)
         if route == "single":
-            return [shear_gate(start, alpha, band)]
+            return [shear_limit(start, alpha, band)]
         half = alpha / 2
-        return [shear_gate(start, half, band), in_window(start + half, own), shear_gate(start + half, half, band)]
+        return [shear_limit(start, half, band), in_window(start + half, own), shear_limit(start + half, half, band)]

@@ -9,8 +9,8 @@ import numpy as np
 
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._steps import Chirp, Fft, Reflect, Step, chirp, inverted
+from xgyrator.kernels.methods._aliasing_model import AliasingModel, Limit, in_band
 from xgyrator.kernels.methods._method import TIE, Method, RoutedMethod, Spec
-from xgyrator.kernels.methods._passage import Gate, Passage, in_band
 
 
 @functools.lru_cache(maxsize=16)
@@ -41,7 +41,7 @@ def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:
     ]
 
 
-def shear_gate(start: float, alpha: float, band: float) -> Gate:
+def shear_limit(start: float, alpha: float, band: float) -> Limit:
     """The first chirp of `shears` must leave the light within the band. What the last does to it is harmless."""
     return in_band(start, band, -math.tan(alpha / 2))
 
@@ -58,14 +58,14 @@ class ShearMethod(Method):
     def positive_steps(self, spec: Spec, alpha: float) -> list[Step]:
         """The steps for alpha = |α|, within [0, π]."""
 
-    def gates(self, spec: Spec, start: float, own: Axis, band: float) -> list[Gate] | None:
+    def limits(self, spec: Spec, start: float, own: Axis, band: float) -> list[Limit] | None:
         """What light must pass within those steps, if it has been turned by `start` before them."""
         return None
 
-    def passage(self, spec: Spec, plane: int) -> Passage:
+    def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
         # Backwards, light passes the same gates from the other end.
-        gates = self.gates(spec, min(spec.angle, 0.0), spec.grid[plane], spec.grid[1 - plane].band)
-        return super().passage(spec, plane) if gates is None else Passage(gates)
+        limits = self.limits(spec, min(spec.angle, 0.0), spec.grid[plane], spec.grid[1 - plane].band)
+        return super().aliasing_model(spec, plane) if limits is None else AliasingModel(limits)
 
     def steps(self, spec: Spec) -> list[Step]:
         steps = self.positive_steps(spec, abs(spec.angle))
@@ -89,5 +89,5 @@ class Ccc(RoutedMethod, ShearMethod):
             return shears(alpha, spec.grid, spec.grid)
         return [Reflect(), *shears(alpha - math.pi, reflection(spec.grid), spec.grid)]
 
-    def gates(self, spec: Spec, start: float, own: Axis, band: float) -> list[Gate]:
-        return [shear_gate(start, abs(spec.angle) - math.pi * (self.route_for(spec) != "plain"), band)]
+    def limits(self, spec: Spec, start: float, own: Axis, band: float) -> list[Limit]:
+        return [shear_limit(start, abs(spec.angle) - math.pi * (self.route_for(spec) != "plain"), band)]

@@ -8,8 +8,8 @@ from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Expand, Rotate, Step, adjoint
 from xgyrator.kernels.hermite import _basis
+from xgyrator.kernels.methods._aliasing_model import AliasingModel, Limit
 from xgyrator.kernels.methods._method import Method, Spec
-from xgyrator.kernels.methods._passage import Gate, Passage
 
 #: A field within this share of the window and of the band has only orders that the discrete basis represents well.
 SAFE = 0.55
@@ -26,13 +26,15 @@ class HermiteMethod(Method):
     def route_for(self, spec: Spec) -> str:
         return "plain"
 
-    def passage(self, spec: Spec, plane: int) -> Passage:
+    def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
         """An octagon in each plane that keeps the light to orders which the basis follows."""
         q = spec.grid.coarseness
         own, other = (spec.grid[i].step / _spacings(spec.grid, q)[i] for i in (plane, 1 - plane))
         radius = SAFE * math.sqrt(math.pi * min(spec.grid.shape) * min(q, 1 / q) / 2)
         turns = (quarter * math.pi / 4 for quarter in range(4))
-        return Passage([Gate(math.cos(t) / own, math.sin(t) * other, 0.0, radius) for t in turns], is_bound=True)
+        return AliasingModel(
+            [Limit(math.cos(t) / own, math.sin(t) * other, 0.0, radius) for t in turns], is_upper_bound=True
+        )
 
     def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:
         if any(axis.size > 1 and _basis.zero_index(axis) is None for axis in spec.grid):

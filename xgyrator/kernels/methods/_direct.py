@@ -8,9 +8,9 @@ import numpy as np
 
 from xgyrator.kernels._integrals import Summation, by_fft, by_matrix, gyrator_integral, quarter_grid
 from xgyrator.kernels._steps import Matrix, Step
+from xgyrator.kernels.methods._aliasing_model import AliasingModel
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._method import IntegralMethod, Method, Spec
-from xgyrator.kernels.methods._passage import Passage
 
 
 def routed_integral(spec: Spec, route: str, summation: Summation) -> list[Step]:
@@ -50,8 +50,8 @@ class Direct(IntegralMethod):
     def route_for(self, spec: Spec) -> str:
         return "interpolated" if self.interpolates(spec) else super().route_for(spec)
 
-    def passage(self, spec: Spec, plane: int) -> Passage:
-        return super().passage(spec, plane) if spec.grid.is_even else Method.passage(self, spec, plane)
+    def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
+        return super().aliasing_model(spec, plane) if spec.grid.is_even else Method.aliasing_model(self, spec, plane)
 
     def steps(self, spec: Spec) -> list[Step]:
         """The paper's equation (3), whose double sum separates into one along each axis."""

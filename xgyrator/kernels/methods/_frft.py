@@ -10,9 +10,9 @@ import numpy as np
 from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._steps import Fft, Matrix, Reflect, Step, along, inverted
 from xgyrator.kernels.hermite import _basis
+from xgyrator.kernels.methods._aliasing_model import AliasingModel, Limit
 from xgyrator.kernels.methods._dhgf import SAFE, HermiteMethod
 from xgyrator.kernels.methods._method import TIE, Method, Spec
-from xgyrator.kernels.methods._passage import Gate, Passage
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,14 @@ class Fractional(Method):
     def safe_box(self, axis: Axis, alpha: float) -> tuple[float, float]:
         """The positions ±x and the frequencies ±ω within which light is transformed without aliasing."""
 
-    def passage(self, spec: Spec, plane: int) -> Passage:
+    def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
         boxes = [
             self.safe_box(axis, angle) if axis.size > 1 else (math.inf, math.inf)
             for axis, angle in zip(spec.grid, self.angles(spec), strict=True)
         ]
-        return Passage([Gate(1.0, 0.0, 0.0, boxes[plane][0]), Gate(0.0, 1.0, 0.0, boxes[1 - plane][1])], is_bound=True)
+        return AliasingModel(
+            [Limit(1.0, 0.0, 0.0, boxes[plane][0]), Limit(0.0, 1.0, 0.0, boxes[1 - plane][1])], is_upper_bound=True
+        )
 
 
 def _matrix(axis: Axis, alpha: float) -> np.ndarray:

@@ -14,7 +14,7 @@ from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Step, adjoint, inverted
 from xgyrator.kernels.engines import _choice
 from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.methods._passage import Gate, Passage
+from xgyrator.kernels.methods._aliasing_model import AliasingModel, Limit
 
 Direction = Literal["forward", "inverse", "adjoint"]
 ROUTES = ("auto", "plain", "turned")
@@ -138,12 +138,12 @@ class Method(ABC):
     def result_grid(self, spec: Spec) -> Grid:
         return spec.out_grid or spec.grid
 
-    def passage(self, spec: Spec, plane: int) -> Passage:
+    def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
         """Its route in the plane of the positions along axis `plane` and the frequencies along the other.
 
         By default nothing is known, so its error is measured against a slower transform.
         """
-        return Passage([Gate(0.0, 1.0, 0.0, 0.0)], is_bound=True)
+        return AliasingModel([Limit(0.0, 1.0, 0.0, 0.0)], is_upper_bound=True)
 
 
 @dataclass(frozen=True)
@@ -205,19 +205,19 @@ class IntegralMethod(RoutedMethod):
             return 2 * spec.grid[1 - plane].band * abs(math.sin(spec.angle))
         return spec.grid[plane].length * abs(math.cos(spec.angle))
 
-    def passage(self, spec: Spec, plane: int) -> Passage:
+    def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
         """The sum is the true transform and its copies, so nothing is missing, and the copies are the error."""
         own, other, out = spec.grid[plane], spec.grid[1 - plane], self.without_margins().result_grid(spec)[plane]
         period, sin, cos = self.period(spec, plane), math.sin(spec.angle), math.cos(spec.angle)
         reach = abs(cos) * own.length / 2 + abs(sin) * other.band
         if reach > _MOST_COPIES * period:
-            return Passage(always=out.length / period)
+            return AliasingModel(whole_copies=out.length / period)
         # Each whole period of the window holds one copy of everything. The rest holds one of some of it.
         whole, rest = divmod(out.length / period + 1e-12, 1)
         middle = out.middle - out.length / 2 + rest * period / 2
         first, last = (round((cos * own.middle + side * reach - middle) / period) for side in (-1, 1))
-        copies = [Gate(cos, sin, middle + k * period, rest * period / 2) for k in range(first, last + 1)]
-        return Passage(arrivals=copies, always=whole)
+        copies = [Limit(cos, sin, middle + k * period, rest * period / 2) for k in range(first, last + 1)]
+        return AliasingModel(copies=copies, whole_copies=whole)
 
 
 def require_route(route: Any) -> None:

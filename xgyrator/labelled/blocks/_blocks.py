@@ -11,7 +11,7 @@ import numpy as np
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._plan import allocate, as_stacks
-from xgyrator.kernels.accuracy._estimate import Survey
+from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled._request import Handling
@@ -128,7 +128,7 @@ class BlockTransform:
             block, given, origin, workers, results
         )
 
-    def survey(self, block: np.ndarray, angles: np.ndarray, tolerance: float, workers: int) -> Survey:
+    def estimator(self, block: np.ndarray, angles: np.ndarray, tolerance: float, workers: int) -> ErrorEstimator:
         """The block's frames and angles in the order of the result. Frames that become NaN count as dark."""
         shape = np.broadcast_shapes(block.shape[:-2], angles.shape)
         frames = self.source.ascending(block)
@@ -136,7 +136,7 @@ class BlockTransform:
             frames = np.where(finite[..., None, None], frames, 0)
         which = _broadcast(np.arange(math.prod(block.shape[:-2])).reshape(block.shape[:-2]), shape).ravel()
         grid = self.spec.result_grid if self.inverse else self.spec.grid
-        return Survey(
+        return ErrorEstimator(
             frames, grid, which, _broadcast(-angles if self.inverse else angles, shape).ravel(), tolerance, workers
         )
 
@@ -151,14 +151,14 @@ class BlockTransform:
         """The report on the error, for which the ascending results are a help, and no need."""
         if self.monitor is None:
             return Report()
-        survey = self.survey(block, angles, self.monitor.tolerance, workers)
+        estimator = self.estimator(block, angles, self.monitor.tolerance, workers)
 
         def name(pair: int) -> str:
             index = np.unravel_index(pair, np.broadcast_shapes(block.shape[:-2], angles.shape))
-            angle = survey.angles[pair] * (-1 if self.inverse else 1)
+            angle = estimator.angles[pair] * (-1 if self.inverse else 1)
             return f"{self._name(list(map(int, index)), origin)} {self.spec.method.name_of(angle)}".strip()
 
-        report = self.monitor.report(self.spec.backwards() if self.inverse else self.spec, survey, name, results)
+        report = self.monitor.report(self.spec.backwards() if self.inverse else self.spec, estimator, name, results)
         return replace(report, worst_frame=report.worst_frame and replace(report.worst_frame, origin=tuple(origin)))
 
     def kernel(self, angle: float, keep: bool = True) -> Kernel:

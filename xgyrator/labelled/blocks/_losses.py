@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xgyrator.kernels.accuracy import _reach
-from xgyrator.kernels.accuracy._estimate import Survey
+from xgyrator.kernels.accuracy import _extent
+from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.accuracy._remedy import Remedy
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._method import Spec
@@ -27,20 +27,24 @@ class LossMonitor(ErrorMonitor):
     #: The dimensionless frequency of a ray at one radian.
     wavenumber: float = math.inf
 
-    def report(self, spec: Spec, survey: Survey, name: Callable[[int], str], results: np.ndarray | None) -> Report:
+    def report(
+        self, spec: Spec, estimator: ErrorEstimator, name: Callable[[int], str], results: np.ndarray | None
+    ) -> Report:
         assert isinstance(spec.method, Canonical)
         report, noise = Report(), 20 * float(np.finfo(spec.dtype).eps)
-        for which in np.unique(survey.which):
-            frame = survey.take(np.array([which]))[0]
-            reach = _reach.Reach(frame, spec.grid)
-            for pair in [] if reach.is_dark else np.flatnonzero(survey.which == which).tolist():
-                one = spec.at(float(survey.angles[pair]))
-                if reach.steepest(spec.method.systems[int(one.alpha)]) > _STEEP * self.wavenumber:
+        for which in np.unique(estimator.which):
+            frame = estimator.take(np.array([which]))[0]
+            marginals = _extent.Marginals(frame, spec.grid)
+            for pair in [] if marginals.is_dark else np.flatnonzero(estimator.which == which).tolist():
+                one = spec.at(float(estimator.angles[pair]))
+                if marginals.steepest(spec.method.systems[int(one.alpha)]) > _STEEP * self.wavenumber:
                     report |= Report(frozenset([_TOO_STEEP]))
                 # A line or a point was not meant to hold the light.
                 if min(spec.result_grid.shape) > 1:
                     result = None if results is None else results[np.unravel_index(pair, results.shape[:-2])]
-                    missed, unresolved = _reach.losses(frame, result, reach, one, self.tolerance, survey.workers)
+                    missed, unresolved = _extent.losses(
+                        frame, result, marginals, one, self.tolerance, estimator.workers
+                    )
                     report |= Report(
                         worst_frame=self._worst_frame(max(missed - noise, 0), max(unresolved - noise, 0), name(pair))
                     )

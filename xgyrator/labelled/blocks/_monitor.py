@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xgyrator.kernels.accuracy._estimate import Survey, default_tolerance, rounding
+from xgyrator.kernels.accuracy._estimate import ErrorEstimator, default_tolerance, rounding
 from xgyrator.kernels.accuracy._remedy import Remedy, remedy
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
 from xgyrator.labelled.blocks._report import Report, WorstFrame
@@ -37,14 +37,16 @@ class ErrorMonitor:
             tolerance = default_tolerance(spec.result_grid if inverse else spec.grid)
         return cls(float(tolerance), inverse, lost)
 
-    def report(self, spec: Spec, survey: Survey, name: Callable[[int], str], results: np.ndarray | None) -> Report:
+    def report(
+        self, spec: Spec, estimator: ErrorEstimator, name: Callable[[int], str], results: np.ndarray | None
+    ) -> Report:
         """`name` gives the words for one of the survey's pairs."""
-        errors = np.hypot(survey.errors(spec), rounding(spec.dtype))
+        errors = np.hypot(estimator.errors(spec), rounding(spec.dtype))
         lost = None
         if self.is_inverse:
-            errors = np.hypot(errors, self._lost(survey))
+            errors = np.hypot(errors, self._lost(estimator))
         elif not spec.method.inverts_exactly and spec.grid.is_even:
-            lost = float(survey.ask(lambda pairs: pairs.lost(spec)).max())
+            lost = float(estimator.evaluate(lambda pairs: pairs.lost(spec)).max())
         worst = int(errors.argmax())
         error = float(errors[worst])
         if error <= self.tolerance:
@@ -58,14 +60,14 @@ class ErrorMonitor:
         elif error < 2 * rounding(spec.dtype):
             cause, fix = "That is rounding.", Remedy(0, 'Double precision, dtype="complex128", has the least.')
         else:
-            cause, fix = _cause(spec), remedy(survey, spec, worst)
+            cause, fix = _cause(spec), remedy(estimator, spec, worst)
         return Report(worst_frame=WorstFrame(error, self.tolerance, name(worst), cause, fix), lost=lost)
 
-    def _lost(self, survey: Survey) -> np.ndarray | float:
+    def _lost(self, estimator: ErrorEstimator) -> np.ndarray | float:
         """Without a figure from the forward transform, light at the edges tells that more lay beyond them."""
         if self.lost is not None:
             return self.lost
-        return survey.ask(lambda pairs: pairs.on_rim()) if survey.grid.is_even else 0.0
+        return estimator.evaluate(lambda pairs: pairs.at_edges()) if estimator.grid.is_even else 0.0
 
 
 def _is_zoom(backwards: Spec) -> bool:

@@ -19,7 +19,7 @@ _FAINTEST, _BRIGHTEST = 1e-18, 1e25
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class LineSpectra:
     """Some lines of each frame. Frequencies are in units of the band, from −1 to 1."""
 
     #: Which lines, as (frame, line).
@@ -41,10 +41,10 @@ class Plane:
         return np.vecdot(power[1] - power[0], self.weights[frames, None])
 
 
-def look(frames: np.ndarray, lines: int, dtype: str) -> tuple[Plane, Plane]:
+def line_spectra(frames: np.ndarray, lines: int, dtype: str) -> tuple[LineSpectra, LineSpectra]:
     """The planes (y, ωx) and (x, ωy) of frames (count, y, x). NaN counts as zero, and a dark frame has no power."""
     if abs(frames.strides[1]) < abs(frames.strides[2]) and frames.shape[1] > 1:
-        return look(frames.swapaxes(1, 2), lines, dtype)[::-1]
+        return line_spectra(frames.swapaxes(1, 2), lines, dtype)[::-1]
     with np.errstate(all="ignore"):
         power = _row_power(frames)
         total = power.sum(axis=1)
@@ -53,11 +53,13 @@ def look(frames: np.ndarray, lines: int, dtype: str) -> tuple[Plane, Plane]:
             frames = normalised(frames)
             power = _row_power(frames)
     each = np.arange(len(frames))[:, None]
-    rows, weights = _draw(power, lines)
+    rows, weights = _choose_lines(power, lines)
     picked = frames[each, rows].astype(dtype, copy=False)
     # Those rows tell how bright each column is.
-    columns, across = _draw((weights.astype(picked.real.dtype)[:, None] @ _squared(picked))[:, 0], lines)
-    return _plane(picked, rows, weights), _plane(frames[each, :, columns].astype(dtype, copy=False), columns, across)
+    columns, across = _choose_lines((weights.astype(picked.real.dtype)[:, None] @ _squared(picked))[:, 0], lines)
+    return _spectra_of(picked, rows, weights), _spectra_of(
+        frames[each, :, columns].astype(dtype, copy=False), columns, across
+    )
 
 
 def normalised(frames: np.ndarray) -> np.ndarray:
@@ -77,13 +79,13 @@ def _row_power(frames: np.ndarray) -> np.ndarray:
     return np.vecdot(parts, parts)
 
 
-def _draw(power: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray]:
+def _choose_lines(power: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray]:
     """For each frame, the indices of its lines and the weight of each."""
     count, size = power.shape
     if size <= lines:
         return np.broadcast_to(np.arange(size), power.shape), np.ones(power.shape)
     parts = np.zeros((count, 4, size))
-    parts[:, 0], parts[:, 1], parts[:, 2] = power, np.sqrt(np.sqrt(power)), power * _nearness(size)
+    parts[:, 0], parts[:, 1], parts[:, 2] = power, np.sqrt(np.sqrt(power)), power * _nearness_to_ends(size)
     parts[:, 3, 1:-1] = np.abs(2 * power[:, 1:-1] - power[:, 2:] - power[:, :-2])
     parts += 1e-200
     density = (0.25 / parts.sum(axis=2)[:, None] @ parts).ravel()
@@ -92,7 +94,7 @@ def _draw(power: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.lru_cache(maxsize=16)
-def _nearness(size: int) -> np.ndarray:
+def _nearness_to_ends(size: int) -> np.ndarray:
     """To the ends of an axis, where a picture loses single lines at the smallest angles."""
     return np.minimum(np.arange(size, 0, -1), np.arange(1, size + 1)) ** -1.5
 
@@ -108,7 +110,7 @@ def _ramp(size: int, dtype: np.dtype) -> np.ndarray:
     return np.exp(1j * np.pi * (1 - 2 * _OFFSET / size) * np.arange(size)).astype(dtype)
 
 
-def _plane(lines: np.ndarray, index: np.ndarray, weights: np.ndarray) -> Plane:
+def _spectra_of(lines: np.ndarray, index: np.ndarray, weights: np.ndarray) -> LineSpectra:
     size = lines.shape[2]
     lines *= _ramp(size, lines.dtype)
     spectra = scipy.fft.fft(lines, overwrite_x=True, workers=1)
@@ -118,4 +120,4 @@ def _plane(lines: np.ndarray, index: np.ndarray, weights: np.ndarray) -> Plane:
     below[..., 0], below[..., -1] = 0, below[..., 1]
     np.cumsum(below, axis=2, out=below)
     total = (below[..., -2] * weights).sum(axis=1, keepdims=True)
-    return Plane(index, below, weights / np.maximum(total, 1e-250))
+    return LineSpectra(index, below, weights / np.maximum(total, 1e-250))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from xgyrator.kernels._grid import Axis
 
 
-class Gate(NamedTuple):
+class Limit(NamedTuple):
     """Lets light at the input's position p and frequency w pass if |a·p + b·w − middle| ≤ half."""
 
     a: float
@@ -21,24 +21,24 @@ class Gate(NamedTuple):
     half: float
 
 
-class Passage(NamedTuple):
+class AliasingModel(NamedTuple):
     """A route, as one of the two planes sees it."""
 
     #: What light must pass, besides the output's window, to arrive in its right place.
-    gates: Sequence[Gate] = ()
-    #: Light arrives `always` times in the output's window, and once more for each of these that it passes.
-    arrivals: Sequence[Gate] = ()
-    always: float = 1.0
+    limits: Sequence[Limit] = ()
+    #: Light arrives `whole_copies` times in the output's window, and once more for each of these that it passes.
+    copies: Sequence[Limit] = ()
+    whole_copies: float = 1.0
     #: Whether light outside the gates only may go wrong.
-    is_bound: bool = False
+    is_upper_bound: bool = False
 
 
-def in_window(turn: float, axis: Axis) -> Gate:
+def in_window(turn: float, axis: Axis) -> Limit:
     """The position, after a turn, lies within the axis's window."""
-    return Gate(math.cos(turn), math.sin(turn), axis.middle, axis.length / 2)
+    return Limit(math.cos(turn), math.sin(turn), axis.middle, axis.length / 2)
 
 
-def in_band(turn: float, band: float, rate: float = 0.0) -> Gate:
+def in_band(turn: float, band: float, rate: float = 0.0) -> Limit:
     """The frequency, after a turn and the chirp exp(j·rate·x·y), lies within ±band."""
     sin, cos = math.sin(turn), math.cos(turn)
-    return Gate(rate * cos - sin, rate * sin + cos, 0.0, band)
+    return Limit(rate * cos - sin, rate * sin + cos, 0.0, band)

@@ -7,7 +7,7 @@ import numpy as np
 
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._moments import moments
-from xgyrator.kernels.accuracy._look import look, normalised
+from xgyrator.kernels.accuracy._line_spectra import line_spectra, normalised
 from xgyrator.kernels.methods._canonical import Canonical, Rays
 from xgyrator.kernels.methods._method import Spec
 
@@ -15,7 +15,7 @@ _LINES = 48
 _FOURIER = np.kron([[0, 1], [-1, 0]], np.eye(2))
 
 
-class Reach:
+class Marginals:
     """The marginal distributions of one frame's power in y, x, ωy and ωx."""
 
     def __init__(self, frame: np.ndarray, grid: Grid) -> None:
@@ -27,7 +27,7 @@ class Reach:
             (axis.start + (np.arange(axis.size + 1) - 0.5) * axis.step, np.append(0, np.cumsum(power.sum(axis=1 - i))))
             for i, axis in enumerate(grid)
         ]
-        for plane, axis in zip(look(frame[None], _LINES, "complex128")[::-1], grid, strict=True):
+        for plane, axis in zip(line_spectra(frame[None], _LINES, "complex128")[::-1], grid, strict=True):
             edges = (np.arange(axis.size + 2) - 0.25) * (2 * axis.band / axis.size) - axis.band
             self._marginals.append((edges.clip(-axis.band, axis.band), plane.weights[0] @ plane.below[0]))
 
@@ -55,10 +55,10 @@ def spans(
     frame: np.ndarray, grid: Grid, systems: tuple[Rays, ...], share: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The least and the greatest (y, x, ωy, ωx) of the light behind any of the systems."""
-    reach = Reach(frame, grid)
-    if reach.is_dark:
+    marginals = Marginals(frame, grid)
+    if marginals.is_dark:
         return None
-    (middle, half), (_, mean, covariance) = reach.box(share), moments(normalised(frame[None])[0], grid)
+    (middle, half), (_, mean, covariance) = marginals.box(share), moments(normalised(frame[None])[0], grid)
     # A box's corners overstate a beam that comes to a focus. Its moments do not, and its tails stay as long.
     tails = 1.1 * ((half + np.abs(middle - mean)) / np.sqrt(np.diag(covariance) + 1e-300)).max()
     lows, highs = [], []
@@ -80,12 +80,12 @@ def _transformed(frame: np.ndarray, spec: Spec, workers: int) -> np.ndarray:
 
 
 def losses(
-    frame: np.ndarray, result: np.ndarray | None, reach: Reach, spec: Spec, tolerance: float, workers: int
+    frame: np.ndarray, result: np.ndarray | None, marginals: Marginals, spec: Spec, tolerance: float, workers: int
 ) -> tuple[float, float]:
     """The shares of the power that the output's window misses, and that its samples cannot resolve."""
     assert isinstance(spec.method, Canonical)
     rays, out = spec.method.systems[int(spec.alpha)], spec.result_grid
-    middle, half = reach.box(max(tolerance**2 / 40, 1e-15))
+    middle, half = marginals.box(max(tolerance**2 / 40, 1e-15))
     centre, spread = rays.matrix @ middle, np.abs(rays.matrix) @ half
     frame = np.where(np.isfinite(frame), frame, 0)
     whole, missed, unresolved = _power(frame, spec.grid), 0.0, 0.0

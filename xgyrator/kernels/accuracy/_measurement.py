@@ -12,7 +12,7 @@ from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._method import Spec
 
 
-class Trial:
+class ErrorMeasurement:
     """The error on one frame and its parts, each relative to the norm of the true result.
 
     The yardstick is the antialiased transform of the frame, continued by the tails that its window cut.
