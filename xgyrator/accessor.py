@@ -14,7 +14,7 @@ from xgyrator.io.stores._disk import require_new_file
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._request import GyratorOptions, InverseOptions
 from xgyrator.plotting import _figures
-from xgyrator.plotting._panel import Look
+from xgyrator.plotting._panel import PlotOptions
 from xgyrator.transforms._gyrator import gyrator
 from xgyrator.transforms._inverse import igyrator
 from xgyrator.transforms._propagate import PropagateOptions, propagate
@@ -106,7 +106,7 @@ class _Accessor(Generic[_Field]):
         >>> sweep = xg.modes.hermite_gauss(1, 0, xg.grid((64, 64))).xg.gyrator([0, 0.4, 0.8])
         >>> sweep.xg.plot("intensity", crop=True).savefig("sweep.png")
         """
-        return _figures.plot(self._one(), Look(kind, dims, origin, crop), ax, interactive=True)
+        return _figures.plot(self._one(), PlotOptions(kind, dims, origin, crop), ax, interactive=True)
 
     def save_plot(
         self,
@@ -141,7 +141,7 @@ class _Accessor(Generic[_Field]):
         >>> sweep.xg.save_plot("sweep.gif", "complex")
         """
         require_new_file(Path(path), overwrite)
-        _figures.save_plot(self._one(), Path(path), Look(kind, dims, origin, crop))
+        _figures.save_plot(self._one(), Path(path), PlotOptions(kind, dims, origin, crop))
 
     def _one(self) -> Any:
         """A Dataset of one variable stands for that."""

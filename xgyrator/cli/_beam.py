@@ -19,7 +19,7 @@ from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._place import Place
 from xgyrator.plotting import _figures, _saving
 from xgyrator.plotting._frames import title_of
-from xgyrator.plotting._panel import Look
+from xgyrator.plotting._panel import PlotOptions
 
 _dark = click.option("--dark", metavar="PATH", help="A frame without the beam, or a number. By default, it is fitted.")
 
@@ -88,7 +88,7 @@ def retrieve(source: str, target: str, picture: Path | None, overwrite: bool, qu
     save_field(fit["field"], target, overwrite=overwrite)
     first = fit.isel(dict.fromkeys(fit["field"].dims[:-2], 0))
     if picture:
-        _figures.save_plot(first, picture, Look(crop=True))
+        _figures.save_plot(first, picture, PlotOptions(crop=True))
     if quiet:
         return
     click.echo("residual of each frame")

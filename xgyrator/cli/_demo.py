@@ -69,7 +69,7 @@ def _draw(before: xr.DataArray, after: xr.DataArray, path: Path) -> None:
         for ax, frame, title in zip(
             axes[:, i], (before[i], after[i]), (f"HG({k},{l})", f"at 45°: LG({min(k, l)},{l - k})"), strict=True
         ):
-            _panel.draw(ax, frame, title, _panel.Look("complex"), float(abs(frame).max()))
+            _panel.draw(ax, frame, title, _panel.PlotOptions("complex"), float(abs(frame).max()))
             ax.label_outer()
     _panel.colorbar(axes.ravel(), after[0], "complex", 1.0)
     _saving.save(figure, path)

@@ -122,7 +122,7 @@ def plot(source: str, image: Path, kind: str, select: dict | None, origin: str |
         field = field.isel(select)
     except (ValueError, IndexError) as error:
         raise GyratorError(f"--select does not fit the field, whose sizes are {dict(field.sizes)}.") from error
-    _figures.save_plot(field, image, _panel.Look(kind, options["dims"], origin, options["crop"]))
+    _figures.save_plot(field, image, _panel.PlotOptions(kind, options["dims"], origin, options["crop"]))
     click.echo(f"Wrote {image}")
 
 

@@ -163,7 +163,9 @@ def positions(geometry: _geometry.Geometry) -> list[np.ndarray]:
     ]
 
 
-def warn_unless_held(name: str, edges: tuple[float, float], geometry: _geometry.Geometry, tail: float = _TAIL) -> None:
+def warn_unless_grid_holds(
+    name: str, edges: tuple[float, float], geometry: _geometry.Geometry, tail: float = _TAIL
+) -> None:
     for axis, ruler, edge, scale in zip(geometry.grid(), geometry.rulers, edges, geometry.scales, strict=True):
         reach = edge + tail
         if axis.length / 2 - abs(axis.middle) < reach:
@@ -194,7 +196,7 @@ def _mode(name: str, values: Callable, edges: tuple[float, float], grid: Any, wa
         raise GyratorError(f"{grid!r} is no grid. Pass xg.grid((ny, nx), ...), a field, or {{'x': ..., 'y': ...}}.")
     frame, rulers, recalled = _fields.locate(frame)
     geometry = beam_geometry(rulers, recalled, waist, None, None)
-    warn_unless_held(name, edges, geometry)
+    warn_unless_grid_holds(name, edges, geometry)
     y, x = positions(geometry)
     return xr.DataArray(
         values(y[:, None], x[None, :]) / math.sqrt(math.prod(geometry.scales)),

@@ -63,7 +63,7 @@ def decompose(
     _beams.require_orders(order=order)
     field, rulers, recalled = _fields.locate(field, dims)
     geometry = _beams.beam_geometry(rulers, recalled, waist, scale, center)
-    _beams.warn_unless_held(f"modes of order {order}", (math.sqrt(2 * order + 1),) * 2, geometry, tail=0)
+    _beams.warn_unless_grid_holds(f"modes of order {order}", (math.sqrt(2 * order + 1),) * 2, geometry, tail=0)
     hy, hx = (
         np.array(list(hermite_functions(order, points))) * np.abs(np.gradient(points)) * math.sqrt(length)
         for points, length in zip(_beams.positions(geometry), geometry.scales, strict=True)

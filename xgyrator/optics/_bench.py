@@ -37,12 +37,12 @@ def three_lens_gyrator(alpha: Any, distance: Any) -> System:
     angle, z = one_angle(alpha, "alpha") % math.tau, metres(distance, "distance")
     if z <= 0:
         raise GyratorError(f'distance={distance!r} cannot be built. Pass one above zero, such as "250mm".')
-    is_turned = math.cos(angle) > 1e-12
-    angle = (angle + math.pi * is_turned) % math.tau
+    is_rotated = math.cos(angle) > 1e-12
+    angle = (angle + math.pi * is_rotated) % math.tau
 
     def pair(focal_length: float, sine: float) -> list[Cylinder]:
         phi = math.asin(max(-1.0, min(1.0, sine))) / 2
         return [Cylinder(focal_length, -phi), Cylinder(focal_length, phi - math.pi / 2)]
 
     outer, middle = pair(z, 1 / math.tan(angle / 2)), pair(z / 2, math.sin(angle) / 2)
-    return System([*outer, Space(z), *middle, Space(z), *outer, *[Rotation(math.pi)] * is_turned])
+    return System([*outer, Space(z), *middle, Space(z), *outer, *[Rotation(math.pi)] * is_rotated])

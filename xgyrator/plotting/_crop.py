@@ -47,10 +47,10 @@ def _between_edges(light: np.ndarray) -> np.ndarray:
 
 def common_box(boxes: Iterable[Box | None], shape: tuple[int, ...]) -> Box | None:
     """Round all of them, with a margin, and as near to square as the frame allows."""
-    lit = np.array([box for box in boxes if box is not None])
-    if not lit.size:
+    nonzero = np.array([box for box in boxes if box is not None])
+    if not nonzero.size:
         return None
-    first, last = lit[..., 0].min(axis=0), lit[..., 1].max(axis=0)
+    first, last = nonzero[..., 0].min(axis=0), nonzero[..., 1].max(axis=0)
     size = np.minimum(np.ceil(1.15 * (last - first).max()) + 4, np.subtract(shape, 1))
     first = np.clip((first + last - size) // 2, 0, np.subtract(shape, 1) - size)
     return np.stack([first, first + size], axis=1).astype(int)

@@ -4,18 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from xgyrator.plotting import _fits, _saving, _stacks
-from xgyrator.plotting._panel import Look
+from xgyrator.plotting._panel import PlotOptions
 
 
-def plot(field: Any, look: Look, ax: Any = None, *, interactive: bool = False) -> Any:
-    return (_fits if _fits.is_fit(field) else _stacks).panels(field, look, ax, interactive)
+def plot(field: Any, options: PlotOptions, ax: Any = None, *, interactive: bool = False) -> Any:
+    return (_fits if _fits.is_fit(field) else _stacks).panels(field, options, ax, interactive)
 
 
-def save_plot(field: Any, path: Path, look: Look) -> None:
+def save_plot(field: Any, path: Path, options: PlotOptions) -> None:
     """Save panels, or an animation if the name ends in .gif."""
     if not _saving.is_animation(path):
-        _saving.save(plot(field, look), path)
+        _saving.save(plot(field, options), path)
     elif _fits.is_fit(field):
-        _saving.save_animation(_fits.animation(field, look), path, 600)
+        _saving.save_animation(_fits.animation(field, options), path, 600)
     else:
-        _saving.save_animation(_stacks.animation(field, look), path, 200)
+        _saving.save_animation(_stacks.animation(field, options), path, 200)

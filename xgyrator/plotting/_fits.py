@@ -10,18 +10,18 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 from xgyrator.plotting import _crop, _layout
 from xgyrator.plotting._frames import Frames
-from xgyrator.plotting._panel import Look, aspect_of, colorbar, draw, peak_of
+from xgyrator.plotting._panel import PlotOptions, aspect_of, colorbar, draw, peak_of
 
 _COLUMNS, _PLANES, _GIF_FRAMES = 8, 23, 200
 #: A frame, its title, its look, and the top of its colour scale.
-_Panel = tuple[xr.DataArray, str, Look, float]
+_Panel = tuple[xr.DataArray, str, PlotOptions, float]
 
 
 def is_fit(field: Any) -> bool:
     return isinstance(field, xr.Dataset) and {"field", "model", "measured", "residual"} <= set(field.data_vars)
 
 
-def _pairs(fit: xr.Dataset, look: Look, most: int) -> list[tuple[_Panel, _Panel]]:
+def _pairs(fit: xr.Dataset, options: PlotOptions, most: int) -> list[tuple[_Panel, _Panel]]:
     """One for each plane, on a scale of its own because exposures differ, and last the field."""
     if fit["field"].ndim > 2:
         raise GyratorError(f"This is a stack of fits. Select one, as in fit.isel({fit['field'].dims[0]}=0).")
@@ -30,28 +30,28 @@ def _pairs(fit: xr.Dataset, look: Look, most: int) -> list[tuple[_Panel, _Panel]
         Frames(fit[name].assign_coords(residual=fit.residual), dims, most) for name in ("measured", "model")
     )
     planes = [(seen, title, model) for (seen, title), (model, _) in zip(measured, fitted, strict=True)]
-    boxes = (_crop.box_of(model.values**0.75) for *_, model in planes if look.crop)
-    look = replace(look, box=_crop.common_box(boxes, fit["field"].shape))
+    boxes = (_crop.box_of(model.values**0.75) for *_, model in planes if options.crop)
+    options = replace(options, box=_crop.common_box(boxes, fit["field"].shape))
     # The frames are intensities already, so they are drawn as they are.
-    plain, pairs = replace(look, kind="log" if look.kind == "log" else "magnitude"), []
+    plain, pairs = replace(options, kind="log" if options.kind == "log" else "magnitude"), []
     for seen, title, model in planes:
         peak = peak_of(model) or 1
-        verdict = f"fitted, residual {float(model.residual):.2g}"
-        pairs.append(((seen, title if len(planes) > 1 else "measured", plain, peak), (model, verdict, plain, peak)))
+        caption = f"fitted, residual {float(model.residual):.2g}"
+        pairs.append(((seen, title if len(planes) > 1 else "measured", plain, peak), (model, caption, plain, peak)))
     field = fit["field"]
     peak = peak_of(field) or 1
     intensity = (abs(field) ** 2, "field: intensity", plain, peak**2)
-    return [*pairs, (intensity, (field, "field: phase", replace(look, kind="complex"), peak))]
+    return [*pairs, (intensity, (field, "field: phase", replace(options, kind="complex"), peak))]
 
 
 def _intensity_bar(axes: list[Any], panel: _Panel) -> None:
     colorbar(axes, panel[0], panel[2].kind, 1.0).set_label("intensity ÷ the fitted peak")
 
 
-def panels(fit: xr.Dataset, look: Look, ax: Any, interactive: bool) -> Any:
+def panels(fit: xr.Dataset, options: PlotOptions, ax: Any, interactive: bool) -> Any:
     if ax is not None:
         raise GyratorError("A fit needs a figure of its own. Leave ax out, or plot fit.field.")
-    pairs = _pairs(fit, look, _PLANES)
+    pairs = _pairs(fit, options, _PLANES)
     bands = math.ceil(len(pairs) / _COLUMNS)
     columns, first = math.ceil(len(pairs) / bands), pairs[0][0]
     figure = _layout.new_figure(2 * bands, columns, interactive=interactive, aspect=aspect_of(first[0], first[2]))
@@ -67,8 +67,8 @@ def panels(fit: xr.Dataset, look: Look, ax: Any, interactive: bool) -> Any:
     return figure
 
 
-def animation(fit: xr.Dataset, look: Look) -> Iterator[Any]:
-    pairs = _pairs(fit, look, _GIF_FRAMES)[:-1]
+def animation(fit: xr.Dataset, options: PlotOptions) -> Iterator[Any]:
+    pairs = _pairs(fit, options, _GIF_FRAMES)[:-1]
     figure = _layout.new_figure(1, 2)
     axes = _layout.add_panels(figure, [(0, 0), (0, 1)])
     _intensity_bar(list(axes.values()), pairs[0][0])

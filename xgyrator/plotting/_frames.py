@@ -45,9 +45,9 @@ def title_of(stack: xr.DataArray, index: Mapping[Any, Any]) -> str:
         along = [
             name for name in (dim, "alpha", "z", "filename") if name in stack.coords and stack[name].dims == (dim,)
         ]
-        telling = [name for name in along if name != dim or stack[name].dtype.kind not in "iu" or stack[name].attrs]
+        informative = [name for name in along if name != dim or stack[name].dtype.kind not in "iu" or stack[name].attrs]
         if stack.sizes[dim] > 1:
-            parts.append(_position(stack[(telling or along)[0]][at]) if along else f"{dim} = {at}")
+            parts.append(_position(stack[(informative or along)[0]][at]) if along else f"{dim} = {at}")
     return ", ".join(parts)
 
 

@@ -22,7 +22,7 @@ _RANGE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class PlotOptions:
     """What the user chose, and the `box` that a crop comes to."""
 
     kind: str = "magnitude"
@@ -47,9 +47,11 @@ def peak_of(frame: xr.DataArray) -> float:
 
 def common_peak(peaks: Sequence[float], kind: str) -> float:
     """The top of a scale for several frames. One focus, as at π/2, may saturate rather than darken all the rest."""
-    lit = [peak for peak in peaks if peak] or [1.0]
+    nonzero = [peak for peak in peaks if peak] or [1.0]
     return (
-        max(lit) if kind == "log" else min(max(lit), (1.8 if kind == "intensity" else 3) * statistics.median_low(lit))
+        max(nonzero)
+        if kind == "log"
+        else min(max(nonzero), (1.8 if kind == "intensity" else 3) * statistics.median_low(nonzero))
     )
 
 
@@ -66,9 +68,9 @@ def colours_of(kind: str, peak: float) -> Any:
     return optional("matplotlib.cm", "Plotting").ScalarMappable(norm, name)
 
 
-def draw(ax: Any, frame: xr.DataArray, title: str, look: Look, peak: float) -> None:
+def draw(ax: Any, frame: xr.DataArray, title: str, options: PlotOptions, peak: float) -> None:
     """One frame (y, x), with true aspect and physical axes. `peak` is the magnitude at the top of the scale."""
-    kind = look.kind
+    kind = options.kind
     colours, values = colours_of(kind, peak), frame.values.astype(complex)
     magnitude = np.abs(values)
     style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
@@ -89,11 +91,11 @@ def draw(ax: Any, frame: xr.DataArray, title: str, look: Look, peak: float) -> N
         ax.imshow(picture, origin="lower", extent=(*_edges(x), *_edges(y)), interpolation_stage=stage, **style)
     else:
         ax.pcolormesh(x.values, y.values, picture, **style)
-    y_limits, x_limits = _limits(y, x, look.box)
+    y_limits, x_limits = _limits(y, x, options.box)
     ax.set_xlim(x_limits)
     # Without coordinates it is a picture, whose first row belongs at the top. So is a picture's transform.
     is_picture = not (y.given and _record.read(frame.attrs).get("input", {}).get(y.dim, {}).get("given", True))
-    ax.set_ylim(sorted(y_limits, reverse=(look.origin or ("upper" if is_picture else "lower")) == "upper"))
+    ax.set_ylim(sorted(y_limits, reverse=(options.origin or ("upper" if is_picture else "lower")) == "upper"))
     ax.set_aspect(_units.factor(y.unit, x.unit) or 1)
     for ruler, set_label in ((x, ax.set_xlabel), (y, ax.set_ylabel)):
         unit = ruler.unit if ruler.given else "pixel"
@@ -101,10 +103,10 @@ def draw(ax: Any, frame: xr.DataArray, title: str, look: Look, peak: float) -> N
     ax.set_title(title, parse_math=False, fontsize="medium")
 
 
-def aspect_of(frame: xr.DataArray, look: Look) -> float:
+def aspect_of(frame: xr.DataArray, options: PlotOptions) -> float:
     """A panel's height over its width."""
     y, x = _fields.rulers_of(frame, [str(dim) for dim in frame.dims])
-    height, width = np.ptp(_limits(y, x, look.box), axis=1)
+    height, width = np.ptp(_limits(y, x, options.box), axis=1)
     return float(height / width * (_units.factor(y.unit, x.unit) or 1)) if width else 1
 
 

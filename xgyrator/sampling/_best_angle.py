@@ -30,7 +30,7 @@ _CANDIDATES = 4
 #: The concentration of noise, times its number of samples.
 _NOISE = 2
 #: Stepping must do this much better than the scan of chirp rates, which is the more accurate where both work.
-_CLEAR = 1.02
+_MARGIN = 1.02
 
 Score = Callable[[np.ndarray], np.ndarray]
 
@@ -99,8 +99,8 @@ def _search(frame: np.ndarray, grid: Grid, method: str) -> float:
         angle, score = _by_dechirping(frame, grid)
         if method == "auto" and can_step:
             # Noise fills the band as undersampling does. Each scan sees angles that the other cannot.
-            stepped, rival = _by_stepping(frame, grid, Auto())
-            angle = stepped if rival > _CLEAR * score else angle
+            stepped, other_score = _by_stepping(frame, grid, Auto())
+            angle = stepped if other_score > _MARGIN * score else angle
     angle %= math.pi
     return 0.0 if math.pi - angle < 1e-6 else angle
 
@@ -123,7 +123,7 @@ def _by_stepping(frame: np.ndarray, grid: Grid, method: Method) -> tuple[float, 
 
     step = math.pi / _STEPS
     angles = np.arange(_STEPS) * step
-    best = _zoom(score, float(angles[score(angles).argmax()]), step, 1e-5)
+    best = _refine_maximum(score, float(angles[score(angles).argmax()]), step, 1e-5)
     return best, (float(score(np.array([best]))[0]) - _NOISE / frame.size) / (grid.y.step * grid.x.step)
 
 
@@ -139,7 +139,7 @@ def _by_dechirping(frame: np.ndarray, grid: Grid) -> tuple[float, float]:
     peaks = np.flatnonzero((scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)))
     peaks = peaks[np.argsort(-scores[peaks])[:_CANDIDATES]]
     finest = period / (4 * part.size)
-    refined = np.array([_zoom(coarse, rates[peak], period / count, finest) for peak in peaks])
+    refined = np.array([_refine_maximum(coarse, rates[peak], period / count, finest) for peak in peaks])
     rate = (refined[coarse(refined).argmax()] + period / 2) % period - period / 2
 
     # The bins are |sin α| wide along each axis, and the factor 1 + cot²α turns bins into area.
@@ -159,7 +159,7 @@ def _by_dechirping(frame: np.ndarray, grid: Grid) -> tuple[float, float]:
         if further <= here or excess(np.array([rate + step]))[0] < lowest:
             break
         rate += step
-    rate = _zoom(score, rate, abs(step), period / (400 * frame.size))
+    rate = _refine_maximum(score, rate, abs(step), period / (400 * frame.size))
     return math.atan2(1, rate), float(excess(np.array([rate]))[0]) * (1 + rate**2) * frame.size / (math.tau * period)
 
 
@@ -187,7 +187,7 @@ def _brightest(frame: np.ndarray, grid: Grid) -> tuple[np.ndarray, Grid]:
     return frame[tuple(parts)], Grid(*axes)
 
 
-def _zoom(score: Score, best: float, width: float, finest: float) -> float:
+def _refine_maximum(score: Score, best: float, width: float, finest: float) -> float:
     """The maximum within `width` of `best`, by ever finer scans."""
     while width > finest:
         trials = best + np.linspace(-width, width, 9)

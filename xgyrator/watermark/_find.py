@@ -38,7 +38,7 @@ def extract(image: ArrayLike, key: Key, *, dims: Sequence[str] | None = None) ->
     >>> np.allclose(xg.watermark.extract(marked, key)[0], mark)
     True
     """
-    found = _fitting(image, key, dims)
+    found = _checked_image(image, key, dims)
     parts = parts_of(_added(found, key, key.domain), key)
     values = np.moveaxis(parts, -2, 0).reshape(key.mark_shape[0], *key.shape[:-2], *key.mark_shape[1:])
     return xr.DataArray(values, _stack_coords(found), ("mark", *found.dims))
@@ -71,7 +71,7 @@ def remove(image: ArrayLike, key: Key, marks: Any, *, dims: Sequence[str] | None
     >>> np.allclose(xg.watermark.remove(marked, key, mark), host)
     True
     """
-    found, marks = _fitting(image, key, dims), as_marks(marks)
+    found, marks = _checked_image(image, key, dims), as_marks(marks)
     if marks.shape != key.mark_shape:
         raise GyratorError(
             f"The key is for marks of shape {key.mark_shape}, not {marks.shape}. Pass those that were embedded."
@@ -113,7 +113,7 @@ def detect(
     >>> xg.watermark.detect(marked, key, [mark[::-1], mark]).round().values + 0
     array([0., 1.])
     """
-    found = _fitting(image, key, dims)
+    found = _checked_image(image, key, dims)
     require_choice("domain", domain or key.domain, DOMAINS)
     sets = [as_marks(marks) for marks in candidates]
     if not sets or {marks.shape for marks in sets} != {key.mark_shape}:
@@ -132,7 +132,7 @@ def detect(
     return xr.DataArray(responses, _stack_coords(found), ("candidate", *found.dims[:-2]), "response")
 
 
-def _fitting(image: Any, key: Key, dims: Any) -> Image:
+def _checked_image(image: Any, key: Key, dims: Any) -> Image:
     if not isinstance(key, Key):
         raise GyratorError("This is no watermark key. Pass the one from embed, or from xg.watermark.Key.load.")
     found = Image.of(image, dims)

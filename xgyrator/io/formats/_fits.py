@@ -60,10 +60,10 @@ def contents(place: Place) -> Iterator[Contents]:
 def _read(place: Place, index: int, unit: Any, name: str) -> Raw:
     header, dims = unit.header, [*stack_names(len(unit.shape) - 2), "y", "x"][-len(unit.shape) :]
     spacings = {}
-    is_turned = any(header.get(key) for key in ("CD1_2", "CD2_1", "PC1_2", "PC2_1", "CROTA2"))
+    is_rotated = any(header.get(key) for key in ("CD1_2", "CD2_1", "PC1_2", "PC2_1", "CROTA2"))
     for n, dim in enumerate(dims[::-1], start=1):
         step = header.get(f"CD{n}_{n}") or header.get(f"CDELT{n}", 0) * header.get(f"PC{n}_{n}", 1)
-        if step and (stated := _units.clean(header.get(f"CUNIT{n}"))) and not is_turned:
+        if step and (stated := _units.clean(header.get(f"CUNIT{n}"))) and not is_rotated:
             # The reference pixel counts from 1.
             origin = header.get(f"CRVAL{n}", 0) + (1 - header.get(f"CRPIX{n}", 0)) * step
             spacings[dim] = Spacing(step, stated, origin if f"CRPIX{n}" in header or f"CRVAL{n}" in header else None)

@@ -19,7 +19,7 @@ from xgyrator.kernels.engines._schedule import Pass, buffers_for, schedule
 _BAND_SAMPLES, _FEWEST_LINES = 2**17, 4
 
 
-class Banded(Kernel):
+class BandKernel(Kernel):
     def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str) -> None:
         self.dtype = np.dtype(dtype)
         self._simple = simple = simplified(steps, shape)

@@ -14,11 +14,11 @@ from xgyrator._system import optional
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.kernels._steps import Expand, Mask, Matrix, Rotate, Step, Sum
 from xgyrator.kernels._threads import has_other_backend
-from xgyrator.kernels.engines._banded import Banded
-from xgyrator.kernels.engines._chain import Chain, is_wasteful
+from xgyrator.kernels.engines._banded import BandKernel
 from xgyrator.kernels.engines._composite import MaskKernel, SumKernel
 from xgyrator.kernels.engines._hermite import HermiteKernel
 from xgyrator.kernels.engines._kernel import Kernel, Shape
+from xgyrator.kernels.engines._tabled import TableKernel, is_wasteful
 
 ENGINES = ("auto", "scipy", "vector")
 #: What "auto" becomes for large frames: the vector engine for all steps that it can run, and SciPy for the others.
@@ -74,7 +74,7 @@ def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str) -> Kerne
         from xgyrator.kernels.engines.vector._kernel import VectorKernel
 
         return VectorKernel(steps, shape, dtype)
-    return (Banded if is_wasteful(steps, shape) else Chain)(steps, shape, dtype)
+    return (BandKernel if is_wasteful(steps, shape) else TableKernel)(steps, shape, dtype)
 
 
 def sweep(engine: str, lists: Iterator[Sequence[Any]], frames: np.ndarray, out: np.ndarray, workers: int) -> None:

@@ -16,19 +16,19 @@ from xgyrator.kernels._threads import Team
 
 
 @dataclass(frozen=True, eq=False)
-class Times:
+class Multiply:
     """A chirp as a table. A factor along one axis is a broadcast view."""
 
     table: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Product:
+class MatrixProduct:
     axis: int
     matrix: np.ndarray
 
 
-Operation = Times | Product | Fft | Resize
+Operation = Multiply | MatrixProduct | Fft | Resize
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +40,17 @@ class Pass:
     #: Whether its last operation, a table, writes the frames with their axes exchanged.
     transposes: bool = False
 
-    def run(self, room: np.ndarray, source: np.ndarray | None, out: np.ndarray | None, team: Team) -> None:
-        """Work in a corner of `room`. The first pass reads from `source`, and the last writes to `out`."""
-        team.share(self.shape[1 - self.axis], lambda lines: self._band(lines, room, source, out))
+    def run(self, buffer: np.ndarray, source: np.ndarray | None, out: np.ndarray | None, team: Team) -> None:
+        """Work in a corner of `buffer`. The first pass reads from `source`, and the last writes to `out`."""
+        team.share(self.shape[1 - self.axis], lambda lines: self._band(lines, buffer, source, out))
 
-    def _band(self, lines: slice, room: np.ndarray, source: np.ndarray | None, out: np.ndarray | None) -> None:
+    def _band(self, lines: slice, buffer: np.ndarray, source: np.ndarray | None, out: np.ndarray | None) -> None:
         band = (..., lines, slice(None)) if self.axis else (..., lines)
-        work, room = room[:, : self.shape[0], : self.shape[1]][band], room[band]
+        work, buffer = buffer[:, : self.shape[0], : self.shape[1]][band], buffer[band]
         last = len(self.operations) - 1
         for i, operation in enumerate(self.operations):
-            if not isinstance(operation, Times):
-                work = self._along(operation, work, room)
+            if not isinstance(operation, Multiply):
+                work = self._along(operation, work, buffer)
             elif i == last and out is not None:
                 if self.transposes:
                     work, band = work.swapaxes(1, 2), (..., lines) if self.axis else (..., lines, slice(None))
@@ -59,24 +59,24 @@ class Pass:
                 first = source[band] if i == 0 and source is not None else work
                 np.multiply(first, operation.table[band], out=work, dtype=work.dtype, casting="same_kind")
 
-    def _along(self, operation: Product | Fft | Resize, work: np.ndarray, room: np.ndarray) -> np.ndarray:
-        """Apply one operation to `work`, and return the part of `room` that holds the result."""
-        lines, room = (work, room) if self.axis else (work.swapaxes(1, 2), room.swapaxes(1, 2))
+    def _along(self, operation: MatrixProduct | Fft | Resize, work: np.ndarray, buffer: np.ndarray) -> np.ndarray:
+        """Apply one operation to `work`, and return the part of `buffer` that holds the result."""
+        lines, buffer = (work, buffer) if self.axis else (work.swapaxes(1, 2), buffer.swapaxes(1, 2))
         if isinstance(operation, Fft):
             fft_in_place(lines, operation.sign)
             return work
         if isinstance(operation, Resize):
-            result = room[..., : operation.new]
+            result = buffer[..., : operation.new]
             result[..., operation.old :] = 0
         else:
-            result = room[..., : len(operation.matrix)]
+            result = buffer[..., : len(operation.matrix)]
             result[...] = (lines.reshape(-1, lines.shape[2]) @ operation.matrix.T).reshape(result.shape)
         return result if self.axis else result.swapaxes(1, 2)
 
 
 def group(operations: Sequence[Operation], shapes: Sequence[tuple[int, int]], transposes: bool) -> list[Pass]:
     """The passes for operations that start and end with a table. `shapes` are those before each."""
-    axes = [(i, operation.axis) for i, operation in enumerate(operations) if not isinstance(operation, Times)]
+    axes = [(i, operation.axis) for i, operation in enumerate(operations) if not isinstance(operation, Multiply)]
     starts = [(0, axes[0][1]), *(now for before, now in itertools.pairwise(axes) if now[1] != before[1])]
     stops = [start for start, _ in starts[1:]] + [len(operations)]
     return [

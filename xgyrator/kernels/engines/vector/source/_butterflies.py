@@ -51,14 +51,14 @@ def _stage(radix: int, in_time: bool, code: Code, *numbers: Value) -> None:
     re, im, groups, span, twiddles, ahead, pace = numbers
 
     def butterfly(first: Value, stride: Any, factors: Value | None) -> None:
-        def turned(i: int, value: Complex) -> Complex:
+        def twiddled(i: int, value: Complex) -> Complex:
             return value * code.spread(factors + (i - 1) * 2 * code.real_bytes) if i and factors is not None else value
 
         places = [first + stride * i for i in range(radix)]
         x = [code.sample(re + place, im + place) for place in places]
-        y = dft([turned(i, value) for i, value in enumerate(x)] if in_time else x)
+        y = dft([twiddled(i, value) for i, value in enumerate(x)] if in_time else x)
         for i, (place, value) in enumerate(zip(places, y, strict=True)):
-            code.put(value if in_time else turned(i, value), re + place, im + place)
+            code.put(value if in_time else twiddled(i, value), re + place, im + place)
 
     is_last = code.builder.icmp_signed("==", span.raw, span.raw.type(1))
     with code.builder.if_else(is_last) as (last, other):

@@ -11,7 +11,7 @@ from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._steps import Chirp, Fft, Matrix, Resize, Step
 from xgyrator.kernels._threads import Team, one_blas_thread
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel, Shape, simplified
-from xgyrator.kernels.engines._passes import Operation, Product, Times, group
+from xgyrator.kernels.engines._passes import MatrixProduct, Multiply, Operation, group
 
 #: Small frames go through the steps together, as many as stay in the processor's cache.
 _BATCH_BYTES = 2**19
@@ -22,12 +22,12 @@ _LONG_ROW = 128
 _MOST_FRAMES = 13
 
 
-class Chain(Kernel):
+class TableKernel(Kernel):
     def __init__(self, steps: Sequence[Step], shape: Shape, dtype: str) -> None:
         self.dtype = np.dtype(dtype)
         body, shapes, gain, self._transposed, self._source_view, self._result_view = simplified(steps, shape)
-        self._room = max(rows for rows, _ in shapes), max(columns for _, columns in shapes)
-        samples = math.prod(self._room) + sum(map(_samples, body, shapes))
+        self._buffer_shape = max(rows for rows, _ in shapes), max(columns for _, columns in shapes)
+        samples = math.prod(self._buffer_shape) + sum(map(_samples, body, shapes))
         require_memory(samples * self.dtype.itemsize, f"A plan for {shape[0]}×{shape[1]} frames", SMALLER_FRAMES)
         tables: dict[object, np.ndarray] = {}
         with _unbuffered(shape):
@@ -50,11 +50,11 @@ class Chain(Kernel):
                 key = (step.rate, scale, *(None if v is None else v.tobytes() for v in vectors))
                 if key not in tables:
                     tables[key] = _table(step, scale, shape, self.dtype)
-                operations.append(Times(np.broadcast_to(tables[key], shape)))
+                operations.append(Multiply(np.broadcast_to(tables[key], shape)))
             elif isinstance(step, Matrix):
                 with one_blas_thread():
                     tables[i] = step.make().astype(self.dtype, copy=False)
-                operations.append(Product(step.axis, tables[i]))
+                operations.append(MatrixProduct(step.axis, tables[i]))
             elif isinstance(step, Fft | Resize):
                 operations.append(step)
         return operations
@@ -62,11 +62,11 @@ class Chain(Kernel):
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
         frames, out, count = frames[self._source_view], out[self._result_view], len(frames)
         blas = one_blas_thread() if self._uses_blas else contextlib.nullcontext()
-        with blas, _unbuffered(frames.shape[1:]), Team(workers, count * math.prod(self._room)) as team:
+        with blas, _unbuffered(frames.shape[1:]), Team(workers, count * math.prod(self._buffer_shape)) as team:
             team.share_frames(count, lambda part, helpers: self._run_frames(frames[part], out[part], helpers))
 
     def _run_frames(self, frames: np.ndarray, out: np.ndarray, team: Team) -> None:
-        rows, columns = self._room
+        rows, columns = self._buffer_shape
         # An odd number of cache lines in a row keeps the samples of a column from evicting each other.
         line = _CACHE_LINE // self.dtype.itemsize
         if columns >= _LONG_ROW:
@@ -96,9 +96,9 @@ def _unbuffered(shape: Sequence[int]) -> Iterator[None]:
 def is_wasteful(steps: Sequence[Step], shape: Shape) -> bool:
     """Whether a chain of these steps would hold many times more samples than its source or its result."""
     body, shapes, *_ = simplified(steps, shape)
-    room = math.prod(map(max, zip(*shapes, strict=True)))
+    buffer = math.prod(map(max, zip(*shapes, strict=True)))
     tables = sum(_samples(step, at) for step, at in zip(body, shapes, strict=False) if isinstance(step, Chirp))
-    return room + tables > _MOST_FRAMES * max(math.prod(shapes[0]), math.prod(shapes[-1]), 128**2)
+    return buffer + tables > _MOST_FRAMES * max(math.prod(shapes[0]), math.prod(shapes[-1]), 128**2)
 
 
 def _samples(step: Step, shape: Shape) -> int:
