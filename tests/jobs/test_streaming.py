@@ -94,18 +94,18 @@ def test_single_files_as_targets(name, here):
 
 def test_reads_are_small_and_few_tasks_are_in_flight(monkeypatch):
     tifffile.imwrite("in.tif", np.ones((60, 64, 64), "uint16"))
-    reads, futures, flying, read, submit = [], [], [], Values.__getitem__, _pool.Threads.submit
+    reads, futures, running, read, submit = [], [], [], Values.__getitem__, _pool.Threads.submit
 
     def counting(*args):
         futures.append(submit(*args))
-        flying.append(sum(not future.done() for future in futures))
+        running.append(sum(not future.done() for future in futures))
         return futures[-1]
 
     monkeypatch.setattr(Values, "__getitem__", lambda *args: reads.append(len(out := read(*args))) or out)
     monkeypatch.setattr(_pool.Threads, "submit", counting)
     xg.transform_store("in.tif", "out.zarr", 1.0, workers=2)
     assert (max(reads), len(futures)) == (2, 30)
-    assert max(flying) <= 3
+    assert max(running) <= 3
 
 
 def test_a_warning_comes_once_and_names_a_frame():

@@ -13,7 +13,7 @@ from xgyrator.io._opening import Opening
 from xgyrator.io._values import Values
 from xgyrator.io.formats._contents import Contents, Entry, Raw, unit_attrs
 from xgyrator.io.formats._table import Reader, reader_of
-from xgyrator.io.stores._failures import reading, require_room
+from xgyrator.io.stores._failures import reading, require_readable_size
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled._fields import stack_names
 
@@ -84,7 +84,7 @@ def _choose(path: object, contents: Contents, variable: str | None, others: set)
     images = {key: entry.shape for key, entry in entries.items() if is_image(entry.shape)}
     reasons = [contents.refusals[name]] if name and name in contents.refusals else []
     if name is None:
-        reasons = [contents.refusals[key] for key in (contents.rivals if images else contents.refusals)][:3]
+        reasons = [contents.refusals[key] for key in (contents.unreadable_images if images else contents.refusals)][:3]
     if reasons:
         instead = f" To read one of {_listing(images)}, name it with variable=." if images and name is None else ""
         raise GyratorError(" ".join(dict.fromkeys(reasons)) + instead)
@@ -130,11 +130,13 @@ def _orient(raw: Raw, contents: Contents, name: str) -> None:
     elif nx != ny and (nx, ny) == shape[-2:] and (ny, nx) != shape[:2]:
         raw.dims = [*stack_names(len(shape) - 2), "x", "y"]
     elif min(nx, ny) > 1 and nx * ny in shape and not {nx, ny} <= set(shape):
-        raw.doubt = f"it has the shape {shape} beside {nx} values of x and {ny} of y, so it lists points. Reshape it"
+        raw.why_no_image = (
+            f"it has the shape {shape} beside {nx} values of x and {ny} of y, so it lists points. Reshape it"
+        )
 
 
 def _read(path: object, entry: Entry) -> Raw:
-    require_room(path, entry.shape, entry.sample_bytes)
+    require_readable_size(path, entry.shape, entry.sample_bytes)
     return entry.read()
 
 

@@ -25,15 +25,17 @@ def label(chosen: Chosen, dtype: np.dtype, path: object, opening: Opening) -> xr
         dim: _given_positions(dim, one) for dim, one in (opening.coords or {}).items() if dim not in chosen.vectors
     }
     given |= chosen.vectors
-    if raw.doubt and axes is None:
-        raise GyratorError(f'{path} seems to be no image: {raw.doubt}. If it is one, pass axes="{"tyx"[-len(own) :]}".')
+    if raw.why_no_image and axes is None:
+        raise GyratorError(
+            f'{path} seems to be no image: {raw.why_no_image}. If it is one, pass axes="{"tyx"[-len(own) :]}".'
+        )
     if raw.dims is not None:
         dims = list(raw.dims)
     elif axes is not None:
         stack = _fields.stack_names(len(own) - 2)
         dims = ["y", "x", *stack] if raw.stack_last else [*stack, "y", "x"]
     else:
-        dims = _by_lengths(own, given) or _habit(own, raw.stack_last, path)
+        dims = _by_lengths(own, given) or _default_dims(own, raw.stack_last, path)
     if raw.files is not None:
         dims.insert(0, "file" if "frame" in dims else "frame")
     field = xr.DataArray(np.broadcast_to(np.zeros((), dtype), shape), raw.coords, dims, raw.name, dict(raw.attrs))
@@ -109,16 +111,16 @@ def _positioned(
     return field.assign_coords({dim: (dim, positions.values, positions.attrs)})
 
 
-def _habit(shape: Sequence[int], stack_last: bool, path: object) -> list[str]:
+def _default_dims(shape: Sequence[int], stack_last: bool, path: object) -> list[str]:
     """Frames first, or last for MATLAB. Three or four values after y and x are colours."""
     if len(shape) >= 3:
         first, middle, last = shape[:3] if stack_last else shape[-3:]
         # Square frames with the short axis on the wrong side: the file may not follow the habit.
-        against = middle == last > 2 * first > 0 if stack_last else first == middle > 2 * last > 8
-        against = len(shape) == 3 and (against or (not stack_last and first <= 4 < middle and last in (3, 4)))
+        is_unusual = middle == last > 2 * first > 0 if stack_last else first == middle > 2 * last > 8
+        is_unusual = len(shape) == 3 and (is_unusual or (not stack_last and first <= 4 < middle and last in (3, 4)))
         # Frames that would be thin strips, where the other end of the shape gives proper ones.
         thin, other = (first, last) if stack_last else (last, first)
-        if against or (4 * thin < min(middle, other) and middle >= 16 and (stack_last or thin not in (1, 3, 4))):
+        if is_unusual or (4 * thin < min(middle, other) and middle >= 16 and (stack_last or thin not in (1, 3, 4))):
             raise GyratorError(
                 f"{path} has the shape {tuple(shape)}, and does not say which axis is the stack. "
                 'Pass axes="yxt" if it is the last, or axes="tyx" if it is the first.'

@@ -21,9 +21,9 @@ from xgyrator.io.formats import _zarr
 from xgyrator.io.formats._contents import unit_attrs
 from xgyrator.io.formats._table import READERS
 from xgyrator.io.stores import _store
-from xgyrator.io.stores._failures import reading, require_room
+from xgyrator.io.stores._failures import reading, require_readable_size
 from xgyrator.io.stores._place import PathLike, Place
-from xgyrator.io.stores._sameness import ground
+from xgyrator.io.stores._sameness import underlying
 from xgyrator.labelled import _fields
 
 _BLOCK_BYTES = 16 * 2**20
@@ -74,7 +74,7 @@ class Source:
     def stamp(self) -> str | None:
         """Changes whenever one of the source's files does, in any order. None where that cannot be told."""
         total, count = 0, 0
-        for i, file in enumerate(map(ground, self.files)):
+        for i, file in enumerate(map(underlying, self.files)):
             if file.is_web:
                 return None
             for entry in file.files():
@@ -95,12 +95,12 @@ def open_source(path: PathLike, opening: Opening) -> Source:
         files, chosen = _find_and_read(place, path, opening)
         raw, values = chosen.raw, Values(chosen.raw, place)
         # Before the coordinates are made, which a header that lies would blow up too.
-        require_room(place, values.shape[-2:], 1)
+        require_readable_size(place, values.shape[-2:], 1)
         for size in values.shape:
-            require_room(place, (size,), 8)
+            require_readable_size(place, (size,), 8)
         raw.attrs = values.attrs
         labels = label(chosen, values.dtype, place, opening)
-        require_room(place, [values.shape[i] for i in _image_axes(labels)], values.dtype.itemsize)
+        require_readable_size(place, [values.shape[i] for i in _image_axes(labels)], values.dtype.itemsize)
     origin = "the pixel_size argument" if opening.pixel_size is not None else raw.spacing_source
     origin = "the coords argument" if "x" in (opening.coords or ()) else origin
     spelled = place.name if place.is_url else os.path.join(os.getcwd(), os.path.expanduser(Place.local_part(path)))

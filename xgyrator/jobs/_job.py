@@ -22,7 +22,7 @@ from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._failures import reading, writing
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import PathLike, Place
-from xgyrator.io.stores._sameness import shows_through, uncached
+from xgyrator.io.stores._sameness import uncached, writes_appear_in
 from xgyrator.io.stores._secrets import redacted
 from xgyrator.jobs import _identity, _lock, _pool, _target, _tasks, _worker
 from xgyrator.jobs._scratch import Scratch
@@ -109,7 +109,7 @@ class Job:
             # The pool closes first, so that its tasks have ended before the lock or the temporary store goes.
             with _pool.open_pool(self._request.scheduler, self._threads, source.values) as self._pool:
                 mark = _worker.fingerprint(source) if isinstance(self._pool, _pool.Cluster) else ""
-                self._reopening = _worker.Reopening(self._run, source.spelled, source.opening, mark)
+                self._reference = _worker.SourceReference(self._run, source.spelled, source.opening, mark)
                 self._complete(store)
         finally:
             if self._scratch is not None:
@@ -128,7 +128,7 @@ class Job:
             done = np.zeros([-(-size // chunk) for size, chunk in zip(self._result.shape, chunks, strict=True)], bool)
         else:
             marker, chunks = stored | wanted, _target.stored_chunks(store, stored) or chunks
-            has_labels = _store.labels_hold(store, self._result)
+            has_labels = _store.labels_match(store, self._result)
             if not has_labels:
                 self._progress.say("The store's coordinates or metadata are damaged. Writing them again.")
                 marker = _store.write_labels(store, self._result, chunks, marker | {"stamp": stored["stamp"]}) | wanted
@@ -188,7 +188,7 @@ class Job:
         if not _store.is_vacant(store):
             if self._operation.block.nan_policy == "raise" and self._source.values.dtype.kind in "fc":
                 self._perform("scan", store, marker, chunks, ~done, "looking for NaN before replacing")
-            if (store.is_url or self._source.place.is_url) and shows_through(store, self._source.place):
+            if (store.is_url or self._source.place.is_url) and writes_appear_in(store, self._source.place):
                 raise _target.overlapping(self._source.place, self._target)
         return _store.create(store, self._result, chunks, marker)
 
@@ -235,7 +235,7 @@ class Job:
             threads = max(1, self._threads // max(1, int(which.sum())))
         block = replace(operation.block, monitor=None) if action == "scan" else operation.block
         writer = _chunks.Writer.of(store, marker, syncs=is_cluster)
-        worker = _worker.Worker(self._reopening, self._scratch, block, threads, action, writer, tuple(chunks))
+        worker = _worker.Worker(self._reference, self._scratch, block, threads, action, writer, tuple(chunks))
         source = self._source
         if self._scratch is not None:
             source = replace(source, chunks=self._scratch.chunks)
@@ -264,6 +264,6 @@ class Job:
         try:
             _pool.run(self._pool, worker, tasks, done, self._require_held)
         except BaseException:
-            self._pool.settle()
+            self._pool.cancel()
             raise
         return damaged

@@ -78,7 +78,7 @@ def _lease(lease: Place, target: Place, say: Callable[[str], None]) -> Iterator[
     owner = {"host": socket.gethostname(), "pid": os.getpid(), "space": _process_space(), "run": run}
     ended, lost = threading.Event(), threading.Event()
 
-    def is_anothers() -> bool:
+    def is_held_by_another() -> bool:
         held = lease.read()
         return held is not None and run.encode() not in held
 
@@ -86,7 +86,7 @@ def _lease(lease: Place, target: Place, say: Callable[[str], None]) -> Iterator[
         while not ended.wait(RENEWAL):
             # An outage may raise anything, and the lease must be renewed once it is over.
             with contextlib.suppress(Exception):
-                if is_anothers():
+                if is_held_by_another():
                     lost.set()
                     return
                 lease.write(json.dumps(owner | {"renewed": time.time()}).encode())
@@ -99,10 +99,10 @@ def _lease(lease: Place, target: Place, say: Callable[[str], None]) -> Iterator[
     if (held := lease.read()) is None:
         lease.create(json.dumps(owner).encode())
     else:
-        _await_death(lease, held, target, say)
+        _wait_until_abandoned(lease, held, target, say)
         lease.write(json.dumps(owner).encode())
         time.sleep(RENEWAL / 10)
-    if is_anothers():
+    if is_held_by_another():
         raise _busy(target)
     renewer = threading.Thread(target=renew, daemon=True)
     renewer.start()
@@ -113,7 +113,7 @@ def _lease(lease: Place, target: Place, say: Callable[[str], None]) -> Iterator[
         renewer.join(RENEWAL)
         # A lease that stays behind only makes the next run wait.
         with contextlib.suppress(Exception):
-            if not is_anothers():
+            if not is_held_by_another():
                 try:
                     lease.remove()
                 except PermissionError:
@@ -127,7 +127,7 @@ def _process_space() -> str | None:
     return None
 
 
-def _await_death(lease: Place, held: bytes, target: Place, say: Callable[[str], None]) -> None:
+def _wait_until_abandoned(lease: Place, held: bytes, target: Place, say: Callable[[str], None]) -> None:
     """Return if the lease's owner is dead, and raise if it lives. No two clocks are compared."""
     with contextlib.suppress(ValueError, KeyError, TypeError):
         owner = json.loads(held)

@@ -29,7 +29,7 @@ class Threads:
     def __str__(self) -> str:
         return f"{self.threads} local thread{'s' * (self.threads > 1)}"
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         return self.threads + 1
 
     def batch(self, chunks: int) -> int:
@@ -38,7 +38,7 @@ class Threads:
     def submit(self, worker: Worker, task: Task) -> futures.Future:
         return self._executor.submit(worker.perform, self._values, task)
 
-    def settle(self) -> None:
+    def cancel(self) -> None:
         """Wait for the tasks that have begun, and drop the others."""
         self.close()
         self._executor = futures.ThreadPoolExecutor(self.threads)
@@ -67,7 +67,7 @@ class Cluster:
     def lost(self) -> GyratorError:
         return GyratorError("The connection to the dask scheduler is lost. Start the cluster again.")
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         self.require_alive()
         # Workers come and go, as they do on a batch queue.
         if time.monotonic() - self._asked > 2:
@@ -80,14 +80,14 @@ class Cluster:
 
     def batch(self, chunks: int) -> int:
         """Chunks for each task. Each task costs the scheduler time, but every thread should get several."""
-        self.room()
+        self.capacity()
         return max(1, min(_LONGEST_BATCH, chunks // (4 * max(self._threads, 8))))
 
     def submit(self, worker: Worker, task: Task) -> futures.Future:
         local: futures.Future = futures.Future()
         local.set_running_or_notify_cancel()
 
-        def land(remote: Any) -> None:
+        def deliver(remote: Any) -> None:
             try:
                 local.set_result(remote.result())
             except BaseException as error:  # Cancellation is one, and must not leave the run waiting.
@@ -96,10 +96,10 @@ class Cluster:
             self._remote.pop(local).release()
 
         self._remote[local] = remote = self._client.submit(worker.on_cluster, task, pure=False)
-        remote.add_done_callback(land)
+        remote.add_done_callback(deliver)
         return local
 
-    def settle(self) -> None:
+    def cancel(self) -> None:
         """Drop the tasks. Those that have begun cannot be stopped, and the store shuts them out."""
         self.close()
 
@@ -145,17 +145,17 @@ def run(
 ) -> None:
     """Run every task, and call `done` with the frames and the outcome of each. The first error ends the run."""
     waiting = iter(tasks)
-    flying: dict[futures.Future, Task] = {}
+    running: dict[futures.Future, Task] = {}
     while True:
-        for task in itertools.islice(waiting, max(0, pool.room() - len(flying))):
-            flying[pool.submit(worker, task)] = task
-        if not flying:
+        for task in itertools.islice(waiting, max(0, pool.capacity() - len(running))):
+            running[pool.submit(worker, task)] = task
+        if not running:
             return
         require_held()
-        finished, _ = futures.wait(flying, timeout=1, return_when=futures.FIRST_COMPLETED)
+        finished, _ = futures.wait(running, timeout=1, return_when=futures.FIRST_COMPLETED)
         # Results first, so that what they have to tell is not lost to an error beside them.
         for future in sorted(finished, key=lambda one: one.exception() is not None):
-            task = flying.pop(future)
+            task = running.pop(future)
             try:
                 outcome = future.result()
             except Exception as error:

@@ -49,19 +49,19 @@ class Scratch:
     def create(self) -> None:
         import zarr
 
-        from xgyrator.io.stores._access import Reader
+        from xgyrator.io.stores._access import CheckedStore
 
         self.place.remove()
         zarr.create_array(
-            Reader.at(self.place, read_only=False), shape=self.shape, chunks=self.chunks, dtype=self.dtype
+            CheckedStore.at(self.place, read_only=False), shape=self.shape, chunks=self.chunks, dtype=self.dtype
         )
 
     def open(self) -> Any:
         import zarr
 
-        from xgyrator.io.stores._access import Reader
+        from xgyrator.io.stores._access import CheckedStore
 
-        store = Reader.at(self.place, read_only=False)
+        store = CheckedStore.at(self.place, read_only=False)
         store.on_missing = _refuse
         return zarr.open_array(store, mode="r+").with_config({"write_empty_chunks": True})
 

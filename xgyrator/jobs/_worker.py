@@ -32,7 +32,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Reopening:
+class SourceReference:
     """What a cluster's worker needs to open the source itself. It does so once for each run."""
 
     run: str
@@ -55,7 +55,7 @@ def fingerprint(source: Source) -> str:
 class Worker:
     """What every task of a job needs. It holds no pixels."""
 
-    source: Reopening
+    source: SourceReference
     scratch: Scratch | None
     transform: BlockTransform
     threads: int
@@ -78,7 +78,7 @@ class Worker:
             if self.action == "write":
                 # The scheduler repeats the task of a worker that died, which may have finished some of its chunks.
                 self.writer.require_own()
-                missing = [pair for pair in task.chunks if not self._is_sound(pair[0])]
+                missing = [pair for pair in task.chunks if not self._is_intact(pair[0])]
                 if len(missing) < len(task.chunks):
                     earlier = replace(self, action="verify").perform(values, task).report
                     task = replace(task, chunks=missing)
@@ -89,8 +89,8 @@ class Worker:
         starts = (chunk[dim].start if dim in chunk else 0 for dim in self.layout.dims)
         return tuple(start // size for start, size in zip(starts, self.chunk_shape, strict=True))
 
-    def _is_sound(self, chunk: Region) -> bool:
-        return _chunks.is_sound(self.writer.place, _stored(self.writer), self._index(chunk))
+    def _is_intact(self, chunk: Region) -> bool:
+        return _chunks.is_intact(self.writer.place, _stored(self.writer), self._index(chunk))
 
     def perform(self, values: Values, task: Task) -> Outcome:
         if self.scratch is not None and self.action == "copy":
@@ -98,9 +98,9 @@ class Worker:
             return Outcome()
         chunks, damaged = task.chunks, []
         if self.action in ("verify", "compare"):
-            sound = [self._is_sound(chunk) for chunk, _ in chunks]
-            damaged = [self._index(pair[0]) for pair, is_sound in zip(chunks, sound, strict=True) if not is_sound]
-            chunks = [pair for pair, is_sound in zip(chunks, sound, strict=True) if is_sound]
+            intact = [self._is_intact(chunk) for chunk, _ in chunks]
+            damaged = [self._index(pair[0]) for pair, is_intact in zip(chunks, intact, strict=True) if not is_intact]
+            chunks = [pair for pair, is_intact in zip(chunks, intact, strict=True) if is_intact]
         if not chunks or (self.action == "verify" and self.transform.monitor is None):
             return Outcome(damaged=tuple(damaged))
         data = (values if self.scratch is None else self.scratch.open())[task.key]
@@ -138,13 +138,13 @@ class Worker:
 
 
 @functools.lru_cache(maxsize=1)
-def _values(reopening: Reopening) -> Values:
+def _values(reference: SourceReference) -> Values:
     advice = "Use a path or URL that is the same to all of them, and leave the source alone while the job runs."
     try:
-        source = open_source(reopening.path, reopening.opening)
+        source = open_source(reference.path, reference.opening)
     except GyratorError as error:
         raise GyratorError(f"A worker cannot open the source that the client did. {error} {advice}") from None
-    if fingerprint(source) != reopening.fingerprint:
+    if fingerprint(source) != reference.fingerprint:
         raise GyratorError(f"A worker finds other data at {source.place} than the client did. {advice}")
     return source.values
 

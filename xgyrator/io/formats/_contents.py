@@ -48,7 +48,7 @@ class Raw:
     #: The value of samples that were never written, where the file does not name it.
     unwritten: float | None = None
     #: Why it may be no image, or have other axes. It is an error unless the caller names the axes.
-    doubt: str | None = None
+    why_no_image: str | None = None
     #: Other files that hold some of the values.
     refers_to: Sequence[Place] = ()
     #: For a stack of files, their names. `data` then has one more leading axis than the rest describes.
@@ -82,7 +82,7 @@ class Contents:
     #: What cannot be read, each with a sentence that says why.
     refusals: Mapping[str, str] = field(default_factory=dict)
     #: Those of them that may be the image, so that no other is taken in silence.
-    rivals: Sequence[str] = ()
+    unreadable_images: Sequence[str] = ()
 
     @classmethod
     def only(cls, raw: Raw) -> "Contents":

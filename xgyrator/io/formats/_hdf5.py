@@ -74,9 +74,9 @@ def _contents(place: Place, file: Any) -> Contents:
                 nodes[path].shape, partial(_read, place, path, nodes[path], described)
             )
         shown += [names[0]] * (bool(signal) and nodes[signal].ndim > 1)
-    rivals = [path for path in refusals if hasattr(nodes[path], "filename")]
-    main = arrays[shown[0]] if len(shown) == 1 and not rivals else None
-    return Contents(arrays, main, (), helpers, refusals=refusals, rivals=rivals)
+    unreadable_images = [path for path in refusals if hasattr(nodes[path], "filename")]
+    main = arrays[shown[0]] if len(shown) == 1 and not unreadable_images else None
+    return Contents(arrays, main, (), helpers, refusals=refusals, unreadable_images=unreadable_images)
 
 
 def _signals(path: str, group: Any) -> Iterator[tuple[str, list[str]]]:

@@ -13,7 +13,7 @@ from xgyrator._system import optional
 from xgyrator.errors import GyratorError
 from xgyrator.io.formats._contents import Contents, Raw
 from xgyrator.io.formats.conventions import _colour, _density
-from xgyrator.io.stores._failures import require_room
+from xgyrator.io.stores._failures import require_readable_size
 from xgyrator.io.stores._place import Place
 
 _PNG = b"\x89PNG\r\n\x1a\n"
@@ -34,7 +34,7 @@ def _read(place: Place) -> Raw:
     else:
         values = _other(place, content)
     if values.ndim == 3:
-        values = np.ascontiguousarray(values[..., _colour.busy_channels(values)])
+        values = np.ascontiguousarray(values[..., _colour.informative_channels(values)])
     dims = ("y", "x", "channel")[: values.ndim]
     return Raw(values, dims=dims, spacings=spacings, spacing_source="the PNG's pixel density")
 
@@ -64,7 +64,7 @@ def _pillow(place: Place) -> Any:
 def _netpbm(place: Place) -> np.ndarray:
     # Pillow would stretch a camera's 12 bits to 16.
     with optional("netpbmfile", "Reading PGM").NetpbmFile(place.path) as file:
-        require_room(place, file.shape, file.dtype.itemsize)
+        require_readable_size(place, file.shape, file.dtype.itemsize)
         if file.frames > 1:
             raise GyratorError(f"{place} holds {file.frames} pictures. Save them as separate files, or as one TIFF.")
         return file.asarray()
@@ -72,7 +72,7 @@ def _netpbm(place: Place) -> np.ndarray:
 
 def _png(place: Place, content: bytes) -> tuple[np.ndarray, dict]:
     width, height, depth, colour = struct.unpack(">IIBB", content[16:26])
-    require_room(place, (height, width), 8)
+    require_readable_size(place, (height, width), 8)
     with _pillow(place) as image:
         dpi = image.info.get("dpi")
         if getattr(image, "n_frames", 1) > 1:
@@ -91,7 +91,7 @@ def _other(place: Place, content: bytes) -> np.ndarray:
     if size_of(place) is None and content.startswith(b"\xff\xd8") and content.rstrip(b"\0").endswith(b"\xff\xd9"):
         return optional("imagecodecs", "Reading JPEG of more than 8 bits").jpeg_decode(content)
     with _pillow(place) as image:
-        require_room(place, image.size, 4)
+        require_readable_size(place, image.size, 4)
         return _values(image)
 
 

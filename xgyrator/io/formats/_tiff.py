@@ -23,7 +23,7 @@ from xgyrator._system import optional
 from xgyrator.errors import GyratorError
 from xgyrator.io.formats._contents import Contents, Entry, Key, Raw, length_spacings, read_by_index
 from xgyrator.io.formats.conventions import _colour, _density
-from xgyrator.io.stores._failures import require_room
+from xgyrator.io.stores._failures import require_readable_size
 from xgyrator.io.stores._place import Place
 
 _DIMS = {"Y": "y", "X": "x", "S": "channel", "C": "c", "Z": "z", "T": "t"}
@@ -126,17 +126,17 @@ def _read(place: Place, flags: dict, file: Any, described: Any, numbers: list[in
     if series.keyframe.compression not in (1, 8, 32773, 32946):
         optional("imagecodecs", "Reading TIFF with this compression")
     pages = _Pages(place, flags, file, numbers)
-    require_room(place, pages.chunks, pages.dtype.itemsize)
+    require_readable_size(place, pages.chunks, pages.dtype.itemsize)
     data: Any = pages
     dims = _dims(pages.axes)
     if series.keyframe.photometric == _PALETTE and not described.is_imagej:
         colours = series.keyframe.colormap.T
         table = _colour.lookup_table((colours // 256 if colours.max() > 255 else colours).astype(np.uint8))
-        data = pages if table is None or len(colours) > 256 else _colour.Looked(pages, table)
+        data = pages if table is None or len(colours) > 256 else _colour.PaletteLookup(pages, table)
     elif dims[-1] == "channel" and (name is None or len(file.series) > 1):
         count = math.prod(pages.shape) // math.prod(pages.chunks)
         some = [pages.page(int(i)) for i in np.linspace(0, count - 1, min(count, _SAMPLED))]
-        kept = [_colour.busy_channels(page) for page in some]
+        kept = [_colour.informative_channels(page) for page in some]
         widest = max(kept, key=lambda part: part.stop if isinstance(part, slice) else 0)
         data = pages if widest == slice(pages.shape[-1]) else _colour.Channels(pages, widest)
     chunks = (*pages.chunks, 3)[: len(data.shape)]

@@ -57,11 +57,11 @@ def _named_members(group: Any, place: Place) -> list[tuple[str, Any]]:
 
 def _reader(place: Place) -> Any:
     """The place for zarr. In a store that xgyrator finished, a missing chunk is an error."""
-    from xgyrator.io.stores._access import Reader
+    from xgyrator.io.stores._access import CheckedStore
 
-    store, marker = Reader.at(place), _marker.read_marker(place)
+    store, marker = CheckedStore.at(place), _marker.read_marker(place)
     if marker is not None:
-        store.on_missing = _chunks.Loss.of(place, marker)
+        store.on_missing = _chunks.MissingChunkHandler.of(place, marker)
     return store
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from xgyrator import _units
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.io.formats._contents import Contents, Raw, length_spacings
-from xgyrator.io.stores._failures import require_room
+from xgyrator.io.stores._failures import require_readable_size
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled import _fields
 
@@ -35,7 +35,7 @@ def contents(place: Place) -> Iterator[Contents]:
         shape = (2, ny, nx) if is_polarized else (ny, nx)
         if (held := place.path.stat().st_size - file.tell()) < 16 * math.prod(shape):
             raise EOFError(f"its header claims {shape} complex samples, and it holds {held} bytes")
-        require_room(place, shape, 16)
+        require_readable_size(place, shape, 16)
         values = np.fromfile(file, "<c16", math.prod(shape)).reshape(shape)
     header, unit = dict(zip(_DOUBLES[version], rest, strict=True)), _UNITS[code]
     if any(0 < header[f"rayleigh_{dim}"] < abs(header[f"z_{dim}"]) for dim in "xy"):

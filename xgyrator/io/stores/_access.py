@@ -8,11 +8,11 @@ from typing import Any
 
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
-from xgyrator.io.stores._marker import Replaced
+from xgyrator.io.stores._marker import StoreReplaced
 from xgyrator.io.stores._place import Place
 
 
-class Reader(WrapperStore):
+class CheckedStore(WrapperStore):
     """Lists no folder markers, into which zarr would descend without end, and no files of a running job."""
 
     #: Called with each key that is not found.
@@ -23,7 +23,7 @@ class Reader(WrapperStore):
         if not place.is_url:
             return cls(LocalStore(place.path, read_only=read_only))
         place.remote()  # It says which package is missing.
-        return cls(FsspecStore.from_url(place.name, place.options, read_only, place.absences))
+        return cls(FsspecStore.from_url(place.name, place.options, read_only, place.missing_file_errors))
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:  # type: ignore[override]
         store = self._store
@@ -41,7 +41,7 @@ class Reader(WrapperStore):
         return value
 
 
-class Fenced(Reader):
+class FencedStore(CheckedStore):
     """Writes so that a chunk which is held up until a later run has the store cannot land there."""
 
     place: Place
@@ -80,7 +80,7 @@ class Fenced(Reader):
             chunk.write(content)
         try:
             self.require_own()
-        except Replaced:
+        except StoreReplaced:
             if chunk.read() == content:
                 chunk.remove()
             raise

@@ -24,9 +24,9 @@ _LISTED = 100_000
 def open_values(place: Place, name: str) -> Any:
     import zarr
 
-    from xgyrator.io.stores._access import Reader
+    from xgyrator.io.stores._access import CheckedStore
 
-    return zarr.open_array(Reader.at(place), path=name, mode="r")
+    return zarr.open_array(CheckedStore.at(place), path=name, mode="r")
 
 
 @dataclass(frozen=True)
@@ -67,18 +67,18 @@ class Writer:
                 self.staging.remove()
 
     def __setitem__(self, key: tuple, values: np.ndarray) -> None:
-        _fenced(self)[key] = values
+        _fenced_array(self)[key] = values
 
 
 @functools.lru_cache(maxsize=2)
-def _fenced(writer: Writer) -> Any:
+def _fenced_array(writer: Writer) -> Any:
     """Dark chunks are written too, because a chunk's presence means that it is done."""
     import zarr
 
-    from xgyrator.io.stores._access import Fenced
+    from xgyrator.io.stores._access import FencedStore
 
     writer.require_own()
-    store = Fenced.at(writer.place, read_only=False)
+    store = FencedStore.at(writer.place, read_only=False)
     store.place, store.staging, store.require_own, store.syncs = (
         writer.place,
         writer.staging,
@@ -92,7 +92,7 @@ def _chunk_bytes(array: Any) -> int:
     return math.prod(array.chunks) * array.dtype.itemsize + _CHECKSUM_BYTES
 
 
-def is_sound(place: Place, array: Any, index: Sequence[int]) -> bool:
+def is_intact(place: Place, array: Any, index: Sequence[int]) -> bool:
     """Whether a chunk is there, whole, and true to its checksum."""
     import google_crc32c
 
@@ -156,7 +156,7 @@ def require_present(place: Place, marker: Marker) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Loss:
+class MissingChunkHandler:
     """Refuses a missing chunk when it is read."""
 
     place: Place
@@ -164,7 +164,7 @@ class Loss:
     metadata: Any
 
     @classmethod
-    def of(cls, place: Place, marker: Marker) -> "Loss":
+    def of(cls, place: Place, marker: Marker) -> "MissingChunkHandler":
         return cls(place, marker, open_values(place, marker["variable"]).metadata)
 
     def __call__(self, key: str) -> None:
@@ -179,7 +179,7 @@ def verify(place: Place) -> int:
     """Read every checksum of a finished store, and return the number of its chunks."""
     import zarr
 
-    from xgyrator.io.stores._access import Reader
+    from xgyrator.io.stores._access import CheckedStore
 
     with reading(place):
         marker = _marker.read_marker(place)
@@ -188,14 +188,14 @@ def verify(place: Place) -> int:
                 f"{place} is no store that xgyrator wrote, so it has no checksums to verify. Check the path."
             )
         _marker.require_finished(place)
-        array, store = open_values(place, marker["variable"]), Reader.at(place)
+        array, store = open_values(place, marker["variable"]), CheckedStore.at(place)
         indices = list(np.ndindex(array.cdata_shape))
-        sound = in_parallel(functools.partial(is_sound, place, array), indices)
-        if bad := [index for index, is_good in zip(indices, sound, strict=True) if not is_good]:
+        intact = in_parallel(functools.partial(is_intact, place, array), indices)
+        if bad := [index for index, is_good in zip(indices, intact, strict=True) if not is_good]:
             raise _broken(
                 place, marker, f"{len(bad)} of its chunks are missing or damaged: {frames_of(array.metadata, bad)}"
             )
-        store.on_missing = Loss.of(place, marker)
+        store.on_missing = MissingChunkHandler.of(place, marker)
         for name in zarr.open_group(store, mode="r").array_keys():
             try:
                 zarr.open_array(store, path=name, mode="r")[... if name != array.path else slice(0)]

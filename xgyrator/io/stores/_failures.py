@@ -18,7 +18,7 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__
 
 
-def outside_cause(error: BaseException) -> str | None:
+def environmental_cause(error: BaseException) -> str | None:
     """The cause and the way on, if they lie with the machine or the network and not with the data."""
     said = redacted(str(getattr(error, "strerror", None) or error) or type(error).__name__).rstrip(".")
     is_remote = any(type(one).__module__.partition(".")[0] in _NETWORK for one in _chain(error))
@@ -46,7 +46,7 @@ def outside_cause(error: BaseException) -> str | None:
     return None
 
 
-def _refusal(message: str, place: object, error: Exception) -> GyratorError:
+def _safe_error(message: str, place: object, error: Exception) -> GyratorError:
     """A traceback would show the library's own words, so they are left out where they may hold a secret."""
     refusal = GyratorError(redacted(message))
     refusal.__cause__ = None if "://" in str(place) else error
@@ -61,11 +61,11 @@ def reading(path: object) -> Iterator[None]:
     except GyratorError:
         raise
     except Exception as error:
-        cause = outside_cause(error) or (
+        cause = environmental_cause(error) or (
             "it is truncated, damaged or not the format that its name says "
             f"({type(error).__name__}: {error}). Copy or export it again."
         )
-        raise _refusal(f"Cannot read {path}: {cause}", path, error)  # noqa: B904
+        raise _safe_error(f"Cannot read {path}: {cause}", path, error)  # noqa: B904
 
 
 @contextlib.contextmanager
@@ -75,15 +75,15 @@ def writing(target: object, advice: str = "") -> Iterator[None]:
     except GyratorError:
         raise
     except Exception as error:
-        cause = None if isinstance(error, MemoryError) else outside_cause(error)
+        cause = None if isinstance(error, MemoryError) else environmental_cause(error)
         if cause is None and not isinstance(error, OSError | NotImplementedError):
             raise
         said = getattr(error, "strerror", None) or str(error) or "this kind of place is read-only"
         cause = cause or f"{said}. Check the path, its permissions and the free space."
-        raise _refusal(f"Cannot write {target}: {cause}{advice}", target, error)  # noqa: B904
+        raise _safe_error(f"Cannot write {target}: {cause}{advice}", target, error)  # noqa: B904
 
 
-def require_room(path: object, shape: Sequence[int], itemsize: int) -> None:
+def require_readable_size(path: object, shape: Sequence[int], itemsize: int) -> None:
     require_memory(
         math.prod(shape) * itemsize,
         f"Reading {'×'.join(map(str, shape))} samples of {path} at once",

@@ -18,7 +18,7 @@ _FORMAT = 2
 Marker = dict[str, Any]
 
 
-class Replaced(GyratorError):
+class StoreReplaced(GyratorError):
     """The store now belongs to another job."""
 
 
@@ -53,7 +53,7 @@ def require_own(place: Place, own: Marker) -> None:
     """A task may outlive its run, and a run may lose its lock. Neither may write after that."""
     marker = read_marker(place)
     if marker is None or marker.get("id") != own["id"]:
-        raise Replaced(
+        raise StoreReplaced(
             f"A worker does not find this job's store at {place}. Either it was replaced during the "
             "run, or the workers do not share this file system. Use a path or URL that all of them reach."
         )

@@ -130,13 +130,13 @@ class Place:
         return system, path
 
     @property
-    def absences(self) -> tuple[type[Exception], ...]:
+    def missing_file_errors(self) -> tuple[type[Exception], ...]:
         """What reading a missing file raises. For a member of a zip file, older fsspec has a KeyError."""
         return FileNotFoundError, NotADirectoryError, IsADirectoryError, *[KeyError] * self.is_archive
 
     def read(self) -> bytes | None:
         """The content of the file, or None if there is none."""
-        with contextlib.suppress(*self.absences):
+        with contextlib.suppress(*self.missing_file_errors):
             if not self.is_url:
                 return self.path.read_bytes()
             system, path = self.remote()

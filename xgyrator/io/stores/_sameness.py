@@ -16,14 +16,14 @@ def uncached(name: str) -> str:
     return "::".join(link for link in name.split("::") if link.removesuffix("://") not in _CACHES)
 
 
-def ground(place: Place) -> Place:
+def underlying(place: Place) -> Place:
     """Where the bytes are: the last link of a chained URL."""
     return Place.of(place.name.rpartition("::")[2]) if place.is_url and "::" in place.name else place
 
 
 def holds(outer: Place, inner: Place) -> bool:
     """Whether `inner` is `outer` or lies within it. One path under two schemes counts as the same."""
-    outer, inner = ground(outer), ground(inner)
+    outer, inner = underlying(outer), underlying(inner)
     if outer.is_url or inner.is_url:
         mine, theirs = (
             posixpath.normpath("/" + unquote(str(p)).partition("://")[2].lstrip("/")) for p in (outer, inner)
@@ -47,7 +47,7 @@ def referred_to(places: Iterable[Place]) -> Iterator[Place]:
         if place.is_url and "reference://" in place.name:
             targets = {entry[0] for entry in place.remote()[0].references.values() if isinstance(entry, list | tuple)}
             yield from map(Place.of, targets)
-        elif not (place := ground(place)).is_url:
+        elif not (place := underlying(place)).is_url:
             yield from (Place.of(link) for link in _links(place.name, set()))
 
 
@@ -61,7 +61,7 @@ def _links(path: str, seen: set[str]) -> Iterator[str]:
                 yield from _links(entry.path, seen)
 
 
-def shows_through(target: Place, source: Place) -> bool:
+def writes_appear_in(target: Place, source: Place) -> bool:
     """Whether a file that is written to the target appears in the source.
 
     No spelling tells that a web server or a mount serves the target's files. This also finds out, before

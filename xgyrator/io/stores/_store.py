@@ -11,7 +11,7 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._attrs import plain
-from xgyrator.io.stores._failures import outside_cause
+from xgyrator.io.stores._failures import environmental_cause
 from xgyrator.io.stores._marker import Marker, write_marker
 from xgyrator.io.stores._place import Place, in_parallel
 
@@ -158,19 +158,19 @@ def _label_files(field: xr.DataArray, chunks: Sequence[int]) -> dict[str, bytes]
     return {key: value.to_bytes() for key, value in files.items()}
 
 
-def labels_hold(place: Place, field: xr.DataArray) -> bool:
+def labels_match(place: Place, field: xr.DataArray) -> bool:
     """Whether the store's metadata and coordinates can be read, and are the field's."""
-    from xgyrator.io.stores._access import Reader
+    from xgyrator.io.stores._access import CheckedStore
 
     field = storable(field)
     try:
-        stored = xr.open_zarr(Reader.at(place), chunks=None, consolidated=False, decode_cf=False)
+        stored = xr.open_zarr(CheckedStore.at(place), chunks=None, consolidated=False, decode_cf=False)
         wanted = xr.open_zarr(_in_memory(field), chunks=None, consolidated=False, decode_cf=False)
         return stored[field.name].shape == field.shape and all(
             stored[name].variable.equals(wanted[name].variable) for name in field.coords
         )
     except Exception as error:
-        if outside_cause(error):
+        if environmental_cause(error):
             raise
         return False
 

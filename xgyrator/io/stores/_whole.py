@@ -13,7 +13,7 @@ from xgyrator.io.stores import _chunks, _store
 from xgyrator.io.stores._disk import partial_ending
 from xgyrator.io.stores._marker import write_marker
 from xgyrator.io.stores._place import Place, in_parallel
-from xgyrator.io.stores._sameness import shows_through
+from xgyrator.io.stores._sameness import writes_appear_in
 from xgyrator.labelled import _fields
 
 
@@ -68,7 +68,7 @@ def _swap(staged: Place, place: Place) -> None:
 
 def _copy(staged: Place, place: Place) -> None:
     """Object stores cannot rename. The root, which holds the marker, goes last."""
-    shows_through(place, staged)  # If deleting is not allowed, this fails while the old store is still whole.
+    writes_appear_in(place, staged)  # If deleting is not allowed, this fails while the old store is still whole.
     _store.clear(place, {})
     system, _ = place.remote()
 

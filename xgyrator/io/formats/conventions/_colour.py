@@ -23,7 +23,7 @@ def lookup_table(palette: np.ndarray) -> np.ndarray | None:
     return None if is_smooth else palette
 
 
-def busy_channels(values: np.ndarray) -> slice | int:
+def informative_channels(values: np.ndarray) -> slice | int:
     """The channels along the last axis, without an opaque alpha channel, and just one of three equal colours."""
     count = values.shape[-1]
     opaque = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else 1
@@ -40,14 +40,14 @@ class Channels:
 
     def __getitem__(self, key: Key) -> np.ndarray:
         values = self._data[(*key[: len(self._data.shape) - 1], slice(None))]
-        if busy_channels(values) not in (0, self._kept):
+        if informative_channels(values) not in (0, self._kept):
             raise GyratorError(
                 'Some frames have colours or transparency, and others none. Pass variable="0" for all channels.'
             )
         return values[..., self._kept][(..., *key[len(self._data.shape) - 1 :])]
 
 
-class Looked:
+class PaletteLookup:
     """Lazy indices, looked up in a table."""
 
     def __init__(self, data: Any, table: np.ndarray) -> None:

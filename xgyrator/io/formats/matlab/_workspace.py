@@ -24,7 +24,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self._dense: dict[str, Entry] = {}
-        self._spare: dict[str, Entry] = {}
+        self._single_cells: dict[str, Entry] = {}
         self._sparse: dict[str, Entry] = {}
         #: The structs that are Lumerical's datasets.
         self.lumerical: set[str] = set()
@@ -47,7 +47,7 @@ class Workspace:
             return
         for i, (shape, load) in enumerate(cells, start=1):
             self.add(f"{name}{{{i}}}", shape, load)
-            self._spare[f"{name}{{{i}}}"] = self._dense.pop(f"{name}{{{i}}}")
+            self._single_cells[f"{name}{{{i}}}"] = self._dense.pop(f"{name}{{{i}}}")
 
         def read() -> Raw:
             return Raw(np.stack([_whole(load()) for _, load in cells]), name.rpartition(".")[2], ("frame", "y", "x"))
@@ -66,7 +66,7 @@ class Workspace:
                     arrays[name] = Entry(shape, partial(_on_its_grid, entry, axes, shape), 16)
         # A sparse matrix is rarely the field, so it is taken only by name or for want of another.
         has_image = any(sum(size > 1 for size in entry.shape) > 1 for entry in arrays.values())
-        return Contents(arrays if has_image else arrays | self._sparse, helpers=self._spare | self._sparse)
+        return Contents(arrays if has_image else arrays | self._sparse, helpers=self._single_cells | self._sparse)
 
 
 def _on_its_grid(entry: Entry, axes: dict[str, Entry], shape: Shape) -> Raw:

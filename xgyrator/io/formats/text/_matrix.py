@@ -13,7 +13,7 @@ from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.io.formats._contents import Contents, Raw
 from xgyrator.io.formats.text import _header, _points
 from xgyrator.io.formats.text._cells import Dialect, dialect_of, lines_of
-from xgyrator.io.stores._failures import require_room
+from xgyrator.io.stores._failures import require_readable_size
 from xgyrator.io.stores._place import Place
 
 #: A tall matrix with no more columns than this is more likely a table.
@@ -37,7 +37,7 @@ class _Row:
 
 @contextlib.contextmanager
 def contents(place: Place) -> Iterator[Contents]:
-    require_room(place, (place.path.stat().st_size,), 30)
+    require_readable_size(place, (place.path.stat().st_size,), 30)
     lines = lines_of(place.path.read_bytes())
     with np.errstate(all="ignore"):
         found = _points.comsol_grid(place, lines) or _matrix(place, lines)
@@ -73,7 +73,7 @@ def _matrix(place: Place, lines: list[tuple[int, str]]) -> Contents:
     else:
         raw.spacings = _header.spacings(header, values.shape)
     if nx <= _TABLE_COLUMNS and ny >= 10 * nx and ny >= 30:
-        raw.doubt = f"it has {ny} rows of {nx} numbers, like a line profile or a list of points. Export a matrix"
+        raw.why_no_image = f"it has {ny} rows of {nx} numbers, like a line profile or a list of points. Export a matrix"
     return Contents.only(raw)
 
 
@@ -178,7 +178,7 @@ def _check_thousands(place: Place, body: list[_Row], dialect: Dialect) -> None:
     commas = [(line, cell) for line, cell in cells if "," in cell]
     if not commas or not all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas):
         return
-    doubt = f"In line {commas[0][0]} of {place}, the comma of {commas[0][1]!r} may mark decimals or thousands."
+    problem = f"In line {commas[0][0]} of {place}, the comma of {commas[0][1]!r} may mark decimals or thousands."
     if len(commas) < len(cells):
-        raise GyratorError(f"{doubt} Export the file without thousands separators.")
-    _warn(GyratorWarning(f"{doubt} It is read as a decimal mark. If it marks thousands, multiply the field by 1000."))
+        raise GyratorError(f"{problem} Export the file without thousands separators.")
+    _warn(GyratorWarning(f"{problem} It is read as a decimal mark. If it marks thousands, multiply the field by 1000."))
