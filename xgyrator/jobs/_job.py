@@ -82,8 +82,8 @@ class Job:
         except GyratorError:
             self._issue_warnings(is_whole=False)
             raise
-        if self._report.worst_frame is not None:
-            self._progress.say(f"{'worst':<9} {self._report.worst_frame}")
+        if self._report.worst is not None:
+            self._progress.say(f"{'worst':<9} {self._report.worst}")
         self._issue_warnings(is_whole=True)
 
     def _issue_warnings(self, is_whole: bool) -> None:

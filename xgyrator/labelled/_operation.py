@@ -132,10 +132,8 @@ class Operation:
             *(np.exp(-np.square(np.linspace(-3, 3, axis.size, dtype="f4"))) for axis in self.block.spec.grid)
         )
         steepest = np.full((1,) * self.angles.ndim, self.angles.flat[np.abs(np.sin(self.angles)).argmax()])
-        worst_frame = self.block.estimate_error(
-            beam[(None,) * steepest.ndim], steepest, (0,) * steepest.ndim, 1
-        ).worst_frame
-        return Report(worst_frame=worst_frame and replace(worst_frame, subject="a smooth beam that fills this window"))
+        worst = self.block.estimate_error(beam[(None,) * steepest.ndim], steepest, (0,) * steepest.ndim, 1).worst
+        return Report(worst=worst and replace(worst, subject="a smooth beam that fills this window"))
 
     def label(self, data: Any) -> xr.DataArray:
         """The result, given its data."""

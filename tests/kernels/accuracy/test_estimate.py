@@ -155,6 +155,6 @@ def test_direct_is_right_on_uneven_input(flaw, alpha):
 
 def test_direct_says_when_uneven_samples_do_not_tell_the_field():
     x = np.delete(natural(64), [32, 33])
-    assert "No option mends" in told(xg.gyrator, labelled(noise((62, 62)), x, x), 0.3, method="direct")[1]
+    assert "No option can correct" in told(xg.gyrator, labelled(noise((62, 62)), x, x), 0.3, method="direct")[1]
     result, message = told(xg.gyrator, BEAM.field(x, x), 0.7, method="direct", route="turned")
     assert figure(message) == pytest.approx(BEAM.error(result, 0.7), rel=0.3)

@@ -13,7 +13,7 @@ from xgyrator.kernels.accuracy._line_spectra import line_spectra
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._method import Spec
 
-#: Lines for each plane, at a first look and at a closer one.
+#: The lines that are read for each plane: at first, and again for an estimate that lies near the tolerance.
 _FEW, _MANY = 16, 128
 #: About this many numbers are worked on at a time, or up to four times as many in a large block. More would
 #: leave the processor's cache.
@@ -23,7 +23,7 @@ Estimate = Callable[[PowerShares], np.ndarray]
 
 
 def default_tolerance(grid: Grid) -> float:
-    """On the natural grid, pictures are transformed for the sake of the exact inverse."""
+    """The natural grid gets a loose tolerance, because its users mostly want an exact inverse and not true values."""
     q = grid.coarseness if grid.y.size > 1 else grid.x.length * grid.x.step / math.tau
     return 0.3 if grid.is_even and abs(q - 1) < 1e-5 else 0.02
 
@@ -34,7 +34,7 @@ def rounding(dtype: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class ErrorEstimator:
-    """Frames (*stack, y, x) on one grid, and pairs of a frame's flat index and an angle."""
+    """Estimates errors for pairs of a frame and an angle. `which` holds each pair's flat index into the stack."""
 
     frames: np.ndarray
     grid: Grid
@@ -42,7 +42,7 @@ class ErrorEstimator:
     angles: np.ndarray
     tolerance: float
     workers: int = 1
-    #: The latest look, which a second question about a few frames can use again.
+    #: The spectra of the latest batch, which a second estimate for the same frames uses again.
     _latest: dict = field(default_factory=dict)
 
     def only(self, pairs: np.ndarray) -> "ErrorEstimator":
@@ -51,8 +51,8 @@ class ErrorEstimator:
     def errors(self, spec: Spec) -> np.ndarray:
         """The NRMSE of each pair.
 
-        Where errors have to be measured, the likeliest come first. Once one is beyond the tolerance, those that
-        are left count as zero. Those that cannot reach it get their bound.
+        A method that only has an upper bound is compared with a slower transform wherever the bound exceeds the
+        tolerance. That stops at the first pair which really exceeds it, and the remaining ones are given as zero.
         """
         if not spec.grid.is_even:
             return self._of_uneven(spec)
@@ -60,18 +60,18 @@ class ErrorEstimator:
         return self._measured(spec, estimated) if spec.method.aliasing_model(spec, 0).is_upper_bound else estimated
 
     def estimated(self, spec: Spec) -> np.ndarray:
-        """The estimate for each pair, or its bound, from their lines alone."""
+        """The estimate for each pair, or its bound, from the spectra of some lines alone."""
         if isinstance(spec.method, Antialias):
             return np.zeros(self.which.size)
         if spec.method.aliasing_model(spec, 0).is_upper_bound:
             return self.evaluate(lambda pairs: pairs.bounds(spec))
         if spec.out_grid is not None:
-            # The window may show only the faint outskirts of the light, which a few lines would miss.
+            # The window may show only the faint tails of the field, which a few lines would miss.
             return self._on_lines(lambda pairs: pairs.errors(spec), _MANY)
         return self.evaluate(lambda pairs: pairs.errors(spec))
 
     def evaluate(self, estimate: Estimate) -> np.ndarray:
-        """The answer for each pair, from a closer look where the first leaves it open."""
+        """An estimate for each pair. It is repeated on more lines if it may lie on the wrong side of the tolerance."""
         values = self._on_lines(estimate, _FEW if self.tolerance > 4e-3 else _MANY)
         margin = min(1 + 0.05 / self.tolerance, 10)
         if max(self.grid.shape) > _FEW and self.tolerance > 4e-3 and values.max() < min(margin, 2) * self.tolerance:
@@ -83,21 +83,20 @@ class ErrorEstimator:
     def _on_lines(self, estimate: Estimate, lines: int) -> np.ndarray:
         values = np.empty(self.which.size)
         dtype = "complex64" if self.tolerance > 1e-5 else "complex128"
-        room = min(max(_BATCH, self.frames.size // 64), 4 * _BATCH)
-        for pairs, frames, which in self._batches(room // (lines * max(self.grid.shape))):
-            key, step = (lines, self.which[pairs].tobytes()), room // (4 * lines)
+        batch = min(max(_BATCH, self.frames.size // 64), 4 * _BATCH)
+        for pairs, frames, which in self._batches(batch // (lines * max(self.grid.shape))):
+            key, step = (lines, self.which[pairs].tobytes()), batch // (4 * lines)
             if key not in self._latest:
                 self._latest.clear()
                 self._latest[key] = line_spectra(frames, lines, dtype)
             for start in range(0, pairs.size, step):
                 some = slice(start, start + step)
-                values[pairs[some]] = estimate(
-                    PowerShares(self._latest[key], self.grid, which[some], self.angles[pairs[some]])
-                )
+                shares = PowerShares(self._latest[key], self.grid, which[some], self.angles[pairs[some]])
+                values[pairs[some]] = estimate(shares)
         return values
 
     def _batches(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Some pairs, their frames, and each pair's index among those."""
+        """Batches of `size` frames: the indices of their pairs, the frames, and each pair's index among those."""
         if self.which.min() == self.which.max():
             yield np.arange(self.which.size), self.take(self.which[:1]), 0 * self.which
             return
@@ -126,14 +125,15 @@ class ErrorEstimator:
         return errors * ((self.angles != 0) | (spec.out_grid is not None))
 
     def _measured(self, spec: Spec, bounds: np.ndarray) -> np.ndarray:
+        """Measure the pairs whose bound exceeds the tolerance, in the order of the errors that they likely have."""
         if self.grid.y.size == 1:
-            # The rows of an image that hold nothing but the rounding of others are dark.
+            # A row of an image that holds only the rounding errors of the other rows is not examined.
             peaks = np.nan_to_num(np.abs(self.frames)).max(axis=-1).ravel()
             bounds = bounds * (peaks > 1e4 * rounding("complex128") * peaks.max())[self.which]
         errors = np.where(bounds > self.tolerance, 0, bounds)
         suspects = np.flatnonzero(bounds > self.tolerance)
-        likely = np.minimum(bounds[suspects], 2) * (0.3 + np.abs(np.sin(self.angles[suspects])))
-        suspects, size = suspects[np.argsort(-likely, kind="stable")], 1
+        expected = np.minimum(bounds[suspects], 2) * (0.3 + np.abs(np.sin(self.angles[suspects])))
+        suspects, size = suspects[np.argsort(-expected, kind="stable")], 1
         while suspects.size and errors.max() <= self.tolerance:
             angle = self.angles[suspects[0]]
             now = np.flatnonzero(self.angles[suspects] == angle)[:size]

@@ -59,7 +59,7 @@ def spans(
     if marginals.is_dark:
         return None
     (middle, half), (_, mean, covariance) = marginals.box(share), moments(normalised(frame[None])[0], grid)
-    # A box's corners overstate a beam that comes to a focus. Its moments do not, and its tails stay as long.
+    # The box overstates a converging beam, so the moments bound it too, at as many σ as the box reached before.
     tails = 1.1 * ((half + np.abs(middle - mean)) / np.sqrt(np.diag(covariance) + 1e-300)).max()
     lows, highs = [], []
     for matrix in (rays.matrix for rays in systems):
@@ -92,7 +92,7 @@ def losses(
     if any(abs(centre[i] - axis.middle) + spread[i] > axis.length / 2 * (1 + 1e-9) for i, axis in enumerate(out)):
         missed = 1 - _power(_transformed(frame, spec, workers) if result is None else result, out) / whole
     if any(abs(centre[2 + i]) + spread[2 + i] > axis.band * (1 + 1e-9) for i, axis in enumerate(out)):
-        # The spectrum of the result, within the output's band. A Fourier lens gives it, and only its modulus counts.
+        # The spectrum of the result, within the output's band. A Fourier lens gives it, up to a phase.
         matrix = _FOURIER @ rays.matrix
         gain = 1 / math.sqrt(abs(np.linalg.det(matrix[:2, :2] + 1j * matrix[:2, 2:])))
         sizes = (

@@ -1,8 +1,8 @@
-"""Where a frame's light lies in the planes (y, ωx) and (x, ωy), from the spectra of a few rows and columns.
+"""Where a frame's power lies in the planes (y, ωx) and (x, ωy), from the spectra of a few rows and columns.
 
-Lines are drawn at even quantiles of a density, and each counts for the inverse of its chance. The density
-favours bright lines, faint ones far out, outer ones and those that stand out from their neighbours,
-because light goes wrong at the edges of the window and band.
+This is importance sampling: the lines are taken at evenly spaced quantiles of a density, and each is weighted by the
+inverse of its probability. The density is an equal mixture of four. They favour bright lines, faint lines, lines near
+the ends, and lines that differ from their neighbours, because aliasing starts at the edges of the window and the band.
 """
 
 import functools
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-#: Spectra are sampled this share of a bin beside the FFT's frequencies. That makes the step between a line's two
-#: ends count as two steps down to zero, as it does for a field that is dark outside its window.
+#: Spectra are sampled this share of a bin beside the FFT's frequencies. An FFT takes a line to be periodic.
+#: With this offset, its two ends add as much power to the spectrum as they do for a field that is zero outside.
 _OFFSET = 0.25
 #: Frames whose power lies outside this range are scaled first, so that single precision holds their squares.
 _FAINTEST, _BRIGHTEST = 1e-18, 1e25
@@ -26,11 +26,11 @@ class LineSpectra:
     index: np.ndarray
     #: The power below the edges of the frequency bins, as (frame, line, edge).
     below: np.ndarray
-    #: What turns a line's power into the share of its frame's that it stands for.
+    #: A line's power times its weight is the share of the frame's power that it represents.
     weights: np.ndarray
 
     def between(self, frames: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """The power between two frequencies that are given as (pair, set, line), summed over the lines."""
+        """The power between two frequencies that are given as (pair, region, line), summed over the lines."""
         _, lines, edges = self.below.shape
         ends = np.clip(np.stack([low, np.maximum(low, high)]), -1, 1)
         ends = (ends + 1) * ((edges - 2) / 2) + (0.5 - _OFFSET)
@@ -55,7 +55,7 @@ def line_spectra(frames: np.ndarray, lines: int, dtype: str) -> tuple[LineSpectr
     each = np.arange(len(frames))[:, None]
     rows, weights = _choose_lines(power, lines)
     picked = frames[each, rows].astype(dtype, copy=False)
-    # Those rows tell how bright each column is.
+    # The power of each column is estimated from those rows.
     columns, across = _choose_lines((weights.astype(picked.real.dtype)[:, None] @ _squared(picked))[:, 0], lines)
     return _spectra_of(picked, rows, weights), _spectra_of(
         frames[each, :, columns].astype(dtype, copy=False), columns, across
@@ -95,7 +95,7 @@ def _choose_lines(power: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray
 
 @functools.lru_cache(maxsize=16)
 def _nearness_to_ends(size: int) -> np.ndarray:
-    """To the ends of an axis, where a picture loses single lines at the smallest angles."""
+    """A weight that grows toward the ends of an axis, where a picture loses single lines even at small angles."""
     return np.minimum(np.arange(size, 0, -1), np.arange(1, size + 1)) ** -1.5
 
 
@@ -106,7 +106,7 @@ def _squared(values: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=16)
 def _ramp(size: int, dtype: np.dtype) -> np.ndarray:
-    """Puts the lowest frequency of the band into the FFT's first bin."""
+    """A linear phase that shifts the lowest frequency of the band into the FFT's first bin."""
     return np.exp(1j * np.pi * (1 - 2 * _OFFSET / size) * np.arange(size)).astype(dtype)
 
 

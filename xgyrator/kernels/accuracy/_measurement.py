@@ -15,7 +15,7 @@ from xgyrator.kernels.methods._method import Spec
 class ErrorMeasurement:
     """The error on one frame and its parts, each relative to the norm of the true result.
 
-    The yardstick is the antialiased transform of the frame, continued by the tails that its window cut.
+    The reference is the antialiased transform of the frame, with the tails that its window cut off extrapolated.
     """
 
     def __init__(self, frame: np.ndarray, spec: Spec, workers: int) -> None:
@@ -27,7 +27,7 @@ class ErrorMeasurement:
         if not self.is_informative:
             return
         frame = frame.astype(complex) / peak
-        # Beyond its output grid, full lcc is not meant to be the transform.
+        # The extra points of a full lcc are not values of the transform, so they are left out.
         spec = replace(spec, method=spec.method.without_margins())
         out = spec.result_grid
 
@@ -87,13 +87,13 @@ def _folded(frame: np.ndarray, grid: Grid, out: Axis, angle: float) -> float:
         for place in (beyond, beyond - outwards * w.length):
             inside = np.abs(np.add.outer(sin * place, cos * x.points) - out.middle) <= out.length / 2
             wrong += float(tail @ inside @ edge / (edge.sum() + 1e-300))
-    # The two cancel at the samples until the turn has moved them apart by the width of a detail.
+    # The two errors cancel until the transform has moved them apart by the width of the finest detail.
     slope = np.linalg.norm(np.diff(frame, axis=1)) / (np.linalg.norm(frame) * x.step)
     return wrong * min(1.0, float(w.length * sin * slope) ** 2 / 2)
 
 
 def _tail(profile: np.ndarray, folded: bool) -> np.ndarray:
-    """A power profile continued beyond its last sample, if it decays there like a beam's. Else nothing.
+    """A power profile extrapolated beyond its last sample by a Gaussian. It is empty unless that fits the decay.
 
     In a `folded` profile the continuation already lies on top of the last samples, so the fit avoids them.
     """

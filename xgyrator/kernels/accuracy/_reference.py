@@ -29,7 +29,7 @@ def measured(frames: np.ndarray, spec: Spec, workers: int) -> np.ndarray:
 
 
 def interpolation_error(frames: np.ndarray, spec: Spec) -> np.ndarray:
-    """How far the splines through uneven samples may be off: twice their distance from those of a lower degree."""
+    """The error of the splines through uneven samples, taken as twice their distance from those of a lower degree."""
     frames, error = normalised(frames), np.zeros(len(frames))
     for i, axis in enumerate(spec.grid):
         if axis.uneven is not None:

@@ -13,26 +13,26 @@ from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._frft import Fractional
 from xgyrator.kernels.methods._method import Spec
 
-#: A cheap remedy must be this far within the tolerance, because its error is an estimate too.
+#: A remedy's error must be this many times below the tolerance, because its error is an estimate too.
 _MARGIN = 1.5
 
 
 @dataclass(frozen=True, order=True)
 class Remedy:
-    #: Of several remedies for one call, the costliest serves all its frames.
+    #: If the frames of one call need different remedies, the one with the highest cost is advised.
     cost: float
     words: str
 
 
 def remedy(estimator: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
-    """What mends every pair of the survey. `worst` is tried first."""
+    """A change that brings every pair within the tolerance. It is tested on the pair `worst` first."""
     if isinstance(spec.method, Fractional):
         return _enlarging(spec.grid)
     requested = spec.method.requested
     if not spec.grid.is_even:
         if requested.is_forced:
             return _passing(1, {"route": "auto"})
-        return Remedy(9, "No option mends that. Record the field more finely, or without gaps.")
+        return Remedy(9, "No option can correct that. Record the field more finely, or without gaps.")
 
     unforced: dict[str, Any] = {"route": "auto"} if requested.is_forced else {}
     to_auto: dict[str, Any] = {} if isinstance(requested, Auto) else {"method": "auto"}
@@ -63,12 +63,12 @@ def _passing(cost: float, changes: dict[str, Any]) -> Remedy:
 
 
 def _enlarging(grid: Grid) -> Remedy:
-    """A grid whose basis holds the corners of this one's window and band."""
+    """The advice to enlarge the grid until a circle around this one's window and band fits within it."""
     axes = [axis for axis in grid if axis.size > 1]
     radius = 1.15 * max(math.hypot(axis.length / 2, axis.band) for axis in axes)
     upsample = math.ceil(max(radius / axis.band for axis in axes))
     pad = math.ceil(max(2 * radius / axis.length for axis in axes))
     if upsample * pad > 40:
-        return Remedy(4, "No grid of a sensible size holds it at this scale.")
+        return Remedy(4, "At this scale, a grid that holds it would be too large.")
     call = f"xg.resample(field, upsample={upsample}, pad={pad})"
     return Remedy(3, f"Enlarge the field first with {call}, along the same dims, and keep the scale.")

@@ -1,8 +1,8 @@
-"""Which light a route carries to the right place.
+"""Which part of phase space a route transforms without aliasing.
 
-After a Fourier transform along y alone, the gyrator transform rotates the (x, ωy) plane: u = x·cos α + ωy·sin α
-and ωv = ωy·cos α − x·sin α. It does the same to the (y, ωx) plane. Every step of a route is linear there too, so
-the light that it never wraps round lies between pairs of straight lines.
+After a Fourier transform along y alone, the gyrator transform rotates the (x, ωy) plane, as the paper's equation (6)
+says: u = x·cos α + ωy·sin α and ωv = ωy·cos α − x·sin α. It does the same to the (y, ωx) plane. Every step of a route
+is linear there too, so the part that never wraps around lies between pairs of parallel lines.
 """
 
 import math
@@ -13,7 +13,7 @@ from xgyrator.kernels._grid import Axis
 
 
 class Limit(NamedTuple):
-    """Lets light at the input's position p and frequency w pass if |a·p + b·w − middle| ≤ half."""
+    """The input's positions p and frequencies ω for which |a·p + b·ω − middle| ≤ half."""
 
     a: float
     b: float
@@ -22,23 +22,23 @@ class Limit(NamedTuple):
 
 
 class AliasingModel(NamedTuple):
-    """A route, as one of the two planes sees it."""
+    """What a route does to the points of one of the two planes."""
 
-    #: What light must pass, besides the output's window, to arrive in its right place.
+    #: A point within all of these limits, and within the output's window, arrives in its right place.
     limits: Sequence[Limit] = ()
-    #: Light arrives `whole_copies` times in the output's window, and once more for each of these that it passes.
+    #: A point appears in the window `whole_copies` times, and once more for each of `copies` that holds it.
     copies: Sequence[Limit] = ()
     whole_copies: float = 1.0
-    #: Whether light outside the gates only may go wrong.
+    #: True if points outside the limits may alias, and False if they certainly do.
     is_upper_bound: bool = False
 
 
-def in_window(turn: float, axis: Axis) -> Limit:
-    """The position, after a turn, lies within the axis's window."""
-    return Limit(math.cos(turn), math.sin(turn), axis.middle, axis.length / 2)
+def in_window(angle: float, axis: Axis) -> Limit:
+    """After the transform at this angle, the position lies within the axis's window."""
+    return Limit(math.cos(angle), math.sin(angle), axis.middle, axis.length / 2)
 
 
-def in_band(turn: float, band: float, rate: float = 0.0) -> Limit:
-    """The frequency, after a turn and the chirp exp(j·rate·x·y), lies within ±band."""
-    sin, cos = math.sin(turn), math.cos(turn)
+def in_band(angle: float, band: float, rate: float = 0.0) -> Limit:
+    """After the transform at this angle and then the chirp exp(j·rate·x·y), the frequency lies within ±band."""
+    sin, cos = math.sin(angle), math.cos(angle)
     return Limit(rate * cos - sin, rate * sin + cos, 0.0, band)

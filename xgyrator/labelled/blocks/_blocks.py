@@ -159,7 +159,7 @@ class BlockTransform:
             return f"{self._name(list(map(int, index)), origin)} {self.spec.method.name_of(angle)}".strip()
 
         report = self.monitor.report(self.spec.backwards() if self.inverse else self.spec, estimator, name, results)
-        return replace(report, worst_frame=report.worst_frame and replace(report.worst_frame, origin=tuple(origin)))
+        return replace(report, worst=report.worst and replace(report.worst, origin=tuple(origin)))
 
     def kernel(self, angle: float, keep: bool = True) -> Kernel:
         spec = self.spec.at(angle)

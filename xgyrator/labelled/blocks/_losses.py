@@ -46,7 +46,7 @@ class LossMonitor(ErrorMonitor):
                         frame, result, marginals, one, self.tolerance, estimator.workers
                     )
                     report |= Report(
-                        worst_frame=self._worst_frame(max(missed - noise, 0), max(unresolved - noise, 0), name(pair))
+                        worst=self._worst_frame(max(missed - noise, 0), max(unresolved - noise, 0), name(pair))
                     )
         return report
 

@@ -12,12 +12,12 @@ from xgyrator.kernels.accuracy._remedy import Remedy, remedy
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
 from xgyrator.labelled.blocks._report import Report, WorstFrame
 
-_TRANSFORM_WHOLE_PLANE = Remedy(
+_UNCROPPED = Remedy(
     5, 'To get the field back, transform it without out_grid= and antialias=, and with method="auto" or "dft".'
 )
 _ZOOMED = (
-    "This result covers only a part of the plane, or covers it coarsely, and it is not known what light it missed. "
-    f"Its inverse lacks that light. {_TRANSFORM_WHOLE_PLANE.words} To accept it, pass tolerance=None."
+    "This result covers only a part of the plane, or covers it coarsely, and it is not known what it missed. "
+    f"Its inverse lacks that part too. {_UNCROPPED.words} To accept it, pass tolerance=None."
 )
 
 
@@ -40,7 +40,7 @@ class ErrorMonitor:
     def report(
         self, spec: Spec, estimator: ErrorEstimator, name: Callable[[int], str], results: np.ndarray | None
     ) -> Report:
-        """`name` gives the words for one of the survey's pairs."""
+        """`name` gives the words for one of the estimator's pairs."""
         errors = np.hypot(estimator.errors(spec), rounding(spec.dtype))
         lost = None
         if self.is_inverse:
@@ -51,20 +51,17 @@ class ErrorMonitor:
         error = float(errors[worst])
         if error <= self.tolerance:
             fallback = _ZOOMED if self.is_inverse and self.lost is None and _is_zoom(spec) else ""
-            return Report(worst_frame=WorstFrame(error, self.tolerance, name(worst)), lost=lost, fallback=fallback)
+            return Report(worst=WorstFrame(error, self.tolerance, name(worst)), lost=lost, fallback=fallback)
         if self.is_inverse:
-            cause, fix = (
-                "The result does not hold all of the light, so its inverse is not the field.",
-                _TRANSFORM_WHOLE_PLANE,
-            )
+            cause, fix = "The result lacks a part of the field, so its inverse lacks that part too.", _UNCROPPED
         elif error < 2 * rounding(spec.dtype):
-            cause, fix = "That is rounding.", Remedy(0, 'Double precision, dtype="complex128", has the least.')
+            cause, fix = "That is the rounding error.", Remedy(0, 'It is smallest with dtype="complex128".')
         else:
             cause, fix = _cause(spec), remedy(estimator, spec, worst)
-        return Report(worst_frame=WorstFrame(error, self.tolerance, name(worst), cause, fix), lost=lost)
+        return Report(worst=WorstFrame(error, self.tolerance, name(worst), cause, fix), lost=lost)
 
     def _lost(self, estimator: ErrorEstimator) -> np.ndarray | float:
-        """Without a figure from the forward transform, light at the edges tells that more lay beyond them."""
+        """Without a figure from the forward transform, power at the edges suggests that more lay beyond them."""
         if self.lost is not None:
             return self.lost
         return estimator.evaluate(lambda pairs: pairs.at_edges()) if estimator.grid.is_even else 0.0
@@ -88,11 +85,11 @@ def _cause(spec: Spec) -> str:
         return f"It is aliased. {describe_scale(q)}"
     if isinstance(spec.method, IntegralMethod):
         return "Aliased copies of it reach into the window."
-    return "Light leaves the window or the band on the way, and is aliased."
+    return "A part of the field leaves the window or the band during the transform, and is aliased."
 
 
 def describe_scale(q: float) -> str:
     return (
         f"The grid is {max(q, 1 / q) ** 0.5:.3g} times {'coarser' if q > 1 else 'finer'} than the natural "
-        'one. If the coordinates are pixel indices or metres, you want scale="natural" or a scale of your own.'
+        'one. If the coordinates are pixel indices or metres, pass scale="natural" or a scale of your own.'
     )

@@ -1,4 +1,4 @@
-"""What the transform of some blocks has to tell, and the words for it."""
+"""The warnings and error estimates from some blocks, and how they are merged and worded."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ from xgyrator.kernels.accuracy._remedy import Remedy
 
 @dataclass(frozen=True)
 class WorstFrame:
-    """The worst of the frames that were looked at."""
+    """The frame with the largest estimated error."""
 
     error: float
     tolerance: float
@@ -26,40 +26,35 @@ class WorstFrame:
         return f"{self.subject}, with an estimated error (NRMSE) of {self.error:.2g}"
 
     def worse(self, other: "WorstFrame") -> "WorstFrame":
-        worst = min(
-            self, other, key=lambda worst_frame: (worst_frame.remedy is None, -worst_frame.error, worst_frame.origin)
-        )
+        worst = min(self, other, key=lambda one: (one.remedy is None, -one.error, one.origin))
         return replace(worst, remedy=max(filter(None, (self.remedy, other.remedy)), default=None))
 
 
 @dataclass(frozen=True)
 class Report:
     messages: frozenset[str] = frozenset()
-    worst_frame: WorstFrame | None = None
+    worst: WorstFrame | None = None
     #: The share of a frame, as a norm, that an inverse cannot bring back. None if it was not estimated.
     lost: float | None = None
-    #: What to warn of if no frame is found to be wrong.
+    #: A warning that is given only if no frame exceeds the tolerance.
     fallback: str = ""
 
     def __or__(self, other: "Report") -> "Report":
-        mine, theirs = self.worst_frame, other.worst_frame
+        mine, theirs = self.worst, other.worst
         lost = max((share for share in (self.lost, other.lost) if share is not None), default=None)
-        worst_frame = mine.worse(theirs) if mine and theirs else mine or theirs
-        return Report(self.messages | other.messages, worst_frame, lost, self.fallback or other.fallback)
+        worst = mine.worse(theirs) if mine and theirs else mine or theirs
+        return Report(self.messages | other.messages, worst, lost, self.fallback or other.fallback)
 
     def warnings(self, is_whole: bool = True) -> list[GyratorWarning]:
         """At most one warning of aliasing. Unless the report `is_whole`, other blocks may be worse."""
         found = [GyratorWarning(message) for message in sorted(self.messages)]
-        if (worst_frame := self.worst_frame) is None or worst_frame.remedy is None:
-            return [
-                *found,
-                *[AliasingWarning(self.fallback)] * bool(self.fallback),
-            ]
-        size = f"about {_rounded(100 * worst_frame.error)}%" if worst_frame.error < 10 else "more than its own size"
+        if (worst := self.worst) is None or worst.remedy is None:
+            return [*found, AliasingWarning(self.fallback)] if self.fallback else found
+        size = f"about {_rounded(100 * worst.error)}%" if worst.error < 10 else "more than its own size"
         message = (
-            f"The transform of {worst_frame.subject} {worst_frame.phrase.format(size)} (estimated NRMSE {worst_frame.error:.2g}, "
-            f"above the tolerance of {worst_frame.tolerance:g}). {'Frames in other blocks may be worse. ' * (not is_whole)}"
-            f"{worst_frame.cause} {worst_frame.remedy.words} To accept it, pass a larger tolerance=."
+            f"The transform of {worst.subject} {worst.phrase.format(size)} (estimated NRMSE {worst.error:.2g}, "
+            f"above the tolerance of {worst.tolerance:g}). {'Frames in other blocks may be worse. ' * (not is_whole)}"
+            f"{worst.cause} {worst.remedy.words} To accept it, pass a larger tolerance=."
         )
         return [*found, AliasingWarning(message)]
 
