@@ -61,6 +61,11 @@ class Axis:
         """Whether the optical axis lies within the middle half of the window."""
         return abs(self.middle) <= self.length / 4 * (1 + 1e-9)
 
+    def resampled(self, size: int) -> "Axis":
+        """The same window with another number of samples."""
+        step = self.length / size
+        return Axis(size, step, self.middle - (size - 1) / 2 * step)
+
     def reflected(self) -> "Axis":
         return Axis(self.size, self.step, self.start - 2 * self.middle)
 

@@ -63,8 +63,7 @@ def _fractional(i: int, axis: Axis, alpha: float) -> list[Step]:
     source = axis.frequencies(None if is_plain else size)
     steps = _integral(i, math.pi / 2, axis, source, by_fft(i, 1, axis, source))
     if is_plain:
-        spectrum, step = source, axis.length / size
-        source = Axis(size, step, axis.middle - (size - 1) / 2 * step)
+        spectrum, source = source, axis.resampled(size)
         steps += _integral(i, -math.pi / 2, spectrum, source, by_fft(i, -1, spectrum, source))
     else:
         alpha -= math.pi / 2

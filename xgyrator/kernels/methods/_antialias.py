@@ -69,7 +69,8 @@ class Antialias(Method):
         window = Chirp(factors=(inside_v, inside_u))
         if self.route_for(spec) == "plain":
             sin = abs(math.sin(alpha))
-            source = Grid(_finer(grid.y, u / (2 * grid.y.band * sin)), _finer(grid.x, v / (2 * grid.x.band * sin)))
+            sizes = _enlarged(grid.y, u / (2 * grid.y.band * sin)), _enlarged(grid.x, v / (2 * grid.x.band * sin))
+            source = Grid(*map(Axis.resampled, grid, sizes))
             parts = _parts(source, max(math.prod(grid.shape), math.prod(out.shape)))
 
             def term(index: int) -> list[Step]:
@@ -135,13 +136,6 @@ def _periods_needed(spec: Spec) -> list[float]:
 def _enlarged(axis: Axis, factor: float) -> int:
     size = math.ceil(axis.size * factor - 1e-6)
     return axis.size if size <= axis.size else int(scipy.fft.next_fast_len(size))
-
-
-def _finer(axis: Axis, factor: float) -> Axis:
-    """The same window with at least `factor` times the samples."""
-    size = _enlarged(axis, factor)
-    step = axis.length / size
-    return Axis(size, step, axis.middle - (size - 1) / 2 * step)
 
 
 def _by_fastest(axis: int, rate: float, source: Axis, target: Axis) -> FourierSum:
