@@ -1,4 +1,4 @@
-"""What this machine offers: cores, memory and optional packages."""
+"""The resources of this machine: cores, memory and optional packages."""
 
 import contextlib
 import functools
@@ -27,7 +27,7 @@ def count_workers(workers: int | None) -> int:
     if workers is None or workers == -1:
         return cpu_limit()
     if not isinstance(workers, numbers.Integral) or workers < 1:
-        raise GyratorError(f"workers={workers!r} is no number of threads. Pass 1 or more, or None for all cores.")
+        raise GyratorError(f"workers must be an integer of 1 or more, or None for all cores, not {workers!r}.")
     return int(workers)
 
 
@@ -42,7 +42,7 @@ def cpu_limit() -> int:
 
 
 def _is_task() -> bool:
-    """Whether this runs in a pool, such as dask's, where it has the other tasks for company."""
+    """Whether this runs in a pool, such as dask's, whose other tasks already use the other cores."""
     if threading.current_thread().name.startswith(("ThreadPoolExecutor", "Dask-")):
         return True
     if "distributed.worker" in sys.modules and hasattr(

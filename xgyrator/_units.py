@@ -1,4 +1,4 @@
-"""Lengths and angles as numbers, text, or pint and astropy quantities. Any other unit only equals itself."""
+"""Lengths and angles as numbers, text, or pint and astropy quantities. No other unit is converted."""
 
 import math
 import re
@@ -39,7 +39,7 @@ def is_length(unit: str | None) -> bool:
 
 
 def factor(old: str | None, new: str | None) -> float | None:
-    """What turns a value in the old unit into one in the new unit, or None if they do not fit."""
+    """The factor from the old unit to the new one, or None if they cannot be converted."""
     a, b = _length(old), _length(new)
     if a is None or b is None:
         return 1.0 if old == new else None
@@ -87,7 +87,7 @@ def radians(alpha: Any, what: str = "alpha") -> np.ndarray:
     values = np.asarray(given)
     if values.dtype.kind not in "iuf" or values.size == 0:
         raise GyratorError(
-            f'{what}={alpha!r} is no angle. Pass radians as a number, a sequence or a DataArray, or text like "45deg".'
+            f'{what} must be radians (a number, a sequence or a DataArray) or text such as "45deg", not {alpha!r}.'
         )
     values = values.astype(float)
     if not np.isfinite(values).all():

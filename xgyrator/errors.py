@@ -21,7 +21,7 @@ class AliasingWarning(GyratorWarning):
 
 
 def _warn(warning: Warning) -> None:
-    """Issue a warning that points at the first caller outside this package, and outside those that run it."""
+    """Issue a warning that points at the first caller outside this package, and outside dask and xarray."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _WITHIN:
         frame, level = frame.f_back, level + 1

@@ -154,9 +154,9 @@ def _figures(total: float, mean: np.ndarray, covariance: np.ndarray, grid: Grid,
         if difference
         else math.copysign(math.pi / 4, xy)
     )
-    turn = np.array([[math.cos(azimuth), math.sin(azimuth)], [-math.sin(azimuth), math.cos(azimuth)]])
+    rotation = np.array([[math.cos(azimuth), math.sin(azimuth)], [-math.sin(azimuth), math.cos(azimuth)]])
     position, mixed, frequency = (
-        np.diag(turn @ block @ turn.T) for block in (central[:2, :2], central[:2, 2:], central[2:, 2:])
+        np.diag(rotation @ block @ rotation.T) for block in (central[:2, :2], central[:2, 2:], central[2:, 2:])
     )
     with np.errstate(invalid="ignore", divide="ignore"):
         narrowest = position - mixed**2 / frequency

@@ -43,8 +43,8 @@ class Basis:
             widths = np.log(np.einsum("pii->pi", spread) / sizes).ravel()
             # Where the frames leave it open, prefer a flat, round, simple beam.
             oblong = numbers[0:6:2] - numbers[1:6:2]
-            habits = [*0.01 * np.arcsinh(numbers[2:4]), *0.003 * numbers[4:6], *0.03 * numbers[6:], *0.03 * oblong]
-            return np.concatenate([widths, _correlation(spread) - _correlation(covariances), habits])
+            priors = [*0.01 * np.arcsinh(numbers[2:4]), *0.003 * numbers[4:6], *0.03 * numbers[6:], *0.03 * oblong]
+            return np.concatenate([widths, _correlation(spread) - _correlation(covariances), priors])
 
         tries = ([*(start + shift), bend, bend, *np.zeros(6)] for shift in (-1, 0.5) for bend in (-2, 0, 2))
         best = min(
@@ -145,18 +145,18 @@ class Model:
         self._after = (
             np.exp(1j * (np.outer(k, geometry.after[0]) + np.outer(l, geometry.after[1]))) * self.is_used[:, None]
         ).astype(dtype)
-        self._turns = None
+        self._phases = None
         if geometry.angles.max() > 1e-9:
             vectors, values, self._index = _mixers(count)
-            self._vectors, self._turns = (
+            self._vectors, self._phases = (
                 vectors.astype(self._real),
                 np.exp(-1j * values[..., None] * geometry.angles).astype(dtype),
             )
 
     def _mixed(self, coefficients: np.ndarray, backwards: bool) -> np.ndarray:
-        if self._turns is not None:
+        if self._phases is not None:
             own = (self._vectors.swapaxes(1, 2) @ coefficients[self._index].view(self._real)).view(self._dtype)
-            own *= self._turns.conj() if backwards else self._turns
+            own *= self._phases.conj() if backwards else self._phases
             coefficients[self._index] = (self._vectors @ own.view(self._real)).view(self._dtype)
         return coefficients
 

@@ -106,7 +106,7 @@ def retrieve(
     field, rulers, recalled = _fields.locate(frames, dims)
     _intensity.require_real(field)
     if not isinstance(seed, numbers.Integral) or seed < 0:
-        raise GyratorError(f"seed={seed!r} is no seed. Pass a whole number, 0 or more.")
+        raise GyratorError(f"seed must be a non-negative integer, not {seed!r}.")
     for ruler in rulers:
         ruler.require_even()
     core = tuple(ruler.dim for ruler in rulers)

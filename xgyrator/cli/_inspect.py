@@ -46,14 +46,14 @@ def info(source: str, as_json: bool, **options: Any) -> None:
 def verify(store: str) -> None:
     """Read every checksum of a finished store.
 
-    It names the frames that are missing or damaged. Running their job again mends them.
+    It names the frames that are missing or damaged. Running their job again repairs them.
 
     \b
     Example:
       xgyrator verify out.zarr
     """
     place = Place.of(store)
-    click.echo(f"{place} is whole: all {_chunks.verify(place)} chunks and the coordinates are sound.")
+    click.echo(f"{place} is whole: all {_chunks.verify(place)} chunks and the coordinates are intact.")
 
 
 def _rows(found: dict[str, Any]) -> dict[str, str]:

@@ -28,7 +28,7 @@ def parse_angles(text: str) -> float | list[float]:
     parts = re.split("[,:]", text.replace(" ", "").lower())
     matches = [_ANGLE.fullmatch(part) for part in parts]
     if not all(match and (match[2] or match[3]) and float(match[4] or 1) for match in matches):
-        raise ValueError("it is no angle. Write 45deg, pi/4, 0.785 (radians), or 0:180:15deg for a sweep")
+        raise ValueError("it is not an angle. Write 45deg, pi/4, 0.785 (radians), or 0:180:15deg for a sweep")
     # A unit at the end holds for all the parts that name none.
     units = [match[5] for match in matches if match]
     angles = []

@@ -84,7 +84,7 @@ def check(source: str, **options: Any) -> None:
 def demo(directory: Path) -> None:
     """Convert a stack of laser modes, and check the result.
 
-    It writes Hermite-Gauss beams to a store in DIRECTORY (by default xgyrator-demo), turns them by 45°
+    It writes Hermite-Gauss beams to a store in DIRECTORY (by default xgyrator-demo), transforms them at 45°
     with a real job, and compares with the exact Laguerre-Gauss beams.
 
     \b

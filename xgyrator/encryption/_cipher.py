@@ -66,7 +66,7 @@ def encrypt(
         bounds = np.empty(plain.values.shape[:-2])
 
         def encipher(coder: BitPlaneCipher, rows: np.ndarray) -> np.ndarray:
-            # A power of two tells next to nothing about the angle.
+            # The bound is stored openly. Rounded to a power of two, it reveals almost nothing about the angle.
             bounds[...] = 2.0 ** np.frexp(1.001 * np.abs(rows.view(float)).max(axis=-1))[1]
             return coder.encipher(rows / bounds[..., None]) * bounds[..., None]
 
@@ -89,7 +89,7 @@ def decrypt(cipher: xr.DataArray, key: Key) -> xr.DataArray:
     Raises
     ------
     GyratorError
-        If it is no cipher, has been cropped, or is of another scheme than the key.
+        If it is not a cipher, has been cropped, or is of another scheme than the key.
 
     Examples
     --------
@@ -129,7 +129,7 @@ def header_of(cipher: Any) -> dict[str, Any]:
     header = _record.read(getattr(cipher, "attrs", {})).get("cipher")
     if header is None:
         raise GyratorError(
-            "This is no cipher image, or it has lost its record. Pass what encrypt returned, or what "
+            "This is not a cipher image, or it has lost its record. Pass what encrypt returned, or what "
             "xg.save_field stored of it."
         )
     return header
@@ -137,7 +137,7 @@ def header_of(cipher: Any) -> dict[str, Any]:
 
 def _require_key(key: Key) -> None:
     if not isinstance(key, Key):
-        raise GyratorError("This is no encryption key. Make one with xg.encryption.Key.generate or Key.load.")
+        raise GyratorError("This is not an encryption key. Make one with xg.encryption.Key.generate or Key.load.")
 
 
 def _sides(region: Any, shape: tuple[int, ...], key: Key) -> tuple[int, ...]:
@@ -173,5 +173,5 @@ def _stages(key: Key, shape: tuple[int, ...]) -> list[tuple[float, np.ndarray]]:
     """Each angle, with the random phase mask that comes before it."""
     angles = np.atleast_1d(key.alpha).tolist()
     count = len(angles) * math.prod(shape)
-    turns = _chaos.fractions(_chaos.words(key.initial_conditions, math.ceil(count / key.bits)))[:count]
-    return list(zip(angles, np.exp(2j * np.pi * turns).reshape(-1, *shape), strict=True))
+    cycles = _chaos.fractions(_chaos.words(key.initial_conditions, math.ceil(count / key.bits)))[:count]
+    return list(zip(angles, np.exp(2j * np.pi * cycles).reshape(-1, *shape), strict=True))

@@ -88,7 +88,7 @@ class Key:
         'phase'
         """
         if not isinstance(bits, numbers.Integral) or not 2 <= bits <= _MOST_BITS:
-            raise GyratorError(f"bits={bits!r} is no number of bit planes. Pass 2 to {_MOST_BITS}.")
+            raise GyratorError(f"bits must be an integer from 2 to {_MOST_BITS}, not {bits!r}.")
         entropy = (
             secrets.token_bytes(8 * bits) if seed is None else hashlib.shake_256(str(seed).encode()).digest(8 * bits)
         )

@@ -113,7 +113,9 @@ def _vector(place: Place, contents: Contents, dim: str, name: str, beside: str) 
     values = np.squeeze(read[(slice(None),) * read.ndim])
     lines = [line[0] for line in (values, values.T) if values.ndim == 2 and (line == line[0]).all()]
     if values.ndim > 1 and not lines:
-        raise GyratorError(f"{name!r} in {place} has the shape {values.shape}, and is no list of positions for {dim}.")
+        raise GyratorError(
+            f"{name!r} in {place} has the shape {values.shape}, and is not a list of positions for {dim}."
+        )
     along = raw.dims[0] if raw.dims and len(raw.dims) == 1 else dim
     return xr.Variable(along, lines[0] if lines else np.atleast_1d(values), unit_attrs(raw.attrs))
 

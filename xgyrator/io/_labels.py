@@ -27,7 +27,7 @@ def label(chosen: Chosen, dtype: np.dtype, path: object, opening: Opening) -> xr
     given |= chosen.vectors
     if raw.why_no_image and axes is None:
         raise GyratorError(
-            f'{path} seems to be no image: {raw.why_no_image}. If it is one, pass axes="{"tyx"[-len(own) :]}".'
+            f'{path} does not seem to be an image: {raw.why_no_image}. If it is one, pass axes="{"tyx"[-len(own) :]}".'
         )
     if raw.dims is not None:
         dims = list(raw.dims)
@@ -115,7 +115,7 @@ def _default_dims(shape: Sequence[int], stack_last: bool, path: object) -> list[
     """Frames first, or last for MATLAB. Three or four values after y and x are colours."""
     if len(shape) >= 3:
         first, middle, last = shape[:3] if stack_last else shape[-3:]
-        # Square frames with the short axis on the wrong side: the file may not follow the habit.
+        # Square frames with the short axis on the wrong side: the file may use the other order.
         is_unusual = middle == last > 2 * first > 0 if stack_last else first == middle > 2 * last > 8
         is_unusual = len(shape) == 3 and (is_unusual or (not stack_last and first <= 4 < middle and last in (3, 4)))
         # Frames that would be thin strips, where the other end of the shape gives proper ones.

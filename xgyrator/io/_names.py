@@ -1,6 +1,7 @@
 """The numbers in the names of a folder's files.
 
-natsort reads every hyphen as a minus or none, and every dot alike. Here the names together decide.
+natsort must be told whether all hyphens are minus signs and all dots are decimal points. Here that is decided for
+each number, by comparing the names with each other.
 """
 
 import os

@@ -30,8 +30,8 @@ def save_field(field: ArrayLike, path: PathLike, *, overwrite: bool = False) -> 
     Examples
     --------
     >>> import numpy as np, xgyrator as xg
-    >>> xg.save_field(xg.gyrator(np.eye(8), 0.5, tolerance=None), "turned.zarr")
-    >>> np.allclose(xg.igyrator(xg.open_field("turned.zarr")), np.eye(8))
+    >>> xg.save_field(xg.gyrator(np.eye(8), 0.5, tolerance=None), "result.zarr")
+    >>> np.allclose(xg.igyrator(xg.open_field("result.zarr")), np.eye(8))
     True
     """
     labelled, target = as_field(field), Place.of(path)

@@ -72,7 +72,7 @@ class Source:
         return tuple(chunks)
 
     def stamp(self) -> str | None:
-        """Changes whenever one of the source's files does, in any order. None where that cannot be told."""
+        """Changes whenever one of the source's files does, in any order. None if the files cannot be listed."""
         total, count = 0, 0
         for i, file in enumerate(map(underlying, self.files)):
             if file.is_web:
@@ -94,7 +94,7 @@ def open_source(path: PathLike, opening: Opening) -> Source:
     with reading(place):
         files, chosen = _find_and_read(place, path, opening)
         raw, values = chosen.raw, Values(chosen.raw, place)
-        # Before the coordinates are made, which a header that lies would blow up too.
+        # Before the coordinates are made, because a wrong header would make those huge too.
         require_readable_size(place, values.shape[-2:], 1)
         for size in values.shape:
             require_readable_size(place, (size,), 8)
@@ -194,7 +194,7 @@ def _find_and_read(place: Place, path: PathLike, opening: Opening) -> tuple[list
     if files := _series.find(place):
         return files, _series.read(files, opening)
     if place.path.is_dir():
-        raise GyratorError(f"The folder {place} is no zarr store, and holds no frames. Check the path.")
+        raise GyratorError(f"The folder {place} is not a zarr store, and holds no frames. Check the path.")
     raise GyratorError(f"{place} does not exist, and no file matches it as a pattern. Check the path.")
 
 

@@ -184,7 +184,7 @@ class Job:
         self._progress.say(f"{'using':<9} {self._pool}")
 
     def _replace(self, store: Place, marker: Marker, chunks: Sequence[int], done: np.ndarray) -> Marker:
-        """Make the store anew, but only once nothing speaks against losing what is there."""
+        """Make the store anew, but only after every check that could still refuse the job."""
         if not _store.is_vacant(store):
             if self._operation.block.nan_policy == "raise" and self._source.values.dtype.kind in "fc":
                 self._perform("scan", store, marker, chunks, ~done, "looking for NaN before replacing")

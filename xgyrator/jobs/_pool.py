@@ -90,7 +90,7 @@ class Cluster:
         def deliver(remote: Any) -> None:
             try:
                 local.set_result(remote.result())
-            except BaseException as error:  # Cancellation is one, and must not leave the run waiting.
+            except BaseException as error:  # A cancellation is not an Exception, and must not leave the run waiting.
                 local.set_exception(error if isinstance(error, Exception) else RuntimeError(repr(error)))
             # The scheduler would redo a task that is still held if its worker died.
             self._remote.pop(local).release()
@@ -100,7 +100,7 @@ class Cluster:
         return local
 
     def cancel(self) -> None:
-        """Drop the tasks. Those that have begun cannot be stopped, and the store shuts them out."""
+        """Drop the tasks. Those that have begun cannot be stopped, but the store refuses their writes."""
         self.close()
 
     def close(self) -> None:
@@ -153,7 +153,7 @@ def run(
             return
         require_held()
         finished, _ = futures.wait(running, timeout=1, return_when=futures.FIRST_COMPLETED)
-        # Results first, so that what they have to tell is not lost to an error beside them.
+        # Results come first, so that their warnings are not lost if another task has failed.
         for future in sorted(finished, key=lambda one: one.exception() is not None):
             task = running.pop(future)
             try:

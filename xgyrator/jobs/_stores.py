@@ -107,7 +107,7 @@ def transform_store(
     --------
     >>> import numpy as np, xgyrator as xg
     >>> xg.save_field(np.ones((5, 32, 32)), "stack.zarr")
-    >>> xg.transform_store("stack.zarr", "stack-turned.zarr", np.pi / 4).shape
+    >>> xg.transform_store("stack.zarr", "stack-45.zarr", np.pi / 4).shape
     (5, 32, 32)
     """
     command = "xg.transform_store with the same arguments"

@@ -1,4 +1,4 @@
-"""What a job says before it starts."""
+"""The summary that a job prints before it starts."""
 
 import numpy as np
 

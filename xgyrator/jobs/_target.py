@@ -13,7 +13,7 @@ from xgyrator.jobs import _identity
 
 
 def require_apart(source: Source, target: Place) -> None:
-    # A pattern is no place of its own.
+    # A glob pattern is not a path, so only the files that it matches count.
     parts = [*[source.place] * (source.place.is_url or source.place.path.exists()), *source.files]
     for part in dict.fromkeys([*parts, *referred_to(parts)]):
         if overlap(part, target):

@@ -42,7 +42,7 @@ class SourceReference:
 
 
 def fingerprint(source: Source) -> str:
-    """Tells this source from another under the same name. Listing a URL would cost every worker too much."""
+    """Distinguishes this source from another of the same name. Listing a URL would cost every worker too much."""
     values = source.values
     if source.place.is_url:
         mark: Any = zlib.crc32(values[tuple(slice(0, size) for size in source.chunks or [1] * values.ndim)].tobytes())

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from cachetools import LRUCache
 
 LIMIT = 384 * 2**20
-#: Charged to every entry, so that tiny ones cannot pile up without end.
+#: Added to the size of every entry, so that the number of tiny entries is bounded too.
 _OVERHEAD = 2**16
 
 _T = TypeVar("_T")
@@ -21,9 +21,9 @@ def cached(key: Hashable, build: Callable[[], _T]) -> _T:
     with _lock:
         if key in _entries:
             return _entries[key]
-        turn = _building.setdefault(key, threading.Lock())
+        key_lock = _building.setdefault(key, threading.Lock())
     try:
-        with turn:
+        with key_lock:
             with _lock:
                 if key in _entries:
                     return _entries[key]

@@ -35,10 +35,10 @@ def by_fft(axis: int, rate: float, source: Axis, target: Axis) -> FourierSum:
 
 
 def by_chirp_z(axis: int, rate: float, source: Axis, target: Axis, full: bool = False) -> FourierSum:
-    """The sum as a convolution, from p·n = (p² + n² − (p − n)²)/2.
+    """The sum as a convolution, from p·n = (p² + n² − (p − n)²)/2, as in the paper's equation (16).
 
     With `full`, `target` includes the source.size − 1 extra points at each end that the whole
-    convolution has. The chirp is cut off there, so they serve the inverse and are not the transform.
+    convolution has. The chirp is cut off there, so they are needed for the inverse but are not transform values.
     """
     extra = source.size - 1
     n = np.arange(source.size) - source.size // 2
@@ -87,7 +87,7 @@ def fourier_integral(rate: float, source: Grid, target: Grid, summation: Summati
 
 
 def gyrator_integral(alpha: float, source: Grid, target: Grid, summation: Summation) -> list[Step]:
-    """The defining integral, sampled: a chirp, a scaled Fourier transform, a transpose and a chirp.
+    """The paper's equation (1), sampled: a chirp, a scaled Fourier transform, a transpose and a chirp.
 
     G(u, v) = exp(j·uv·cot α)·|csc α|/2π ∬ exp(−j·(uy + vx)·csc α)·exp(j·xy·cot α)·g(x, y) dx dy
     """

@@ -213,15 +213,15 @@ def plan(
     Examples
     --------
     >>> import numpy as np, xgyrator as xg
-    >>> turn = xg.plan((64, 64), 0.5)
+    >>> plan = xg.plan((64, 64), 0.5)
     >>> frames = np.random.default_rng(0).normal(size=(3, 64, 64))
-    >>> np.allclose(turn.inverse(turn(frames)), frames)
+    >>> np.allclose(plan.inverse(plan(frames)), frames)
     True
     """
     if isinstance(alpha, str) or _units.is_quantity(alpha):
         alpha = _units.radians(alpha).tolist()
     if not isinstance(alpha, numbers.Real) or not math.isfinite(alpha):
-        raise GyratorError(f"alpha={alpha!r} is no angle. A plan takes one finite number, in radians.")
+        raise GyratorError(f"A plan takes one finite angle, in radians or as text such as '45deg', not {alpha!r}.")
     spec = _table.specify(
         _table.choose(method, {"route": route, "antialias": antialias, "full": full}),
         float(alpha),
@@ -245,7 +245,7 @@ def _plan_for(spec: Spec, workers: int | None, engine: str) -> Plan:
 def centered_grid(shape: Any, spacing: Any) -> Grid:
     """The grid for a user's shape and spacing, with zero at sample n//2."""
     if np.shape(shape) != (2,) or not all(isinstance(n, numbers.Integral) and int(n) >= 2 for n in shape):
-        raise GyratorError(f"{shape!r} is no shape of a frame. Pass (ny, nx), each at least 2.")
+        raise GyratorError(f"shape must be two integers (ny, nx), each at least 2, not {shape!r}.")
     if spacing is None:
         spacing = [natural_step(size) for size in shape]
     steps = [spacing] * 2 if np.ndim(spacing) == 0 else list(spacing)

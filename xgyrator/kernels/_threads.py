@@ -74,14 +74,14 @@ def has_other_backend() -> bool:
         (chosen, *_), registered, _ = everywhere[_DOMAIN]
         return bool(registered or any(here.get(_DOMAIN, ())) or chosen.__module__ != "scipy.fft._backend")
     except (AttributeError, KeyError, TypeError, ValueError):
-        return True  # SciPy no longer tells, and it is right with any backend.
+        return True  # SciPy's private state has changed. The SciPy engine is right with any backend.
 
 
 class _BlasLimit:
     """Holds BLAS to one thread while any caller is inside.
 
     OpenBLAS has one limit for the whole process, and the thread that sets it must be the one to restore
-    it. Callers come and go in any order, so a keeper thread does both.
+    it. Callers enter and leave in any order, so one extra thread does both.
     """
 
     def __init__(self) -> None:

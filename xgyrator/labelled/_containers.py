@@ -8,7 +8,7 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 from xgyrator.labelled.coordinates import _quantities
 
-#: Takes a field, its image dims as (x, y) if its container settles them, and its name there.
+#: Takes a field, its image dims as (x, y) if its container determines them, and its name there.
 Transform = Callable[[Any, Sequence[str] | None, str | None], xr.DataArray]
 #: Finds the image dims of a Dataset, as (y, x).
 Finder = Callable[[xr.Dataset], Sequence[str]]
@@ -23,7 +23,7 @@ def map_fields(holder: Any, find_dims: Finder, transform: Transform) -> Any:
 
 
 def _map_nodes(tree: xr.DataTree, find_dims: Finder, transform: Transform) -> xr.DataTree:
-    """Transform the nodes that hold images. The others pass through, less the coordinates that are no longer true."""
+    """Transform the nodes that hold images. The others pass through, without the coordinates that have changed."""
     results, stale, problem = {}, set[Any](), None
     for path, node in tree.subtree_with_keys:
         dataset = node.to_dataset()

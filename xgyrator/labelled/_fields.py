@@ -78,7 +78,7 @@ def image_dims(available: Sequence[Hashable], dims: Any = None, record: Mapping 
 
 
 def dims_of(field: xr.DataArray, dims: Any = None) -> tuple[str, str]:
-    """The names of (y, x) in a field, which its record may tell."""
+    """The names of (y, x) in a field, which its record may state."""
     if dims is None and not named_dims(field.dims):
         return image_dims(field.dims, dims, next(iter(_stamps.read(field.attrs)), None))
     return image_dims(field.dims, dims)
@@ -136,7 +136,7 @@ def one_or_two_dims(holder: xr.Dataset | xr.DataArray, dims: Any) -> tuple[str, 
 def locate(
     field: Any, dims: Any = None, *, allows_one_dim: bool = False
 ) -> tuple[xr.DataArray, tuple[Ruler, ...], Recalled]:
-    """A field, the rulers of its (y, x) and what it remembers of its scale and centre."""
+    """A field, the rulers of its (y, x) and its recorded scale and centre."""
     field = as_field(field, allows_one_dim)
     core = one_or_two_dims(field, dims) if allows_one_dim else dims_of(field, dims)
     field = with_positions(field, core)
@@ -145,7 +145,7 @@ def locate(
 
 
 def dataset_dims(dataset: xr.Dataset, dims: Any) -> tuple[str, str]:
-    """The names of (y, x) in a Dataset. Where neither name nor `dims` tells, its largest variable does."""
+    """The names of (y, x) in a Dataset. Without `dims` or those names, they are its largest variable's."""
     if dims is not None or named_dims(list(dataset.dims)) or not dataset.data_vars:
         return image_dims(list(dataset.dims), dims)
     largest = max(dataset.data_vars.values(), key=lambda variable: variable.ndim)

@@ -25,7 +25,7 @@ _VALUE_ATTRS = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_U
 _VALUE_ATTRS |= {"valid_min", "valid_max", "valid_range", "actual_range"}
 #: Attributes that describe the old grid.
 _GRID_ATTRS = {"spacing", "step", "dx", "dy", "pixel_size", "pixel_size_source", "resolution", "bounds"}
-#: In a result's encoding: the share of the field that its inverse cannot restore. It is no part of the record,
+#: In a result's encoding: the share of the field that its inverse cannot restore. It is not in the record,
 #: which must be the same for a lazy result.
 LOST = "xgyrator_lost"
 
@@ -50,7 +50,7 @@ class Operation:
     #: None where the field's own coordinates serve.
     coords: xr.Coordinates | None
     attrs: dict
-    #: For an operation that leaves no record: what makes it this one, and that in words.
+    #: For an operation that leaves no record: the parameters that identify it, and a description of them.
     identity: dict | None = None
     description: str | None = None
 
@@ -94,7 +94,7 @@ class Operation:
         if self._coordinates_look_unscaled:
             q = block.spec.grid.coarseness
             collector.add(
-                Report(fallback=f"The samples of the transform are too few to describe it. {describe_scale(q)}")
+                Report(fallback=f"The result has too few samples to represent the transform. {describe_scale(q)}")
             )
             if is_lazy:
                 collector.add(self._report_for_smooth_beam())
@@ -127,7 +127,7 @@ class Operation:
         )
 
     def _report_for_smooth_beam(self) -> Report:
-        """A slip is best told before a long computation, so a smooth beam stands in for the frames."""
+        """A wrong scale should be reported before a long computation, so a smooth beam replaces the lazy frames."""
         beam = np.outer(
             *(np.exp(-np.square(np.linspace(-3, 3, axis.size, dtype="f4"))) for axis in self.block.spec.grid)
         )

@@ -1,4 +1,4 @@
-"""What a caller asks of a transform, sorted by whom it concerns."""
+"""The options of a transform, grouped by the part of the code that needs them."""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -78,7 +78,7 @@ class Handling:
     """How the values are treated, whatever the method and the direction."""
 
     dtype: Any = None
-    #: None leaves it to the record, in an inverse.
+    #: With None, an inverse uses the policy in the record.
     nan_policy: str | None = None
     workers: int | None = None
     tolerance: Tolerance = "auto"
@@ -90,8 +90,8 @@ class Handling:
         is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool) and float(limit) > 0
         if not (is_number or limit is None or (isinstance(limit, str) and limit == "auto")):
             raise GyratorError(
-                f"tolerance={limit!r} is no relative error. Pass a number above zero, such as 0.02 for 2%, or "
-                "tolerance=None to skip the estimate."
+                f"tolerance must be a number above zero, such as 0.02 for 2%, not {limit!r}. "
+                "To skip the estimate, pass tolerance=None."
             )
         if self.nan_policy is not None and self.nan_policy not in NAN_POLICIES:
             raise GyratorError(f"There is no nan_policy {self.nan_policy!r}. Choose one of: {', '.join(NAN_POLICIES)}.")

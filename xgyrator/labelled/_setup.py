@@ -1,4 +1,4 @@
-"""A checked transform, as both its forward run and its inverse know it."""
+"""The checked parameters of a transform, which its record stores and its inverse reads back."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass

@@ -57,7 +57,7 @@ def hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | None = None
     Raises
     ------
     GyratorError
-        If an order is no whole number, is negative or is above 600, or the grid has a unit and the waist is not known.
+        If an order is not an integer, is negative or is above 600, or the grid has a unit and the waist is not known.
 
     Examples
     --------
@@ -71,7 +71,9 @@ def hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | None = None
 
 
 def rotated_hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | None = None) -> xr.DataArray:
-    """HG(k, l) turned by 45° from x towards y. The gyrator transform multiplies it by exp(−jα(k − l)).
+    """HG(k, l) rotated by 45° from x towards y.
+
+    The gyrator transform multiplies it by exp(−jα(k − l)). These are the paper's equations (52) and (53).
 
     Parameters
     ----------
@@ -132,9 +134,7 @@ def laguerre_gauss(p: int, l: int, grid: Any, *, waist: float | str | None = Non
 def require_orders(**orders: Any) -> None:
     for name, order in orders.items():
         if not isinstance(order, numbers.Integral) or not 0 <= int(order) <= HIGHEST_ORDER:
-            raise GyratorError(
-                f"{name} = {order!r} is no order of a mode. Pass a whole number from 0 to {HIGHEST_ORDER}."
-            )
+            raise GyratorError(f"The order {name} must be a whole number from 0 to {HIGHEST_ORDER}, not {order!r}.")
 
 
 def _edge(order: int) -> float:
@@ -193,7 +193,7 @@ def _mode(name: str, values: Callable, edges: tuple[float, float], grid: Any, wa
         axes = {dim: _axis(dim, coords[dim]) for dim in _fields.image_dims(list(coords))}
         frame = xr.DataArray(np.broadcast_to(0.0, [np.size(axis) for axis in axes.values()]), axes, list(axes))
     else:
-        raise GyratorError(f"{grid!r} is no grid. Pass xg.grid((ny, nx), ...), a field, or {{'x': ..., 'y': ...}}.")
+        raise GyratorError(f"{grid!r} is not a grid. Pass xg.grid((ny, nx), ...), a field, or {{'x': ..., 'y': ...}}.")
     frame, rulers, recalled = _fields.locate(frame)
     geometry = beam_geometry(rulers, recalled, waist, None, None)
     warn_unless_grid_holds(name, edges, geometry)

@@ -84,13 +84,13 @@ def decompose(
 
 
 def _to_laguerre(hermite: np.ndarray, order: int) -> np.ndarray:
-    """A turn by π/4 takes HG(k, l) to (−1)ᵖ·(−j)ˡ·LG(p, l − k), with p = min(k, l). This turns back."""
+    """The transform at π/4 takes HG(k, l) to (−1)ᵖ·(−j)ˡ·LG(p, l − k), with p = min(k, l). This undoes it."""
     stack = hermite.reshape(-1, order + 1, order + 1)
     laguerre = np.zeros((len(stack), order // 2 + 1, 2 * order + 1), complex)
     for level, quarter in enumerate(_wigner.quarters(order + 1)):
         k = np.arange(level + 1)
         l, p = level - k, np.minimum(k, level - k)
         vectors = _wigner.eigenvectors(quarter, level + 1, np.dtype(float))
-        turn = np.exp(0.25j * np.pi * _wigner.eigenvalues(level + 1))[:, None]
-        laguerre[:, p, l - k + order] = _wigner.rotate(vectors, stack[:, k, l].T, turn).T * (-1.0) ** p * (-1j) ** l
+        phases = np.exp(0.25j * np.pi * _wigner.eigenvalues(level + 1))[:, None]
+        laguerre[:, p, l - k + order] = _wigner.rotate(vectors, stack[:, k, l].T, phases).T * (-1.0) ** p * (-1j) ** l
     return laguerre.reshape(*hermite.shape[:-2], *laguerre.shape[1:])

@@ -13,7 +13,7 @@ def three_lens_gyrator(alpha: Any, distance: Any) -> System:
     """Three pairs of cylindrical lenses, `distance` apart, that are a gyrator at the scale √(λ·distance/2π).
 
     Only the lenses' angles depend on `alpha`. They reach from 90° to 270°. For other angles the system ends with a
-    rotation by 180°, which on a bench is the camera turned upside down.
+    rotation by 180°, which on a bench is the camera mounted upside down.
 
     Parameters
     ----------
@@ -25,7 +25,7 @@ def three_lens_gyrator(alpha: Any, distance: Any) -> System:
     Raises
     ------
     GyratorError
-        If the distance is no length above zero.
+        If the distance is not a length above zero.
 
     Examples
     --------

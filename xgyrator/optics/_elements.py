@@ -25,7 +25,7 @@ def root_det(matrix: np.ndarray) -> complex:
 
 
 class Element(ABC):
-    """A matrix fixes an element's effect only up to its sign. What it does to one Gaussian settles that."""
+    """A matrix fixes an element's effect only up to its sign. Its effect on one Gaussian fixes that sign."""
 
     _matrix: np.ndarray
 
@@ -66,7 +66,7 @@ class Space(Element):
     Raises
     ------
     GyratorError
-        If the distance is no finite length, or the index is not above zero.
+        If the distance is not a finite length, or the index is not above zero.
 
     Examples
     --------
@@ -77,7 +77,7 @@ class Space(Element):
 
     def __init__(self, distance: Any, index: float = 1) -> None:
         if not isinstance(index, numbers.Real) or not 0 < float(index) < math.inf:
-            raise GyratorError(f"index={index!r} is no refractive index. Pass a number above zero, such as 1.5.")
+            raise GyratorError(f"index must be a number above zero, such as 1.5, not {index!r}.")
         self.distance: float = metres(distance, "distance")
         self.index: float = float(index)
         self._matrix = np.block([[_ONE, self.distance / self.index * _ONE], [_NONE, _ONE]])
@@ -98,7 +98,7 @@ class Space(Element):
 def _focal_length(length: Any) -> float:
     value = metres(length, "focal_length", may_be_infinite=True)
     if value == 0:
-        raise GyratorError("A focal length of zero is no lens. For none, leave the element out.")
+        raise GyratorError("A focal length cannot be zero. For no lens, leave the element out.")
     return value
 
 
@@ -113,7 +113,7 @@ class Lens(Element):
     Raises
     ------
     GyratorError
-        If the focal length is zero, or no length.
+        If the focal length is zero or not a length.
 
     Examples
     --------
@@ -149,7 +149,7 @@ class Cylinder(Element):
     Raises
     ------
     GyratorError
-        If the focal length is zero or no length, or the angle is not understood.
+        If the focal length is zero or not a length, or the angle is not understood.
 
     Examples
     --------
@@ -174,7 +174,7 @@ class Cylinder(Element):
 
 
 class Rotation(Element):
-    """Turns the picture, as a pair of Dove prisms does.
+    """Rotates the field, as a pair of Dove prisms does.
 
     Parameters
     ----------
@@ -267,7 +267,7 @@ def _symplectic(abcd: Any) -> np.ndarray:
     except ValueError:
         matrix = np.zeros(0)
     if matrix.shape not in ((2, 2), (4, 4)) or matrix.dtype.kind not in "iuf" or not np.isfinite(matrix).all():
-        raise GyratorError(f"{abcd!r} is no ray matrix. Pass 4×4 or 2×2 finite real numbers, in metres and radians.")
+        raise GyratorError(f"A ray matrix must be 4×4 or 2×2 finite real numbers, in metres and radians, not {abcd!r}.")
     matrix = np.kron(matrix, _ONE) if len(matrix) == 2 else matrix.astype(float)
     # Four significant digits, or four decimals.
     size = np.abs(matrix)

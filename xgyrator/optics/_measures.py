@@ -14,7 +14,7 @@ def metres(length: Any, what: str, *, may_be_infinite: bool = False) -> float:
     value, unit = _units.parse(length, what)
     ratio = _units.factor(unit or "m", "m")
     if ratio is None or math.isnan(value) or (math.isinf(value) and not may_be_infinite):
-        raise GyratorError(f'{what}={length!r} is no length. Pass metres, or text with a unit such as "150mm".')
+        raise GyratorError(f'{what} must be a length in metres, or text such as "150mm", not {length!r}.')
     return value * ratio
 
 

@@ -51,7 +51,7 @@ class System(Element):
         for item in items:
             if not isinstance(item, Element):
                 raise GyratorError(
-                    f"{item!r} is no optical element. Use Space, Lens, Cylinder, Rotation, Matrix or System from "
+                    f"{item!r} is not an optical element. Use Space, Lens, Cylinder, Rotation, Matrix or System from "
                     "xgyrator.optics, or System.parse for text."
                 )
         #: With those of nested systems in their place.
@@ -94,9 +94,9 @@ class System(Element):
         return System(element.inverse() for element in reversed(self.elements))
 
     def as_gyrator(self, wavelength: Any) -> tuple[float, float] | None:
-        """The angle in [0, 2π) and the scale in metres of the gyrator that this system is, or None if it is none.
+        """The angle in [0, 2π) and the scale in metres of the gyrator that this system is, or None if it is not one.
 
-        At 0 and π every scale serves. It then gives √(λz/2π), for the system's longest distance z.
+        At 0 and π any scale is valid. It then gives √(λz/2π), for the system's longest distance z.
 
         Parameters
         ----------

@@ -23,7 +23,7 @@ _RANGE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class PlotOptions:
-    """What the user chose, and the `box` that a crop comes to."""
+    """What the user chose, and the `box` that cropping has found."""
 
     kind: str = "magnitude"
     dims: Sequence[str] | None = None
@@ -78,7 +78,7 @@ def draw(ax: Any, frame: xr.DataArray, title: str, options: PlotOptions, peak: f
         picture, style = colours.to_rgba(np.angle(values)), {}
         picture[..., :3] *= np.nan_to_num(np.minimum(magnitude / peak, 1))[..., None]
     elif kind == "phase":
-        # Where there is no light, the phase is only that of the rounding errors.
+        # Where the magnitude vanishes, the phase is only that of the rounding errors.
         picture = np.ma.masked_where(magnitude <= 1e-6 * peak_of(frame), np.angle(values))
     elif kind == "log":
         picture = np.maximum(magnitude, peak * _RANGE)

@@ -98,7 +98,7 @@ def _search(frame: np.ndarray, grid: Grid, method: str) -> float:
     else:
         angle, score = _by_dechirping(frame, grid)
         if method == "auto" and can_step:
-            # Noise fills the band as undersampling does. Each scan sees angles that the other cannot.
+            # Noise fills the band as undersampling does. Each scan finds angles that the other misses.
             stepped, other_score = _by_stepping(frame, grid, Auto())
             angle = stepped if other_score > _MARGIN * score else angle
     angle %= math.pi
@@ -135,7 +135,7 @@ def _by_dechirping(frame: np.ndarray, grid: Grid) -> tuple[float, float]:
     rates = (np.arange(count) / count - 0.5) * period
     coarse = _dechirped(part, part_grid)
     scores = coarse(rates)
-    # Fractions of the period give weaker peaks, and a coarse scan may hit one of those more squarely.
+    # Fractions of the period give weaker peaks, and a coarse scan may come closer to the top of one of those.
     peaks = np.flatnonzero((scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)))
     peaks = peaks[np.argsort(-scores[peaks])[:_CANDIDATES]]
     finest = period / (4 * part.size)

@@ -102,7 +102,7 @@ def check_sampling(
 
 
 def check_operation(operation: Operation, values: Any, workers: int, count: int | None = None) -> SamplingReport:
-    """The report for a forward transform, from `values`. With `count`, a few frames are searched for so many."""
+    """The report for a forward transform, from `values`. With `count`, only so many frames that are not dark."""
     spec = operation.block.spec
     if not spec.grid.is_even:
         raise GyratorError(
@@ -116,12 +116,12 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     worst: list[tuple[float, np.ndarray, list[float]]] = []
     for frame, angles in itertools.islice(_nonzero_frames(operation, values, workers, searched), count):
         estimator = ErrorEstimator(frame[None], spec.grid, np.zeros(angles.size, int), angles, 1e-3, workers)
-        # What the samples have already lost counts too, and shows at the edges of their window and band.
+        # Power at the edges of the window and the band shows that the samples themselves have lost some.
         errors = estimator.estimated(spec) + estimator.evaluate(lambda pairs: pairs.at_edges()) / 4
         worst.append((errors.max(), frame, sorted({float(angles[errors.argmax()]), *_hardest(angles)})))
         worst = heapq.nlargest(_MEASURED, worst, key=lambda found: found[0])
     if not worst:
-        return SamplingReport(0.0, "Every frame that was read is zero or NaN, so there is nothing to tell.")
+        return SamplingReport(0.0, "Every frame that was read is zero or NaN, so no error can be estimated.")
     report = _report_for(
         spec, [_measurement.ErrorMeasurement(frame, spec.at(a), workers) for _, frame, some in worst for a in some]
     )

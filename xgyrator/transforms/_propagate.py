@@ -32,7 +32,7 @@ from xgyrator.labelled.coordinates._systems import Sweep, dimensionless
 from xgyrator.labelled.record import _stamps
 from xgyrator.optics._measures import wavelength_of
 
-#: out_grid="auto" leaves out this share of the power at most, has this much to spare, and at least this many samples.
+#: out_grid="auto" leaves out this share of the power at most, is wider by this factor, and at least this many samples.
 _LEFT_OUT, _SPARE, _FEWEST = 1e-13, 1.08, 64
 
 
@@ -97,7 +97,7 @@ def propagate(  # type: ignore[misc]
     Raises
     ------
     GyratorError
-        If the coordinates are no lengths, the system or the wavelength is not understood, or it cannot fit in memory.
+        If the coordinates are not lengths, the system or the wavelength is not understood, or it cannot fit in memory.
 
     Examples
     --------
@@ -155,7 +155,7 @@ def prepare_propagation(
     setup = Setup(geometry, out_rulers, sweep.indices, _table.for_angles(spec, sweep.indices.values))
 
     old_coords, new_coords, places = new_positions(field, setup)
-    # The scale and the record no longer hold. The axis does.
+    # The result has neither a scale nor a record, but its optical axis is still known.
     record = _stamps.axis(geometry.entry() | {"scale": None}, places) if any(geometry.centers) else {}
     operation = Operation.of(field, setup, handling, Relabelling(old_coords, new_coords, record), inverse=False)
     limit = 0.02 if handling.tolerance == "auto" else handling.tolerance

@@ -48,7 +48,7 @@ def resample(
 ) -> xr.DataArray | xr.Dataset:
     """The same field with finer samples, in a wider window, or both.
 
-    It adds zeros all round, and then interpolates the padded frame as band-limited and periodic. Sample n//2 stays
+    It adds zeros on all sides, and then interpolates the padded frame as band-limited and periodic. Sample n//2 stays
     sample n//2. The result keeps the recorded scale and centre, but it is no longer a transform that `xg.igyrator` can
     undo.
 
@@ -78,7 +78,7 @@ def resample(
     """
     for name, value in (("upsample", upsample), ("pad", pad)):
         if not isinstance(value, numbers.Real) or not 1 <= float(value) < math.inf:
-            raise GyratorError(f"{name}={value!r} is no factor to enlarge by. Pass a number of 1 or more.")
+            raise GyratorError(f"{name} must be a number of 1 or more, not {value!r}.")
     Handling(nan_policy=nan_policy)
     return map_fields(
         field,
@@ -144,7 +144,7 @@ def _enlarge(
             if nan_policy == "raise":
                 raise GyratorError(
                     f"There is NaN or inf in a frame ({bad.sum()} samples), which interpolation would spread over all "
-                    'of it. Mend the data, or pass nan_policy="zero" or nan_policy="propagate".'
+                    'of it. Correct the data, or pass nan_policy="zero" or nan_policy="propagate".'
                 )
             frame[bad] = 0
         for axis, size in enumerate(fine):

@@ -32,7 +32,8 @@ def embed(
     """Hide one or two marks in a host, and return the marked image and the key.
 
     The host's coefficients at `alpha` are sorted by modulus. After the `offset` weakest, each gets
-    strength·(W₁ + j·W₂) for one pixel of the marks. Every frame and colour channel is marked.
+    strength·(W₁ + j·W₂) for one pixel of the marks, as in the paper's equation (95).
+    Every frame and colour channel is marked.
 
     Parameters
     ----------
@@ -83,7 +84,7 @@ def embed(
     ):
         raise GyratorError(f"strength={strength!r} is not valid. Pass a number above zero, or one for each mark.")
     if not isinstance(offset, numbers.Integral) or offset < 0:
-        raise GyratorError(f"offset={offset!r} is no number of coefficients. Pass a whole number, 0 or more.")
+        raise GyratorError(f"offset must be a non-negative integer, not {offset!r}.")
     length, (ny, nx) = marks[0].size, image.values.shape[-2:]
     if offset + length > ny * nx:
         fix = f"Pass an offset of at most {ny * nx - length}, or use" if length <= ny * nx else "Use"
@@ -127,7 +128,7 @@ def _default_strength(host: np.ndarray, marks: np.ndarray) -> list[float]:
 
 
 def _require_effect(host: np.ndarray, marked: np.ndarray, key: Key, marks: np.ndarray) -> None:
-    """The marks must survive rounding and clipping, and the host must survive the marks."""
+    """Raise an error if rounding or clipping erases the marks, and warn if the marks ruin the host."""
     if not marks.any():
         raise GyratorError("The marks are zero everywhere, so they would change nothing. Pass a picture.")
     strength = ", ".join(f"{factor:.3g}" for factor in key.strength[: len(marks)])
@@ -147,7 +148,6 @@ def _require_effect(host: np.ndarray, marked: np.ndarray, key: Key, marks: np.nd
     if change > size / 2 > 0:
         _warn(
             GyratorWarning(
-                f"At strength={strength}, the marks change the host by {change / size:.0%} of its values, which "
-                f"wrecks it. Pass a strength below {max(key.strength) * size / change / 20:.2g}, or smaller marks."
+                f"At strength={strength}, the marks change the host by {change / size:.0%} of its values, which ruins the picture. Pass a strength below {max(key.strength) * size / change / 20:.2g}, or smaller marks."
             )
         )

@@ -134,7 +134,7 @@ def detect(
 
 def _checked_image(image: Any, key: Key, dims: Any) -> Image:
     if not isinstance(key, Key):
-        raise GyratorError("This is no watermark key. Pass the one from embed, or from xg.watermark.Key.load.")
+        raise GyratorError("This is not a watermark key. Pass the one from embed, or from xg.watermark.Key.load.")
     found = Image.of(image, dims)
     if found.values.shape != key.shape:
         raise GyratorError(

@@ -165,7 +165,7 @@ def test_frames_of_several_transforms_need_their_angles(cli):
     both = xr.concat([turned(0.3), turned(0.9)], "t")
     grouped = beam().expand_dims(t=[0, 1]).groupby("t").map(lambda one: turned([0.3, 0.9][one.t.item()], one))
     for field in (both, grouped, both[1], grouped.sel(t=1).copy()):
-        with pytest.warns(xg.GyratorWarning, match="cannot vouch.*alpha="):
+        with pytest.warns(xg.GyratorWarning, match="may not match.*alpha="):
             xg.igyrator(field)
     each = xr.DataArray(np.rad2deg([0.3, 0.9]), dims="t", attrs={"units": "deg"})
     without_record = xr.concat([turned(0.3), turned(0.9)], "t", combine_attrs="drop_conflicts")

@@ -1,4 +1,4 @@
-"""What a format's reader says of a file. It chooses nothing, and labels nothing."""
+"""What a format's reader returns. Choosing an array and labelling it are left to other modules."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -33,7 +33,7 @@ class Raw:
     data: Any
     name: str | None = None
     dims: Sequence[str] | None = None
-    #: Whether the format's habit is to put unnamed stack axes after y and x.
+    #: Whether the format usually puts unnamed stack axes after y and x.
     stack_last: bool = False
     coords: Mapping = field(default_factory=dict)
     attrs: Mapping = field(default_factory=dict)
@@ -47,7 +47,7 @@ class Raw:
     valid: tuple[float, float] | None = None
     #: The value of samples that were never written, where the file does not name it.
     unwritten: float | None = None
-    #: Why it may be no image, or have other axes. It is an error unless the caller names the axes.
+    #: Why it may not be an image, or have other axes. It is an error unless the caller names the axes.
     why_no_image: str | None = None
     #: Other files that hold some of the values.
     refers_to: Sequence[Place] = ()
@@ -81,7 +81,7 @@ class Contents:
     aliases: Mapping[str, str] = field(default_factory=dict)
     #: What cannot be read, each with a sentence that says why.
     refusals: Mapping[str, str] = field(default_factory=dict)
-    #: Those of them that may be the image, so that no other is taken in silence.
+    #: Those of them that may be the image, so that another array is not chosen without a word.
     unreadable_images: Sequence[str] = ()
 
     @classmethod

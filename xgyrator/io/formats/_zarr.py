@@ -36,8 +36,11 @@ def contents(place: Place) -> Iterator[Contents]:
             return
         _marker.require_finished(place)
         group = zarr.open_group(_reader(place), mode="r", use_consolidated=listed)
-        is_blind = place.is_web and group.metadata.consolidated_metadata is None
-        nodes = {"": group, **dict(sorted(_named_members(group, place) if is_blind else group.members(max_depth=None)))}
+        cannot_list = place.is_web and group.metadata.consolidated_metadata is None
+        nodes = {
+            "": group,
+            **dict(sorted(_named_members(group, place) if cannot_list else group.members(max_depth=None))),
+        }
         yield _group_contents(place, nodes, listed)
 
 

@@ -87,7 +87,7 @@ def write(field: xr.DataArray, path: Path) -> None:
     }
     if not header["wavelength"]:
         _warn(GyratorWarning('Zemax needs a wavelength, and 0 is written. Set attrs["wavelength"], as in "632.8nm".'))
-    # The phase is whole, so the pilot beam has its waist here, with the field's own width.
+    # The values include the full phase, so the pilot beam has its waist here, with the field's own width.
     power = np.nan_to_num(np.abs(values.reshape(-1, *values.shape[-2:])) ** 2).sum(axis=0) + 1e-300
     for dim, step, profile in (("x", dx, power.sum(axis=0)), ("y", dy, power.sum(axis=1))):
         waist = 2 * step * math.sqrt(np.cov(np.arange(profile.size), aweights=profile, ddof=0))

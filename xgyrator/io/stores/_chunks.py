@@ -52,7 +52,7 @@ class Writer:
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """Shut earlier runs out, and at the end this one's own stragglers."""
+        """Stop earlier runs from writing, and at the end stop this run's unfinished tasks too."""
         if self.place.is_url:
             yield
             return
@@ -140,7 +140,9 @@ def frames_of(metadata: Any, indices: Sequence[Sequence[int]]) -> str:
 
 def _broken(place: Place, marker: Marker, what: str) -> GyratorError:
     how = (
-        f"run the job again, which mends it: {redacted(marker['command'])}" if "command" in marker else "save it again."
+        f"run the job again, which repairs it: {redacted(marker['command'])}"
+        if "command" in marker
+        else "save it again."
     )
     return GyratorError(f"{place} was finished, but {what}. Copy it again, or {how}")
 
@@ -185,7 +187,7 @@ def verify(place: Place) -> int:
         marker = _marker.read_marker(place)
         if marker is None:
             raise GyratorError(
-                f"{place} is no store that xgyrator wrote, so it has no checksums to verify. Check the path."
+                f"{place} is not a store that xgyrator wrote, so it has no checksums to verify. Check the path."
             )
         _marker.require_finished(place)
         array, store = open_values(place, marker["variable"]), CheckedStore.at(place)

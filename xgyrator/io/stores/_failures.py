@@ -19,7 +19,7 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def environmental_cause(error: BaseException) -> str | None:
-    """The cause and the way on, if they lie with the machine or the network and not with the data."""
+    """The cause and the fix, if the fault lies with the machine or the network and not with the data."""
     said = redacted(str(getattr(error, "strerror", None) or error) or type(error).__name__).rstrip(".")
     is_remote = any(type(one).__module__.partition(".")[0] in _NETWORK for one in _chain(error))
     status = getattr(error, "status", None)

@@ -64,7 +64,7 @@ def _links(path: str, seen: set[str]) -> Iterator[str]:
 def writes_appear_in(target: Place, source: Place) -> bool:
     """Whether a file that is written to the target appears in the source.
 
-    No spelling tells that a web server or a mount serves the target's files. This also finds out, before
+    The names do not reveal that a web server or a mount serves the target's files. This also finds out, before
     anything is lost, whether deleting is allowed there.
     """
     name = f".{uuid.uuid4().hex}.partial"

@@ -52,7 +52,7 @@ def require_replaceable(place: Place, overwrite: bool) -> None:
 
 
 def clear(place: Place, marker: Marker) -> None:
-    """Empty a store. It is marked first, so an interruption leaves nothing that passes for a result."""
+    """Empty a store. It is marked first, so an interruption leaves nothing that looks like a result."""
     names = [name for name in place.children() if name != "zarr.json" and not name.endswith(".lease")]
     if place.is_url and place.parent is None:
         # A bucket holds other things beside the store at its root.

@@ -47,8 +47,8 @@ def _norms(frames: np.ndarray) -> np.ndarray:
 def _reference(spec: Spec) -> Kernel:
     if not isinstance(spec.method, Fractional):
         return replace(spec, method=Antialias(Auto()), out_grid=spec.result_grid).build()
-    turns = enumerate(zip(spec.grid, spec.method.angles(spec), strict=True))
-    steps = [step for i, (axis, angle) in turns if axis.size > 1 for step in _fractional(i, axis, angle)]
+    angles = enumerate(zip(spec.grid, spec.method.angles(spec), strict=True))
+    steps = [step for i, (axis, angle) in angles if axis.size > 1 for step in _fractional(i, axis, angle)]
     return build("scipy", steps, spec.grid.shape, spec.dtype)
 
 

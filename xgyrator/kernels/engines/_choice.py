@@ -107,7 +107,7 @@ def _starts(dtype: str, is_required: bool) -> bool:
         except Exception as error:
             first_line = str(error).strip().partition("\n")[0]
             cause = f"The vector engine could not be compiled or loaded ({type(error).__name__}: {first_line})."
-            advice = 'To mend it, run: python -m pip install --upgrade numba. To do without it, pass engine="scipy".'
+            advice = 'To repair it, run: python -m pip install --upgrade numba. To do without it, pass engine="scipy".'
             if is_required:
                 raise GyratorError(f"{cause} {advice}") from error
             _failures.append(error)

@@ -1,6 +1,6 @@
 """The expansion of one axis in discrete Hermite-Gaussians, at half the cost of a full matrix product.
 
-Even vectors meet only g(x) + g(−x), and odd ones only g(x) − g(−x), each on half of the samples.
+Even coefficients depend only on g(x) + g(−x), and odd ones only on g(x) − g(−x), each on half of the samples.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Turns a list of steps into tables, and runs it on a frame (or a few small ones) at a time."""
+"""Runs steps through SciPy on whole frames, with each chirp stored as a table of the frame's size."""
 
 import contextlib
 import math
@@ -16,9 +16,9 @@ from xgyrator.kernels.engines._passes import MatrixProduct, Multiply, Operation,
 #: Small frames go through the steps together, as many as stay in the processor's cache.
 _BATCH_BYTES = 2**19
 _CACHE_LINE = 64
-#: Rows of this many samples are worth a loop of their own.
+#: Rows of this many samples are long enough for NumPy to loop over them directly.
 _LONG_ROW = 128
-#: A chain is wasteful if its chirps' tables and its buffer take more than so many frames, of at least 128² samples.
+#: The tables and the buffer are wasteful if they take more than so many frames, of at least 128² samples each.
 _MOST_FRAMES = 13
 
 
@@ -94,7 +94,7 @@ def _unbuffered(shape: Sequence[int]) -> Iterator[None]:
 
 
 def is_wasteful(steps: Sequence[Step], shape: Shape) -> bool:
-    """Whether a chain of these steps would hold many times more samples than its source or its result."""
+    """Whether a kernel of these steps would hold many times more samples than its source or its result."""
     body, shapes, *_ = simplified(steps, shape)
     buffer = math.prod(map(max, zip(*shapes, strict=True)))
     tables = sum(_samples(step, at) for step, at in zip(body, shapes, strict=False) if isinstance(step, Chirp))

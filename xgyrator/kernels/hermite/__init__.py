@@ -1,1 +1,1 @@
-"""The discrete Hermite-Gaussian basis and its rotations, which dhgf and frft stand on."""
+"""The discrete Hermite-Gaussian basis and its rotations, for dhgf and frft."""

@@ -34,7 +34,7 @@ def orders(axis: Axis) -> np.ndarray:
 
 
 def basis(axis: Axis, step: float) -> np.ndarray:
-    """Orthonormal columns that follow h₀, h₁, … on this axis, taken to have the spacing `step`."""
+    """Orthonormal columns that approximate h₀, h₁, … on this axis, taken to have the spacing `step`."""
     size, zero = axis.size, zero_index(axis)
     assert zero is not None
     require_memory(6 * 8 * size**2, f"A Hermite-Gaussian basis on {size} samples", 'Crop or bin, or use method="auto".')

@@ -1,5 +1,7 @@
 """Rotations among the Hermite-Gaussians of one total order: exp(−jαT), through Wigner's d at π/2.
 
+That is the matrix D of the paper's equations (72) and (74).
+
 T is the tridiagonal matrix of size m with off-diagonals √((s+1)(m−1−s)). Its eigenvalues are m − 1 − 2i,
 and its eigenvectors V[:, i] do not depend on α. V is symmetric, and V[m−1−s, i] = (−1)ⁱ·V[s, i], so its
 top left quarter is all that needs computing or keeping.

@@ -31,9 +31,9 @@ _PART_FRAMES = 4
 
 @dataclass(frozen=True)
 class Antialias(Method):
-    """Serves antialias=True, and `auto` with an out_grid. Its inverse is the transform at −α."""
+    """Used for antialias=True, and for `auto` with an out_grid. Its inverse is the transform at −α."""
 
-    #: The method that it stands in for.
+    #: The method that the caller named.
     named: Method
 
     @property

@@ -28,7 +28,7 @@ class Auto(ShearMethod):
         y, x = spec.grid
         if y.size == x.size and abs(spec.grid.coarseness - 1) < 1e-12:
             return "quarter"
-        # A step widens the spectrum by 1/cos(α/2). A fine grid has band to spare for more than π/4.
+        # A step widens the spectrum by 1/cos(α/2). A fine grid has enough band for a step beyond π/4.
         window_per_band = max(y.length / x.band, x.length / y.band) / 2
         return "single" if window_per_band * math.cos(math.pi / 8) <= math.cos(rest / 2) else "halves"
 
@@ -51,7 +51,7 @@ class Auto(ShearMethod):
         if route == "quarter":
             start, alpha = start + math.pi / 2, alpha - math.pi / 2
             return [in_window(start, own), shear_limit(start, alpha, band)] if alpha else []
-        # A reflection turns the light and its window alike, so the gates are as without it.
+        # A reflection mirrors the field and its window alike, so it does not change the limits.
         alpha -= math.pi * (alpha > math.pi / 2)
         if route == "single":
             return [shear_limit(start, alpha, band)]

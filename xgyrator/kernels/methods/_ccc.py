@@ -20,7 +20,7 @@ def _frequencies(axis: Axis) -> np.ndarray:
 
 
 def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:
-    """G = C·F⁻¹·exp(−j·ωx·ωy·sin α)·F·C·g, with the chirp C = exp(−j·xy·tan(α/2)).
+    """G = C·F⁻¹·exp(−j·ωx·ωy·sin α)·F·C·g, with C = exp(−j·xy·tan(α/2)): the paper's equations (38) to (42).
 
     The grids differ by a shift at most, which is a linear phase between the two FFTs.
     """
@@ -42,7 +42,7 @@ def shears(alpha: float, source: Grid, target: Grid) -> list[Step]:
 
 
 def shear_limit(start: float, alpha: float, band: float) -> Limit:
-    """The first chirp of `shears` must leave the light within the band. What the last does to it is harmless."""
+    """The first chirp of `shears` must leave the field within the band. No FFT follows the last, so that is free."""
     return in_band(start, band, -math.tan(alpha / 2))
 
 
@@ -59,11 +59,11 @@ class ShearMethod(Method):
         """The steps for alpha = |α|, within [0, π]."""
 
     def limits(self, spec: Spec, start: float, own: Axis, band: float) -> list[Limit] | None:
-        """What light must pass within those steps, if it has been turned by `start` before them."""
+        """The limits of those steps, for a field that has been transformed by the angle `start` before them."""
         return None
 
     def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
-        # Backwards, light passes the same gates from the other end.
+        # A negative angle runs the steps backwards, so the limits are those of a field that starts at that angle.
         limits = self.limits(spec, min(spec.angle, 0.0), spec.grid[plane], spec.grid[1 - plane].band)
         return super().aliasing_model(spec, plane) if limits is None else AliasingModel(limits)
 
@@ -74,7 +74,7 @@ class ShearMethod(Method):
 
 @dataclass(frozen=True)
 class Ccc(RoutedMethod, ShearMethod):
-    """Singular at odd multiples of π. The turned route reflects the field and uses α − π."""
+    """Singular at odd multiples of π. The turned route reflects the field and uses α − π: equation (49)."""
 
     label = "ccc"
 

@@ -27,13 +27,13 @@ class HermiteMethod(Method):
         return "plain"
 
     def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
-        """An octagon in each plane that keeps the light to orders which the basis follows."""
+        """An octagon in each plane, within which the discrete basis matches the continuous Hermite functions."""
         q = spec.grid.coarseness
         own, other = (spec.grid[i].step / _spacings(spec.grid, q)[i] for i in (plane, 1 - plane))
         radius = SAFE * math.sqrt(math.pi * min(spec.grid.shape) * min(q, 1 / q) / 2)
-        turns = (quarter * math.pi / 4 for quarter in range(4))
+        normals = (quarter * math.pi / 4 for quarter in range(4))
         return AliasingModel(
-            [Limit(math.cos(t) / own, math.sin(t) * other, 0.0, radius) for t in turns], is_upper_bound=True
+            [Limit(math.cos(t) / own, math.sin(t) * other, 0.0, radius) for t in normals], is_upper_bound=True
         )
 
     def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:

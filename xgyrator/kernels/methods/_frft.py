@@ -30,7 +30,7 @@ class Fractional(Method):
 
     @abstractmethod
     def safe_box(self, axis: Axis, alpha: float) -> tuple[float, float]:
-        """The positions ±x and the frequencies ±ω within which light is transformed without aliasing."""
+        """The positions ±x and the frequencies ±ω within which a field is transformed without aliasing."""
 
     def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
         boxes = [
@@ -97,7 +97,7 @@ class FrftCcc(Fractional):
         """The first shear must leave ω − x·tan(α/2) within the band, and x·cos α + ω·sin α must lie in the window."""
         angle, half = abs(_reduced(alpha)[0]), max(axis.length / 2 - abs(axis.middle), axis.step)
         ratio = axis.band / half
-        # Light at the very edge of the box has tails beyond it, so the box is a tenth smaller.
+        # A field at the very edge of the box has tails beyond it, so the box is a tenth smaller.
         share = 0.9 / max(1 + math.tan(angle / 2) / ratio, math.cos(angle) + math.sin(angle) * ratio)
         return share * half, share * axis.band
 

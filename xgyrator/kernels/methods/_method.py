@@ -1,4 +1,4 @@
-"""What every method provides, and the request that it serves."""
+"""What every method provides, and the `Spec` that defines one transform."""
 
 import math
 from abc import ABC, abstractmethod
@@ -94,7 +94,7 @@ class Method(ABC):
 
     @property
     def requested(self) -> "Method":
-        """The method that the caller named. Another may serve in its place."""
+        """The method that the caller named, for which this one may be a substitute."""
         return self
 
     @property
@@ -112,15 +112,15 @@ class Method(ABC):
         return True
 
     def name_of(self, angle: float) -> str:
-        """Words for one member of a sweep."""
+        """How a message names one member of a sweep."""
         return f"at alpha = {angle:.4g} rad"
 
     def without_margins(self) -> "Method":
-        """The same, less any points round the output grid that are not the transform."""
+        """The same method, without the extra points that `full=True` adds around the output grid."""
         return self
 
     def checked_at(self, spec: Spec, angles: Sequence[float]) -> "Method":
-        """Refuse what it cannot do at these angles, and settle any option that all of them must share."""
+        """Raise an error for what it cannot do at these angles, and fix any option that they must share."""
         return self
 
     @abstractmethod
@@ -139,7 +139,7 @@ class Method(ABC):
         return spec.out_grid or spec.grid
 
     def aliasing_model(self, spec: Spec, plane: int) -> AliasingModel:
-        """Its route in the plane of the positions along axis `plane` and the frequencies along the other.
+        """What its route does in the plane of the positions along axis `plane` and the frequencies along the other.
 
         By default nothing is known, so its error is measured against a slower transform.
         """
@@ -148,7 +148,7 @@ class Method(ABC):
 
 @dataclass(frozen=True)
 class RoutedMethod(Method):
-    """A formula that is singular at some angles, and a turned route that goes round them."""
+    """A formula that is singular at some angles, with a turned route that avoids them."""
 
     route: str = "auto"
 
@@ -177,7 +177,7 @@ class RoutedMethod(Method):
             if abs(self.divisor(math.remainder(angle, math.tau))) < 1e-12:
                 raise GyratorError(
                     f'The {self.route} route of method="{self.label}" is singular at alpha = {angle:.6g} rad. '
-                    'Pass route="auto", which goes round the singular angles.'
+                    'Pass route="auto", which avoids the singular angles.'
                 )
         return self
 
@@ -196,7 +196,7 @@ class IntegralMethod(RoutedMethod):
         return math.sin(angle) if self.route == "plain" else math.cos(angle)
 
     def coarseness(self, grid: Grid) -> float:
-        """The |tan α| at which both routes alias alike. Copies crowd most along the frame's longer side."""
+        """The |tan α| at which both routes alias alike. The copies lie closest along the frame's longer side."""
         return max(grid.shape) * grid.y.step * grid.x.step / math.tau
 
     def period(self, spec: Spec, plane: int) -> float:
@@ -212,7 +212,7 @@ class IntegralMethod(RoutedMethod):
         reach = abs(cos) * own.length / 2 + abs(sin) * other.band
         if reach > _MOST_COPIES * period:
             return AliasingModel(whole_copies=out.length / period)
-        # Each whole period of the window holds one copy of everything. The rest holds one of some of it.
+        # Each whole period in the window holds a copy of every point. The remainder holds copies of some points.
         whole, rest = divmod(out.length / period + 1e-12, 1)
         middle = out.middle - out.length / 2 + rest * period / 2
         first, last = (round((cos * own.middle + side * reach - middle) / period) for side in (-1, 1))

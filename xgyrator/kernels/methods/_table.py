@@ -100,5 +100,5 @@ def requested_dtype(dtype: Any) -> str:
     except TypeError:
         known = False
     if not known:
-        raise GyratorError(f'dtype={dtype!r} is no precision of the transform. Pass "complex64" or "complex128".')
+        raise GyratorError(f'dtype must be "complex64" or "complex128", not {dtype!r}.')
     return result_dtype(dtype)

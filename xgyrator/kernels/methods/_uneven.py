@@ -26,7 +26,7 @@ def interpolated(axis: Axis, values: np.ndarray, degree: int = DEGREE) -> np.nda
     """Values along their first axis, on `even_axis(axis)`."""
     from scipy.interpolate import make_interp_spline
 
-    # Too few samples get one polynomial. Older SciPy finds no knots for it if its degree is even.
+    # With too few samples the spline is one polynomial. Older SciPy needs its knots if its degree is even.
     knots = np.repeat(axis.points[[0, -1]], axis.size) if degree >= axis.size else None
     return make_interp_spline(axis.points, values, min(degree, axis.size - 1), knots)(even_axis(axis).points)
 

@@ -1,1 +1,1 @@
-"""Blocks of frames: their transform, in memory or in dask, and what the user is told of it."""
+"""Blocks of frames: their transform, in memory or in dask, and the warnings about it."""

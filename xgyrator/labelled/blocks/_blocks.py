@@ -118,7 +118,7 @@ class BlockTransform:
             self._transform(frames, angles, results, workers)
             given = angles
             frames, angles = _broadcast(frames, out.shape[:-2] + frames.shape[-2:]), _broadcast(angles, out.shape[:-2])
-            # One NaN spreads over the whole frame, so one sample of the result tells.
+            # One NaN spreads over the whole frame, so checking one sample of the result is enough.
             finite = np.isfinite(results[..., 0, 0])
             for index in () if finite.all() else np.argwhere(~finite):
                 at = tuple(index)
@@ -148,7 +148,7 @@ class BlockTransform:
         workers: int,
         results: np.ndarray | None = None,
     ) -> Report:
-        """The report on the error, for which the ascending results are a help, and no need."""
+        """The report on the error. Passing the ascending `results` saves computing them again."""
         if self.monitor is None:
             return Report()
         estimator = self.estimator(block, angles, self.monitor.tolerance, workers)
@@ -181,7 +181,7 @@ class BlockTransform:
                 kernel.run(source, target, workers)
 
     def _handle_non_finite(self, frame: np.ndarray, angle: float, out: np.ndarray, name: str, workers: int) -> None:
-        """Deal with a frame whose result is not finite."""
+        """Apply the NaN policy to a frame whose result is not finite."""
         bad = ~np.isfinite(frame)
         if not bad.any():
             raise GyratorError(
@@ -191,7 +191,7 @@ class BlockTransform:
         if self.nan_policy == "raise":
             raise GyratorError(
                 f"There is NaN or inf in {name} ({bad.sum()} of {bad.size} samples), which would spread over its "
-                'whole result. Mend the data, or pass nan_policy="zero" or nan_policy="propagate".'
+                'whole result. Correct the data, or pass nan_policy="zero" or nan_policy="propagate".'
             )
         if self.nan_policy == "zero":
             self.kernel(angle).run(np.where(bad, 0, frame)[None], out[None], workers)

@@ -1,4 +1,4 @@
-"""Brings the reports of a call's blocks to the user as one warning, wherever the blocks were computed."""
+"""Merges the reports of a call's blocks into one warning, wherever the blocks were computed."""
 
 import os
 import sys
@@ -45,7 +45,7 @@ class WarningCollector:
             _warn(warning)
 
     def add(self, report: Report) -> None:
-        """A report from the call itself. It is told when the `with` block ends."""
+        """A report from the call itself. Its warnings are issued when the `with` block ends."""
         self._reports.append(report)
 
     def expect_tasks(self) -> None:
@@ -54,7 +54,7 @@ class WarningCollector:
         Callback.active.add((_started, None, None, None, _finished))
 
     def add_from_task(self, report: Report) -> None:
-        """On dask's threads, the worst block is told when the computation ends. Elsewhere, the first bad one is."""
+        """On dask's threads, warn of the worst block when the computation ends. Elsewhere, warn of the first."""
         with _lock:
             if os.getpid() in _computations:
                 _pending[self.call] = _pending.get(self.call, Report()) | report
@@ -96,7 +96,7 @@ def _in_worker() -> bool:
 
 
 def _is_first(name: str) -> bool:
-    """Whether no other worker of the cluster has asked. A queue of one place decides that on the scheduler."""
+    """Whether this is the first worker to ask for this name. A queue of length one on the scheduler decides."""
     try:
         sys.modules["distributed"].Queue(name, maxsize=1).put(0, timeout=0.2)
     except TimeoutError:

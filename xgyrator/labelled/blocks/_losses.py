@@ -1,4 +1,4 @@
-"""Tells the light that a result's grid misses or cannot resolve, and light that is too steep."""
+"""Estimates the light that a result's grid misses or cannot resolve, and light that is too steep."""
 
 import math
 from collections.abc import Callable

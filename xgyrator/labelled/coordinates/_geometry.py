@@ -18,11 +18,11 @@ _SINGLE_ROW = Axis(1, 1.0, 0.0)
 
 @dataclass(frozen=True)
 class Recalled:
-    """The scale and the centres that a field remembers, each as its value and unit, for its coordinates of today."""
+    """The scale and the centres in a field's record, each as its value and unit, for the current coordinates."""
 
     scale: Mapping | None = None
     centers: Mapping[str, Mapping] = field(default_factory=dict)
-    #: For "scale" and "center", why they may not be right. Whoever relies on one must say so.
+    #: For "scale" and "center", why they may not be right. A caller that uses the value must issue the warning.
     warnings: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -70,9 +70,9 @@ def natural_scale(rulers: Sequence[Ruler]) -> float:
 def resolve(
     rulers: tuple[Ruler, ...], scale: Any, center: Any, recalled: Recalled, *, central: bool, offer: str = ""
 ) -> Geometry:
-    """Settle the scale and the centre. One error lists everything that is missing.
+    """Determine the scale and the centre. One error lists everything that is missing.
 
-    `central` demands the optical axis within the middle half of the window. `offer` is another way out.
+    `central` demands the optical axis within the middle half of the window. `offer` is further advice for that error.
     """
     problems = []
     value, centers = 1.0, (0.0,) * len(rulers)
@@ -124,7 +124,7 @@ def length_in_x_unit(rulers: Sequence[Ruler], length: Any, what: str) -> float:
     """A positive number or text with a unit, that stands for one length along every ruler."""
     value, unit = _units.parse(length, what)
     if not 0 < value < math.inf:
-        raise GyratorError(f"{what}={length!r} is no length. Pass a finite value above zero.")
+        raise GyratorError(f"{what} must be a finite length above zero, not {length!r}.")
     if unit is None:
         if any(_per_x_unit(ruler, rulers) != 1 for ruler in rulers):
             raise GyratorError(
@@ -165,7 +165,7 @@ def _centers(rulers: Sequence[Ruler], center: Any, recalled: Recalled) -> tuple[
         ratio = 1.0 if unit is None else _units.factor(unit, ruler.unit)
         if ratio is None or not math.isfinite(value):
             raise GyratorError(
-                f"center={center!r} is no position along {ruler.dim}, which has {_describe_units([ruler])}. "
+                f"center={center!r} is not a position along {ruler.dim}, which has {_describe_units([ruler])}. "
                 "Pass finite numbers in the coordinates' unit."
             )
         centers.append(value * ratio)

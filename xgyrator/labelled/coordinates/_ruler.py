@@ -13,7 +13,7 @@ from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Axis, natural_step
 from xgyrator.labelled.coordinates import _packing
 
-#: As shares of the step: deviations that always pass, and the most that rounding may excuse.
+#: As shares of the step: the deviation that always counts as even, and the most that may be put down to rounding.
 _ALWAYS, _ROUNDING = 1e-4, 0.05
 
 
@@ -117,7 +117,7 @@ def _fit(dim: str, values: np.ndarray, unit: str | None, given: bool) -> Ruler:
     deviation = float(np.abs(residual).max())
     is_even = deviation <= _ALWAYS * abs(step) or deviation <= min(_rounding(points), _ROUNDING * abs(step))
     if is_even and deviation > 1e-9 * abs(step):
-        # Rounded values: a fit through all of them beats the line through the two ends.
+        # Rounded values: a fit through all of them is more accurate than the line through the two ends.
         slope, intercept = np.polyfit(index, residual, 1)
         start, step = start + float(intercept), step + float(slope)
     return Ruler(dim, values, unit, given, start, step, deviation, is_even)

@@ -1,1 +1,1 @@
-"""What a field remembers of its transforms, and how much of that still holds."""
+"""The record of a field's transforms, and the checks that it is still valid."""

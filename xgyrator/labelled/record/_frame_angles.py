@@ -1,4 +1,4 @@
-"""Whether a record still speaks for all the frames and angles of a field."""
+"""Reads each frame's angle from the record, and checks that the frames are still those that were transformed."""
 
 import math
 from collections.abc import Hashable
@@ -14,7 +14,7 @@ from xgyrator.labelled.record import _record, _stamps
 
 
 def recorded_angles(field: xr.DataArray, record: _record.Record) -> Angles:
-    """The angles of the field's frames, with a warning where the record cannot vouch for them."""
+    """The angles of the field's frames, with a warning if the frames may not match the record."""
     frames, alpha = _stamps.frames_of(field.attrs, record), record["alpha"]
     terms = {stamp.get("transform") for stamp in _stamps.read(field.attrs)} - {None, _stamps.identity(record)}
     problem = "it combines the results of several transforms" if terms else None
@@ -27,7 +27,7 @@ def recorded_angles(field: xr.DataArray, record: _record.Record) -> Angles:
     if problem:
         _warn(
             GyratorWarning(
-                f"The record cannot vouch for this field: {problem}. The inverse uses {used}. To give or confirm "
+                f"The frames may not match the angles recorded for them: {problem}. The inverse uses {used}. To give or confirm "
                 "the angles, pass alpha=, as a number or as a DataArray with one for each frame."
             )
         )

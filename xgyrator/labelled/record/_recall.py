@@ -1,4 +1,4 @@
-"""Follows a recorded scale and centre to the coordinates that a field has now."""
+"""Converts a recorded scale and centre to the coordinates that a field has now."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from xgyrator.labelled.coordinates._geometry import Recalled
 from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _stamps
 
-#: In a coordinate's encoding: the name that it had. Only where nothing else would tell x from y after a renaming.
+#: In a coordinate's encoding: the name that it had. It is set only if a renaming could not be detected otherwise.
 FORMER_NAME = "xgyrator_dim"
 #: Positions this close, as a share of the step, are the same.
 _SLACK = 2e-3
@@ -58,7 +58,7 @@ def recall(field: xr.DataArray, rulers: Sequence[Ruler]) -> Recalled:
         _agree(centers[dim], center, _SLACK * steps[dim]) for one in each for dim, center in one.centers.items()
     ):
         centers, differ = {}, [*differ, "center"]
-    # Modes of several sizes make one beam, which has never had a scale.
+    # A sum of modes of different sizes is an ordinary beam without a scale, so it gets no warning.
     if differ and not all(stamp.get("mode") for stamp in stamps):
         requested = " and ".join(f"{name}=" for name in differ)
         problem = f"This field combines others whose {' and '.join(differ)} differ, so it has none of its own. Pass {requested}."

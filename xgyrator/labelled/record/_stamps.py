@@ -1,4 +1,4 @@
-"""Attributes beside the record that tell what xarray has done to a field since. docs/formats.md describes them.
+"""Attributes beside the record that reveal what xarray has done to a field since. docs/formats.md describes them.
 
 Arithmetic drops an attribute whose values differ, so a sum of results loses its record. An axis stamp is named
 after its own content, so a sum keeps that of every term. The record itself stays free of whatever differs
@@ -128,7 +128,7 @@ def frames_of(attrs: Mapping, record: _record.Record) -> Stamp | None:
 
 
 def read(attrs: Mapping) -> Sequence[Stamp]:
-    """The axis stamps. A record that has none of its own stands in for it."""
+    """The axis stamps. If the record has no stamp, one is made from it."""
     stamps, record = [_parse(attrs, key) for key in attrs if _is_axis(key)], _record.read(attrs)
     if "scale" not in record or any(all(one[key] == record[key] for key in ("scale", "center")) for one in stamps):
         return stamps

@@ -32,7 +32,7 @@ def informative_channels(values: np.ndarray) -> slice | int:
 
 
 class Channels:
-    """Lazy pictures of which only some channels are kept. Every read checks that the others are idle."""
+    """Lazy pictures of which only some channels are kept. Every read checks that the others carry no information."""
 
     def __init__(self, data: Any, kept: slice | int) -> None:
         self._data, self._kept, self.dtype = data, kept, data.dtype

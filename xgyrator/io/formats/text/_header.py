@@ -1,4 +1,4 @@
-"""The sampling that the lines round a matrix state."""
+"""The sampling that the lines around a matrix state."""
 
 import re
 from collections.abc import Sequence

@@ -62,7 +62,9 @@ def _matrix(place: Place, lines: list[tuple[int, str]]) -> Contents:
     frames = [_without_labels(part) for part in _frames(place, body, {number for number, _ in lines})]
     (values, coords), (ny, nx) = frames[0], frames[0][0].shape
     if min(ny, nx) < 2:
-        raise GyratorError(f"{place} holds {ny}×{nx} numbers, which is a line and no image. Export the whole frame.")
+        raise GyratorError(
+            f"{place} holds {ny}×{nx} numbers, which is a line and not an image. Export the whole frame."
+        )
     if len(frames) > 1:
         values = np.stack([frame for frame, _ in frames])
     raw = Raw(values, dims=("frame", "y", "x")[-values.ndim :], spacing_source="its header")
@@ -130,7 +132,7 @@ def _body(place: Place, rows: list[_Row]) -> list[_Row]:
         if None in row.values[skip:]:
             text = row.cells[row.values.index(None, int(None in row.values[1:]))]
             raise GyratorError(
-                f"Line {row.line} of {place} holds {text[:40]!r}, which is no number. Mend that line, and keep "
+                f"Line {row.line} of {place} holds {text[:40]!r}, which is not a number. Correct that line, and keep "
                 "one matrix in each file."
             )
         if len(row.cells) != width:

@@ -79,12 +79,12 @@ def listed(place: object, table: np.ndarray, names: list[str] | None, header: Se
     if not columns or len(columns) == table.shape[1]:
         return None
     if (lost := np.flatnonzero(~np.isfinite(table[:, list(columns.values())]).all(axis=1))).size:
-        raise GyratorError(f"In {place}, the position of point {lost[0] + 1} is missing. Mend that row.")
+        raise GyratorError(f"In {place}, the position of point {lost[0] + 1} is missing. Correct that row.")
     axes = {dim: _levels(table[:, i].real) for dim, i in reversed(columns.items())}
     axes = {dim: axis for dim, axis in axes.items() if axis[0].size > 1}
     shape, index = tuple(levels.size for levels, _ in axes.values()), tuple(at for _, at in axes.values())
     if len(axes) < 2:
-        raise GyratorError(f"{place} lists points along one line: it is a profile, and no image. Export a whole plane.")
+        raise GyratorError(f"{place} lists points along one line: it is a profile, not an image. Export a whole plane.")
     if math.prod(shape) != len(table) or np.unique(np.ravel_multi_index(index, shape)).size != len(table):
         raise GyratorError(
             f"{place} lists {len(table)} points, which do not fill a grid of {'×'.join(map(str, shape))} once each. "
@@ -132,7 +132,7 @@ def comsol_grid(place: object, lines: list[tuple[int, str]]) -> Contents | None:
         elif mark.startswith("%"):
             blocks[-1][0].append(line.strip('%" \t'))
         elif None in (row := [dialect.number(cell) for cell in dialect.split(line)]):
-            raise GyratorError(f"Line {number} of {place} holds something that is no number. Mend that line.")
+            raise GyratorError(f"Line {number} of {place} holds something that is not a number. Correct that line.")
         else:
             blocks[-1][1].append(row)
     unit = _header.length_unit([line for _, line in lines[:50]])

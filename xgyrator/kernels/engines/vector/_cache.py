@@ -16,7 +16,7 @@ def _path(key: str) -> Path:
 
 
 def _checksum(key: str, code: bytes) -> bytes:
-    """It covers the key too, so that sound code under the wrong name is never run."""
+    """It covers the key too, so that intact code under the wrong name is never run."""
     return hashlib.sha256(key.encode() + code).digest()
 
 

@@ -19,7 +19,7 @@ from xgyrator.kernels.engines.vector._tables import chirp_tables
 
 #: Frames that must be converted go through a buffer of about this size.
 _STAGING_BYTES = 2**18
-#: Threads take a pass in so many shares each, so that one which starts late holds nobody up.
+#: Threads take a pass in so many shares each, so that a thread which starts late does not delay the others.
 _SHARES = 4
 
 

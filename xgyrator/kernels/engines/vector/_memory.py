@@ -1,4 +1,4 @@
-"""The engine's buffers. Nothing checks their bounds, so the tests put guard bands round whatever is made here."""
+"""The engine's buffers. Nothing checks their bounds, so the tests put guard bytes around whatever is made here."""
 
 from typing import Any
 

@@ -28,14 +28,14 @@ def dft(x: Sequence[Complex]) -> list[Complex]:
         )
         out[0] = sum(sums, x[0])
         for k in range(1, half + 1):
-            turns = [math.tau * k * i / size for i in range(1, half + 1)]
-            first, *rest = (one.scaled(math.sin(turn)) for one, turn in zip(differences, turns, strict=True))
-            even = sum((one.scaled(math.cos(turn)) for one, turn in zip(sums, turns, strict=True)), x[0])
+            angles = [math.tau * k * i / size for i in range(1, half + 1)]
+            first, *rest = (one.scaled(math.sin(angle)) for one, angle in zip(differences, angles, strict=True))
+            even = sum((one.scaled(math.cos(angle)) for one, angle in zip(sums, angles, strict=True)), x[0])
             out[k], out[-k] = even.minus_plus_j(sum(rest, first))
         return out
     for k, (even, odd) in enumerate(zip(dft(x[::2]), dft(x[1::2]), strict=True)):
         if k % max(half // 2, 1):
-            # A multiple of 90° is left to the sum, and the rest of the turn takes two multiplications and two more.
+            # A multiple of 90° is left to the sum below. Written with a tangent, the rest fuses with the additions.
             root = cmath.exp(-2j * math.pi * (k % (half // 2)) / size)
             tangent = root.imag / root.real
             odd = Complex(odd.re - odd.im * tangent, odd.im + odd.re * tangent).scaled(root.real)
