@@ -15,6 +15,7 @@ dependencies:
   - scipy>=1.14
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - typing-extensions>=4.10
   - xarray>=2025.11
   - zarr>=3.1.6
   - astropy>=7.0

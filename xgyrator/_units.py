@@ -2,11 +2,16 @@
 
 import math
 import re
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from xgyrator.errors import GyratorError
+
+#: A number, text such as "40um" or "45deg", or a pint or astropy quantity. help() shows these aliases by name.
+Length = TypeAliasType("Length", SupportsFloat | str)
+Angle = TypeAliasType("Angle", SupportsFloat | str)
 
 _PREFIXES = {"k": 3, "": 0, "d": -1, "c": -2, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _WORDS = {"kilo": 3, "": 0, "deci": -1, "centi": -2, "milli": -3, "micro": -6, "nano": -9, "pico": -12}

@@ -1,63 +1,61 @@
 """`.xg` on DataArray, Dataset and DataTree. Importing xgyrator registers it."""
 
-import os
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Generic, Unpack
 
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator import beam
+from xgyrator._units import Length
 from xgyrator.beam._retrieve import RetrieveOptions
 from xgyrator.io.stores._disk import require_new_file
+from xgyrator.io.stores._place import PathLike
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._request import GyratorOptions, InverseOptions
+from xgyrator.labelled._types import Angles, Dims, Field, Labelled
+from xgyrator.labelled.coordinates._systems import Optics
 from xgyrator.plotting import _figures
-from xgyrator.plotting._panel import PlotOptions
+from xgyrator.plotting._panel import Kind, Origin, PlotOptions
 from xgyrator.transforms._gyrator import gyrator
 from xgyrator.transforms._inverse import igyrator
 from xgyrator.transforms._propagate import PropagateOptions, propagate
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 __all__: list[str] = []
-
-_Field = TypeVar("_Field", xr.DataArray, xr.Dataset, xr.DataTree)
 
 
 @xr.register_dataarray_accessor("xg")
 @xr.register_dataset_accessor("xg")
 @xr.register_datatree_accessor("xg")
-class _Accessor(Generic[_Field]):
-    def __init__(self, field: _Field) -> None:
-        self._field: _Field = field
+class _Accessor(Generic[Labelled]):
+    def __init__(self, field: Labelled) -> None:
+        self._field: Labelled = field
 
     @forwards_keywords(gyrator)
-    def gyrator(self, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> _Field:
+    def gyrator(self, alpha: Angles, **options: Unpack[GyratorOptions]) -> Labelled:
         """The same as `xg.gyrator(field, alpha, **options)`."""
         return gyrator(self._field, alpha, **options)
 
     @forwards_keywords(igyrator)
-    def igyrator(self, **options: Unpack[InverseOptions]) -> _Field:
+    def igyrator(self, **options: Unpack[InverseOptions]) -> Labelled:
         """The same as `xg.igyrator(field, **options)`."""
         return igyrator(self._field, **options)
 
     @forwards_keywords(propagate)
-    def propagate(self, system: Any, wavelength: Any, **options: Unpack[PropagateOptions]) -> _Field:
+    def propagate(self, system: Optics, wavelength: Length, **options: Unpack[PropagateOptions]) -> Labelled:
         """The same as `xg.propagate(field, system, wavelength, **options)`."""
         return propagate(self._field, system, wavelength, **options)
 
     def measure(
-        self, *, wavelength: Any = None, intensity: bool = False, dims: Sequence[str] | None = None
+        self, *, wavelength: Length | None = None, intensity: bool = False, dims: Dims | None = None
     ) -> xr.Dataset:
         """The same as `xg.beam.measure(field)`."""
         return beam.measure(self._one(), wavelength=wavelength, intensity=intensity, dims=dims)
 
-    def prepare(
-        self, *, dark: ArrayLike | None = None, recenter: bool = False, dims: Sequence[str] | None = None
-    ) -> xr.DataArray:
+    def prepare(self, *, dark: Field | None = None, recenter: bool = False, dims: Dims | None = None) -> xr.DataArray:
         """The same as `xg.beam.prepare(raw)`."""
         return beam.prepare(self._one(), dark=dark, recenter=recenter, dims=dims)
 
@@ -68,11 +66,11 @@ class _Accessor(Generic[_Field]):
 
     def plot(
         self,
-        kind: str = "magnitude",
+        kind: Kind = "magnitude",
         *,
-        dims: Sequence[str] | None = None,
-        ax: Any = None,
-        origin: str | None = None,
+        dims: Dims | None = None,
+        ax: "Axes | None" = None,
+        origin: Origin | None = None,
         crop: bool = False,
     ) -> "Figure":
         """Draw the field with true aspect and physical axes, and return the matplotlib figure.
@@ -110,11 +108,11 @@ class _Accessor(Generic[_Field]):
 
     def save_plot(
         self,
-        path: str | os.PathLike,
-        kind: str = "magnitude",
+        path: PathLike,
+        kind: Kind = "magnitude",
         *,
-        dims: Sequence[str] | None = None,
-        origin: str | None = None,
+        dims: Dims | None = None,
+        origin: Origin | None = None,
         crop: bool = False,
         overwrite: bool = False,
     ) -> None:

@@ -22,8 +22,8 @@ def require_light(frame: np.ndarray, name: str) -> None:
     light, below = values[values > 0].sum(dtype=float), -values[values < 0].sum(dtype=float)
     if below > 0.8 * light and below > 0:
         raise GyratorError(
-            f"{name} is mostly negative, so it is not an intensity. Check that it is not an amplitude, phase or logarithm, "
-            "and that the dark frame was not too bright."
+            f"{name} is mostly negative, so it is not an intensity. Check that it is not an amplitude, a phase or a "
+            "logarithm, and that the dark frame was not too bright."
         )
     if not light > 0 or values.min() == values.max():
         raise GyratorError(f"{name} is empty: it holds no beam. Leave it out, together with its angle or distance.")

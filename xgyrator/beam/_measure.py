@@ -1,20 +1,19 @@
 """`xg.beam.measure`."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator import _units
+from xgyrator._units import Length
 from xgyrator.beam import _intensity
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._moments import moments
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
+from xgyrator.labelled._types import Dims, Field
 from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._report import Report
@@ -33,7 +32,7 @@ _GAPS = (
 
 
 def measure(
-    field: ArrayLike, *, wavelength: Any = None, intensity: bool = False, dims: Sequence[str] | None = None
+    field: Field, *, wavelength: Length | None = None, intensity: bool = False, dims: Dims | None = None
 ) -> xr.Dataset:
     """The second-moment figures of each frame, each with its unit. They are lazy for a dask-backed stack.
 

@@ -1,27 +1,25 @@
 """`xg.beam.prepare`."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import scipy
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator.beam import _cleaning, _intensity
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import replaced_coords, valid_attrs
+from xgyrator.labelled._types import Dims, Field
 from xgyrator.labelled.record import _stamps
 
 #: Dark pixels that are kept round the beam.
 _MARGIN = 4
 
 
-def prepare(
-    raw: ArrayLike, *, dark: ArrayLike | None = None, recenter: bool = False, dims: Sequence[str] | None = None
-) -> xr.DataArray:
+def prepare(raw: Field, *, dark: Field | None = None, recenter: bool = False, dims: Dims | None = None) -> xr.DataArray:
     """Turn a camera's raw counts into intensities of unit power, cropped to what the beam needs.
 
     It removes the background and the stray light away from the beam, and sets saturated pixels to NaN. Within the

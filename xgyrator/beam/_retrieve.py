@@ -9,19 +9,20 @@ from typing import Any, TypedDict
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator import _units
 from xgyrator._progress import Progress
+from xgyrator._units import Length
 from xgyrator.beam import _intensity, _solver
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.labelled import _fields
+from xgyrator.labelled._types import Center, Dims, Field, Scale
 from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.coordinates import _geometry
-from xgyrator.labelled.coordinates._systems import Sweep, dimensionless
+from xgyrator.labelled.coordinates._systems import Optics, Sweep, dimensionless
 from xgyrator.labelled.record import _stamps
 
 #: A mean residual above this is a poor fit, and fields further apart than this are different ones.
@@ -47,25 +48,25 @@ _BEYOND = (
 class RetrieveOptions(TypedDict, total=False):
     """The keywords of `xg.beam.retrieve`."""
 
-    wavelength: Any
-    systems: Sequence[Any] | None
-    scale: Any
-    center: Any
+    wavelength: Length | None
+    systems: Sequence[Optics] | None
+    scale: Scale | None
+    center: Center | None
     seed: int
     progress: bool | None
-    dims: Sequence[str] | None
+    dims: Dims | None
 
 
 def retrieve(
-    frames: ArrayLike,
+    frames: Field,
     *,
-    wavelength: Any = None,
-    systems: Sequence[Any] | None = None,
-    scale: Any = None,
-    center: Any = None,
+    wavelength: Length | None = None,
+    systems: Sequence[Optics] | None = None,
+    scale: Scale | None = None,
+    center: Center | None = None,
     seed: int = 0,
     progress: bool | None = None,
-    dims: Sequence[str] | None = None,
+    dims: Dims | None = None,
 ) -> xr.Dataset:
     """The complex field behind intensities that were measured in several planes.
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator.encryption import _chaos
 from xgyrator.encryption._bit_planes import BitPlaneCipher
 from xgyrator.encryption._key import Key
 from xgyrator.errors import GyratorError
 from xgyrator.labelled._frames import Image
+from xgyrator.labelled._types import Dims, Field
 from xgyrator.labelled.record import _record
 from xgyrator.transforms._domains import to_domain
 
@@ -22,7 +22,7 @@ _RANGE = "cipher_range"
 
 
 def encrypt(
-    image: ArrayLike, key: Key, *, region: int | tuple[int, int] | None = None, dims: Sequence[str] | None = None
+    image: Field, key: Key, *, region: int | tuple[int, int] | None = None, dims: Dims | None = None
 ) -> xr.DataArray:
     """A complex cipher image. It carries all that decryption needs except the key, and nothing of the key.
 

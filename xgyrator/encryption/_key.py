@@ -5,9 +5,11 @@ import numbers
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
+from xgyrator._units import Angle
 from xgyrator.errors import GyratorError
 from xgyrator.io import _keys
 from xgyrator.io.stores._place import PathLike
@@ -52,12 +54,12 @@ class Key:
     @classmethod
     def generate(
         cls,
-        alpha: float | Sequence[float],
+        alpha: Angle | Sequence[Angle],
         *,
         seed: int | None = None,
         bits: int = 16,
-        scheme: str | None = None,
-        domain: str = "gyrator",
+        scheme: Literal["chaos", "phase"] | None = None,
+        domain: Literal["gyrator", "frft"] = "gyrator",
     ) -> "Key":
         """A new key.
 

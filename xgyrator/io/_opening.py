@@ -1,19 +1,26 @@
 """How a caller wants a file to be read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
+from numpy.typing import ArrayLike
+from typing_extensions import TypeAliasType
+
+from xgyrator._units import Length
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._place import PathLike
+
+PixelSize = TypeAliasType("PixelSize", Length | tuple[Length, Length] | Mapping[str, Length])
+Coords = TypeAliasType("Coords", Mapping[str, str | Sequence[Length] | ArrayLike])
 
 
 class OpenOptions(TypedDict, total=False):
     """The keywords of `xg.open_field` besides `variable`, for the functions that pass them on."""
 
-    axes: Any
-    pixel_size: Any
-    coords: Mapping[str, Any] | None
+    axes: str | Sequence[str] | None
+    pixel_size: PixelSize | None
+    coords: Coords | None
     imag: PathLike | None
     phase: PathLike | None
     intensity: bool

@@ -1,16 +1,15 @@
 """`xg.save_field`."""
 
-from numpy.typing import ArrayLike
-
 from xgyrator.io.formats._table import WRITERS, is_single_file
 from xgyrator.io.stores import _store, _whole
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled._fields import as_field
+from xgyrator.labelled._types import Field
 
 
-def save_field(field: ArrayLike, path: PathLike, *, overwrite: bool = False) -> None:
+def save_field(field: Field, path: PathLike, *, overwrite: bool = False) -> None:
     """Save a field with its coordinates and its record. The file or store appears whole or not at all.
 
     Parameters

@@ -6,7 +6,6 @@ import uuid
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,7 +14,7 @@ from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.io import _choice, _series
 from xgyrator.io._labels import label
-from xgyrator.io._opening import Opening
+from xgyrator.io._opening import Coords, Opening, PixelSize
 from xgyrator.io._values import Joined, Values
 from xgyrator.io.formats import _zarr
 from xgyrator.io.formats._contents import unit_attrs
@@ -216,9 +215,9 @@ def open_field(
     path: PathLike,
     *,
     variable: str | None = None,
-    axes: Any = None,
-    pixel_size: Any = None,
-    coords: Mapping[str, Any] | None = None,
+    axes: str | Sequence[str] | None = None,
+    pixel_size: PixelSize | None = None,
+    coords: Coords | None = None,
     imag: PathLike | None = None,
     phase: PathLike | None = None,
     intensity: bool = False,

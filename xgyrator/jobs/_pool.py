@@ -6,7 +6,9 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from typing_extensions import TypeAliasType
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
@@ -14,6 +16,11 @@ from xgyrator.io._values import Values
 from xgyrator.jobs._tasks import Task
 from xgyrator.jobs._worker import Outcome, Worker
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+#: The address of a dask scheduler, or a client.
+Scheduler = TypeAliasType("Scheduler", "str | Client")
 #: How long a scheduler may take to connect, and to answer.
 _CONNECT_SECONDS, _SILENT_SECONDS = 10, 30
 _LONGEST_BATCH = 32

@@ -4,16 +4,19 @@ from collections.abc import Callable
 from typing import Any, Unpack
 
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator._progress import Progress
+from xgyrator._units import Length
 from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source, open_field
 from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, JobRequest
+from xgyrator.jobs._pool import Scheduler
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Placement, Request, take
+from xgyrator.labelled._types import Angles
+from xgyrator.labelled.coordinates._systems import Optics
 from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 from xgyrator.transforms._inverse import igyrator, prepare_inverse
 from xgyrator.transforms._propagate import PropagateOptions, prepare_propagation, propagate
@@ -65,12 +68,12 @@ class UndoOptions(InverseOptions, OpenOptions, total=False):
 def transform_store(
     source: PathLike,
     target: PathLike,
-    alpha: ArrayLike,
+    alpha: Angles,
     *,
     variable: str | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     **options: Unpack[TransformOptions],
 ) -> xr.DataArray:
     """Transform a stored stack of any size in bounded memory, and return the result, opened lazily.
@@ -124,7 +127,7 @@ def inverse_store(
     variable: str | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     **options: Unpack[UndoOptions],
 ) -> xr.DataArray:
     """Undo a stored transform as a job, and return the result, opened lazily.
@@ -157,13 +160,13 @@ def inverse_store(
 def propagate_store(
     source: PathLike,
     target: PathLike,
-    system: Any,
-    wavelength: Any,
+    system: Optics,
+    wavelength: Length,
     *,
     variable: str | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     **options: Unpack[PropagateStoreOptions],
 ) -> xr.DataArray:
     """Send a stored stack through an optical system as a job, and return the result, opened lazily.

@@ -9,18 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
+from typing_extensions import TypeAliasType
 
 from xgyrator import _units
 from xgyrator._system import count_workers, require_memory
+from xgyrator._units import Angle
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.kernels._grid import Axis, Grid, natural_step
 from xgyrator.kernels.engines import _choice
+from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods import _table
-from xgyrator.kernels.methods._method import Direction, Spec
+from xgyrator.kernels.methods._method import Direction, Route, Spec
+from xgyrator.kernels.methods._table import MethodName, Precision
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
+
+Array = TypeAliasType("Array", ArrayLike)
+Points = TypeAliasType("Points", tuple[ArrayLike, ArrayLike] | Mapping[str, ArrayLike])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +62,7 @@ class Plan:
             kernel.run(frames, target, count_workers(self._workers if workers is None else workers))
         return out
 
-    def __call__(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
+    def __call__(self, array: Array, *, workers: int | None = None) -> np.ndarray:
         """Transform a frame or a stack.
 
         Parameters
@@ -72,7 +79,7 @@ class Plan:
         """
         return self._run("forward", array, workers)
 
-    def inverse(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
+    def inverse(self, array: Array, *, workers: int | None = None) -> np.ndarray:
         """Take a result back to the input's grid, as `xg.igyrator` does.
 
         Parameters
@@ -93,7 +100,7 @@ class Plan:
         """
         return self._run("inverse", array, workers)
 
-    def adjoint(self, array: ArrayLike, *, workers: int | None = None) -> np.ndarray:
+    def adjoint(self, array: Array, *, workers: int | None = None) -> np.ndarray:
         """Apply the exact conjugate transpose, so that `vdot(plan(a), b)` equals `vdot(a, plan.adjoint(b))`.
 
         Gradients and iterative solvers need it. It equals `inverse` only for the methods that keep the grid and are
@@ -176,17 +183,17 @@ class Plan:
 
 def plan(
     shape: tuple[int, int],
-    alpha: float | str,
+    alpha: Angle,
     *,
     spacing: float | tuple[float, float] | None = None,
-    method: str = "auto",
-    dtype: DTypeLike = "complex128",
-    route: str = "auto",
-    out_grid: tuple[ArrayLike, ArrayLike] | Mapping[str, ArrayLike] | None = None,
+    method: MethodName = "auto",
+    dtype: Precision = "complex128",
+    route: Route = "auto",
+    out_grid: Points | None = None,
     antialias: bool = False,
     full: bool = False,
     workers: int | None = None,
-    engine: str = "auto",
+    engine: Engine = "auto",
 ) -> Plan:
     """Prepare a gyrator transform for plain arrays of one shape.
 

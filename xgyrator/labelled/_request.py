@@ -3,19 +3,18 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal, TypedDict, TypeVar
+from typing import Any, Literal, TypedDict, TypeVar, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.engines._choice import require_engine
+from xgyrator.kernels.engines._choice import Engine, require_engine
 from xgyrator.kernels.methods import _table
-from xgyrator.kernels.methods._method import Method
+from xgyrator.kernels.methods._method import Method, Route
+from xgyrator.kernels.methods._table import MethodName, Precision
+from xgyrator.labelled._types import Angles, Center, Dims, NanPolicy, Positions, Scale, Tolerance
 
-NAN_POLICIES = ("raise", "zero", "propagate")
-
-Tolerance = float | Literal["auto"] | None
+NAN_POLICIES = get_args(NanPolicy)
 
 _Part = TypeVar("_Part")
 
@@ -23,44 +22,44 @@ _Part = TypeVar("_Part")
 class GyratorOptions(TypedDict, total=False):
     """The keywords of `xg.gyrator`, for the functions that pass them on."""
 
-    method: str
-    dims: Sequence[str] | None
-    scale: float | str | None
-    center: Any
-    out_grid: Any
+    method: MethodName
+    dims: Dims | None
+    scale: Scale | None
+    center: Center | None
+    out_grid: Positions | None
     antialias: bool
-    route: str
+    route: Route
     full: bool
-    dtype: DTypeLike | None
-    nan_policy: str
+    dtype: Precision | None
+    nan_policy: NanPolicy
     workers: int | None
     tolerance: Tolerance
-    engine: str
+    engine: Engine
 
 
 class InverseOptions(TypedDict, total=False):
     """The keywords of `xg.igyrator`."""
 
-    alpha: ArrayLike | None
-    dtype: DTypeLike | None
-    nan_policy: str | None
+    alpha: Angles | None
+    dtype: Precision | None
+    nan_policy: NanPolicy | None
     workers: int | None
     tolerance: Tolerance
-    engine: str
+    engine: Engine
 
 
 class FrftOptions(TypedDict, total=False):
     """The keywords of `xg.frft`."""
 
-    method: str
-    dims: str | Sequence[str] | None
-    scale: float | str | None
-    center: Any
-    dtype: DTypeLike | None
-    nan_policy: str
+    method: Literal["dhgf", "ccc"]
+    dims: Dims | None
+    scale: Scale | None
+    center: Center | None
+    dtype: Precision | None
+    nan_policy: NanPolicy
     workers: int | None
     tolerance: Tolerance
-    engine: str
+    engine: Engine
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,11 @@ import scipy.special
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._units import Length
 from xgyrator.errors import AliasingWarning, GyratorError, _warn
 from xgyrator.kernels.hermite._functions import hermite_functions
 from xgyrator.labelled import _fields
+from xgyrator.labelled._types import Positions
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _stamps
@@ -38,7 +40,7 @@ def _laguerre(p: int, l: int, y: np.ndarray, x: np.ndarray) -> np.ndarray:
     return current * np.exp(1j * l * np.arctan2(y, x))
 
 
-def hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | None = None) -> xr.DataArray:
+def hermite_gauss(k: int, l: int, grid: Positions, *, waist: Length | None = None) -> xr.DataArray:
     """The Hermite-Gauss beam with k nodes along x and l along y.
 
     It has unit power, ∬|g|² dx dy = 1 in the grid's units, and records its scale. A grid that cannot hold it gives an
@@ -70,7 +72,7 @@ def hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | None = None
     return _mode(f"HG({k},{l})", lambda y, x: _hermite(k, x) * _hermite(l, y), (_edge(l), _edge(k)), grid, waist)
 
 
-def rotated_hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | None = None) -> xr.DataArray:
+def rotated_hermite_gauss(k: int, l: int, grid: Positions, *, waist: Length | None = None) -> xr.DataArray:
     """HG(k, l) rotated by 45° from x towards y.
 
     The gyrator transform multiplies it by exp(−jα(k − l)). These are the paper's equations (52) and (53).
@@ -101,7 +103,7 @@ def rotated_hermite_gauss(k: int, l: int, grid: Any, *, waist: float | str | Non
     return _mode(f"RHG({k},{l})", values, (edge, edge), grid, waist)
 
 
-def laguerre_gauss(p: int, l: int, grid: Any, *, waist: float | str | None = None) -> xr.DataArray:
+def laguerre_gauss(p: int, l: int, grid: Positions, *, waist: Length | None = None) -> xr.DataArray:
     """The Laguerre-Gauss beam with the phase exp(+j·l·atan2(y, x)). Its radial part is positive next to the axis.
 
     Parameters

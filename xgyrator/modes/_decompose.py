@@ -1,30 +1,30 @@
 """`xg.modes.decompose`."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
+from xgyrator._units import Length
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.hermite import _wigner
 from xgyrator.kernels.hermite._functions import hermite_functions
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
+from xgyrator.labelled._types import Center, Dims, Field, Scale
 from xgyrator.modes import _beams
 
 
 def decompose(
-    field: ArrayLike,
-    basis: str = "hg",
+    field: Field,
+    basis: Literal["hg", "lg"] = "hg",
     *,
     order: int,
-    waist: float | str | None = None,
-    scale: float | str | None = None,
-    center: Any = None,
-    dims: Sequence[str] | None = None,
+    waist: Length | None = None,
+    scale: Scale | None = None,
+    center: Center | None = None,
+    dims: Dims | None = None,
 ) -> xr.DataArray:
     """The overlaps of a field with the modes of unit power.
 

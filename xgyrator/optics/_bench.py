@@ -1,15 +1,15 @@
 """The gyrator of Rodrigo, Alieva and Calvo (Optics Express 15, 2190, 2007)."""
 
 import math
-from typing import Any
 
+from xgyrator._units import Angle, Length
 from xgyrator.errors import GyratorError
 from xgyrator.optics._elements import Cylinder, Rotation, Space
 from xgyrator.optics._measures import metres, one_angle
 from xgyrator.optics._system import System
 
 
-def three_lens_gyrator(alpha: Any, distance: Any) -> System:
+def three_lens_gyrator(alpha: Angle, distance: Length) -> System:
     """Three pairs of cylindrical lenses, `distance` apart, that are a gyrator at the scale √(λ·distance/2π).
 
     Only the lenses' angles depend on `alpha`. They reach from 90° to 270°. For other angles the system ends with a

@@ -3,11 +3,12 @@
 import math
 import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from xgyrator._units import Angle, Length
 from xgyrator.errors import GyratorError
 from xgyrator.optics._measures import in_degrees, in_mm, metres, one_angle
 
@@ -75,7 +76,7 @@ class Space(Element):
     0.02
     """
 
-    def __init__(self, distance: Any, index: float = 1) -> None:
+    def __init__(self, distance: Length, index: float = 1) -> None:
         if not isinstance(index, numbers.Real) or not 0 < float(index) < math.inf:
             raise GyratorError(f"index must be a number above zero, such as 1.5, not {index!r}.")
         self.distance: float = metres(distance, "distance")
@@ -122,7 +123,7 @@ class Lens(Element):
     -5.0
     """
 
-    def __init__(self, focal_length: Any) -> None:
+    def __init__(self, focal_length: Length) -> None:
         self.focal_length = _focal_length(focal_length)
         self._matrix = np.block([[_ONE, _NONE], [-_ONE / self.focal_length, _ONE]])
 
@@ -158,7 +159,7 @@ class Cylinder(Element):
     cylinder, f = 150 mm, focusing along 45°
     """
 
-    def __init__(self, focal_length: Any, angle: Any) -> None:
+    def __init__(self, focal_length: Length, angle: Angle) -> None:
         self.focal_length, self.angle = _focal_length(focal_length), one_angle(angle, "angle")
         along = np.array([math.cos(self.angle), math.sin(self.angle)])
         self._matrix = np.block([[_ONE, _NONE], [-np.outer(along, along) / self.focal_length, _ONE]])
@@ -193,7 +194,7 @@ class Rotation(Element):
     array([0., 1., 0., 0.])
     """
 
-    def __init__(self, angle: Any) -> None:
+    def __init__(self, angle: Angle) -> None:
         self.angle = one_angle(angle, "angle")
         sin, cos = math.sin(self.angle), math.cos(self.angle)
         self._matrix = np.kron(_ONE, [[cos, -sin], [sin, cos]])
@@ -231,7 +232,7 @@ class Matrix(Element):
     (4, 4)
     """
 
-    def __init__(self, abcd: ArrayLike) -> None:
+    def __init__(self, abcd: Sequence[Sequence[float]] | np.ndarray) -> None:
         self._matrix = _symplectic(abcd)
         self._undoes: Matrix | None = None
 

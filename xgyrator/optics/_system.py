@@ -5,11 +5,11 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
 from xgyrator import _units
+from xgyrator._units import Length
 from xgyrator.errors import GyratorError
 from xgyrator.optics._elements import Cylinder, Element, Lens, Matrix, Rotation, Space, blocks
 from xgyrator.optics._measures import in_mm, wavelength_of
@@ -93,7 +93,7 @@ class System(Element):
         """The system that brings a field back, phase included."""
         return System(element.inverse() for element in reversed(self.elements))
 
-    def as_gyrator(self, wavelength: Any) -> tuple[float, float] | None:
+    def as_gyrator(self, wavelength: Length) -> tuple[float, float] | None:
         """The angle in [0, 2π) and the scale in metres of the gyrator that this system is, or None if it is not one.
 
         At 0 and π any scale is valid. It then gives √(λz/2π), for the system's longest distance z.

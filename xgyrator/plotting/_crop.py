@@ -13,7 +13,7 @@ _LEVEL = 0.03
 
 
 def box_of(values: np.ndarray) -> Box | None:
-    """The box around the beam in one frame, whatever its background, noise, hot pixels and faint ghosts. None if it is dark."""
+    """The box around the beam in one frame, despite background, noise, hot pixels and ghosts. None if dark."""
     light = np.nan_to_num(np.abs(values.astype(complex)), nan=0, posinf=0)
     if min(light.shape) >= 32:
         opened = scipy.ndimage.grey_opening(light, 2)
@@ -35,7 +35,7 @@ def box_of(values: np.ndarray) -> Box | None:
 
 
 def _between_edges(light: np.ndarray) -> np.ndarray:
-    """A camera's background, blended from near the frame's four edges. A sensor's outermost lines may record nothing."""
+    """A camera's background, blended from near the frame's four edges. The outermost lines may be dead."""
     found = np.zeros_like(light)
     for rest, sum_ in ((light, found), (light.T, found.T)):
         inset = len(rest) // 64

@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,9 @@ from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _record
 from xgyrator.plotting._crop import Box
 
-KINDS = ("magnitude", "intensity", "log", "phase", "complex")
+Kind = Literal["magnitude", "intensity", "log", "phase", "complex"]
+Origin = Literal["lower", "upper"]
+KINDS = get_args(Kind)
 #: How far below the peak the logarithmic scale reaches.
 _RANGE = 1e-4
 

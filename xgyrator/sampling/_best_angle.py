@@ -1,14 +1,13 @@
 """`xg.sampling.best_angle`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import scipy.fft
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._chirp import fill_chirp
@@ -20,6 +19,7 @@ from xgyrator.kernels.methods._dhgf import Dhgf
 from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_choice, require_finite
+from xgyrator.labelled._types import Center, Dims, Field, Scale
 from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.coordinates import _geometry
 
@@ -36,12 +36,12 @@ Score = Callable[[np.ndarray], np.ndarray]
 
 
 def best_angle(
-    field: ArrayLike,
+    field: Field,
     *,
-    method: str = "auto",
-    dims: Sequence[str] | None = None,
-    scale: float | str | None = None,
-    center: Any = None,
+    method: Literal["auto", "dhgf", "dft"] = "auto",
+    dims: Dims | None = None,
+    scale: Scale | None = None,
+    center: Center | None = None,
 ) -> float | xr.DataArray:
     """The angle in [0, π) at which the field's transform is most compact: where ∬|G|⁴ du dv is largest.
 

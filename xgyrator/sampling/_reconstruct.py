@@ -1,13 +1,13 @@
 """`xg.sampling.reconstruct`."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
+from xgyrator._units import Length
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._plan import allocate
@@ -17,6 +17,7 @@ from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.labelled._operation import valid_attrs
+from xgyrator.labelled._types import Angles, Center, Dims, Field, Positions, Scale
 from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
@@ -24,14 +25,14 @@ from xgyrator.labelled.record import _stamps
 
 
 def reconstruct(
-    samples: ArrayLike,
-    alpha: ArrayLike,
-    out_grid: Any,
+    samples: Field,
+    alpha: Angles,
+    out_grid: Positions,
     *,
-    cutoff: float | str | None = None,
-    dims: Sequence[str] | None = None,
-    scale: float | str | None = None,
-    center: Any = None,
+    cutoff: Length | None = None,
+    dims: Dims | None = None,
+    scale: Scale | None = None,
+    center: Center | None = None,
 ) -> xr.DataArray:
     """The field on any grid, from samples of a field that is compact in the gyrator domain `alpha`.
 

@@ -9,7 +9,6 @@ from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator._system import count_workers
 from xgyrator.errors import GyratorError
@@ -24,6 +23,7 @@ from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Request
+from xgyrator.labelled._types import Angles, Fields
 from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 
 #: The frames and angles whose error is measured. A lazy stack is searched for them up to this many frames and bytes.
@@ -58,9 +58,7 @@ class SamplingReport:
 
 
 @forwards_keywords(gyrator)
-def check_sampling(
-    field: xr.DataTree | xr.Dataset | ArrayLike, alpha: ArrayLike, **options: Unpack[GyratorOptions]
-) -> SamplingReport:
+def check_sampling(field: Fields, alpha: Angles, **options: Unpack[GyratorOptions]) -> SamplingReport:
     """Estimate the error of `xg.gyrator(field, alpha, **options)`, and say what would lower it.
 
     It estimates the error of every frame at every angle, runs the call on the worst few, and compares with the

@@ -1,45 +1,45 @@
 """`xg.frft`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Unpack, overload
+from typing import Any, Literal, Unpack, overload
 
-import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator import _units
+from xgyrator._units import Angle
 from xgyrator.errors import GyratorError
+from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._frft import FRACTIONAL
+from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._forward import forward_operation
-from xgyrator.labelled._request import FrftOptions, Handling, Tolerance
+from xgyrator.labelled._request import FrftOptions, Handling
 from xgyrator.labelled._setup import Setup
+from xgyrator.labelled._types import Angles, Center, Container, Dims, Field, Fields, NanPolicy, Result, Scale, Tolerance
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.coordinates import _angles, _geometry
 
 
 @overload
-def frft(field: xr.DataTree, alpha: ArrayLike | Mapping[str, float], **options: Unpack[FrftOptions]) -> xr.DataTree: ...  # type: ignore[overload-overlap]
+def frft(field: Container, alpha: Angles | Mapping[str, Angle], **options: Unpack[FrftOptions]) -> Container: ...  # type: ignore[overload-overlap]
 @overload
-def frft(field: xr.Dataset, alpha: ArrayLike | Mapping[str, float], **options: Unpack[FrftOptions]) -> xr.Dataset: ...  # type: ignore[overload-overlap]
-@overload
-def frft(field: ArrayLike, alpha: ArrayLike | Mapping[str, float], **options: Unpack[FrftOptions]) -> xr.DataArray: ...
+def frft(field: Field, alpha: Angles | Mapping[str, Angle], **options: Unpack[FrftOptions]) -> xr.DataArray: ...
 def frft(  # type: ignore[misc]
-    field: xr.DataTree | xr.Dataset | ArrayLike,
-    alpha: ArrayLike | Mapping[str, float],
+    field: Fields,
+    alpha: Angles | Mapping[str, Angle],
     *,
-    method: str = "dhgf",
-    dims: str | Sequence[str] | None = None,
-    scale: float | str | None = None,
-    center: Any = None,
-    dtype: DTypeLike | None = None,
-    nan_policy: str = "raise",
+    method: Literal["dhgf", "ccc"] = "dhgf",
+    dims: Dims | None = None,
+    scale: Scale | None = None,
+    center: Center | None = None,
+    dtype: Precision | None = None,
+    nan_policy: NanPolicy = "raise",
     workers: int | None = None,
     tolerance: Tolerance = "auto",
-    engine: str = "auto",
-) -> xr.DataArray | xr.Dataset | xr.DataTree:
+    engine: Engine = "auto",
+) -> Result:
     """The separable discrete fractional Fourier transform, along one dim or two.
 
     It multiplies the Hermite-Gaussian of order k by exp(−jαk), so π/2 is the Fourier transform. It is unitary, and
@@ -78,7 +78,7 @@ def frft(  # type: ignore[misc]
     if isinstance(alpha, Mapping):
         if dims is not None and set([dims] if isinstance(dims, str) else dims) != set(alpha):
             raise GyratorError(f"alpha names the dims {list(alpha)}, and dims={dims!r}. Leave dims out.")
-        if not 1 <= len(alpha) <= 2 or any(np.ndim(angle) for angle in alpha.values()):
+        if not 1 <= len(alpha) <= 2 or any(_units.radians(angle).ndim for angle in alpha.values()):
             raise GyratorError(f"alpha={alpha!r} must give one angle each for one dim or two.")
         dims = list(alpha)
 

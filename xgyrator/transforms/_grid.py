@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._units import Length
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._plan import centered_grid
 
 
 def grid(
-    shape: tuple[int, int], spacing: float | str | tuple | None = None, units: str | None = None
+    shape: tuple[int, int], spacing: Length | tuple[Length, Length] | None = None, units: str | None = None
 ) -> xr.Coordinates:
     """Coordinates y and x, with zero at sample n//2.
 
@@ -35,14 +36,15 @@ def grid(
     >>> xg.grid((2, 4), spacing=0.5, units="mm")["x"].values
     array([-1. , -0.5,  0. ,  0.5])
     """
+    given: Any = spacing
     if spacing is not None:
-        given: Any = spacing if isinstance(spacing, tuple | list) or np.ndim(spacing) else (spacing, spacing)
-        steps = [_units.parse(step, "spacing") for step in given]
+        pair = given if isinstance(given, tuple | list) or np.ndim(given) else (given, given)
+        steps = [_units.parse(step, "spacing") for step in pair]
         units = units or next((unit for _, unit in steps if unit), None)
         ratios = [_units.factor(unit or units, units) for _, unit in steps]
         if None in ratios:
             raise GyratorError(f"spacing={spacing!r} does not fit the unit {units}. Use one kind of unit.")
-        spacing = tuple(value * (ratio or 1) for (value, _), ratio in zip(steps, ratios, strict=True))
+        given = tuple(value * (ratio or 1) for (value, _), ratio in zip(steps, ratios, strict=True))
     attrs = {} if units is None else {"units": units}
-    y, x = centered_grid(shape, spacing)
+    y, x = centered_grid(shape, given)
     return xr.Coordinates({"y": ("y", y.points, attrs), "x": ("x", x.points, attrs)})

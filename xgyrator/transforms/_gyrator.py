@@ -1,47 +1,59 @@
 """`xg.gyrator`."""
 
-from collections.abc import Sequence
 from typing import Any, Unpack, overload
 
 import xarray as xr
-from numpy.typing import ArrayLike, DTypeLike
 
+from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods import _table
+from xgyrator.kernels.methods._method import Route
+from xgyrator.kernels.methods._table import MethodName, Precision
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._forward import forward_operation
 from xgyrator.labelled._operation import Operation
-from xgyrator.labelled._request import GyratorOptions, Request, Tolerance
+from xgyrator.labelled._request import GyratorOptions, Request
 from xgyrator.labelled._setup import Setup
+from xgyrator.labelled._types import (
+    Angles,
+    Center,
+    Container,
+    Dims,
+    Field,
+    Fields,
+    NanPolicy,
+    Positions,
+    Result,
+    Scale,
+    Tolerance,
+)
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 
 
 @overload
-def gyrator(field: xr.DataTree, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> xr.DataTree: ...  # type: ignore[overload-overlap]
+def gyrator(field: Container, alpha: Angles, **options: Unpack[GyratorOptions]) -> Container: ...  # type: ignore[overload-overlap]
 @overload
-def gyrator(field: xr.Dataset, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> xr.Dataset: ...  # type: ignore[overload-overlap]
-@overload
-def gyrator(field: ArrayLike, alpha: ArrayLike, **options: Unpack[GyratorOptions]) -> xr.DataArray: ...
+def gyrator(field: Field, alpha: Angles, **options: Unpack[GyratorOptions]) -> xr.DataArray: ...
 def gyrator(  # type: ignore[misc]
-    field: xr.DataTree | xr.Dataset | ArrayLike,
-    alpha: ArrayLike,
+    field: Fields,
+    alpha: Angles,
     *,
-    method: str = "auto",
-    dims: Sequence[str] | None = None,
-    scale: float | str | None = None,
-    center: Any = None,
-    out_grid: Any = None,
+    method: MethodName = "auto",
+    dims: Dims | None = None,
+    scale: Scale | None = None,
+    center: Center | None = None,
+    out_grid: Positions | None = None,
     antialias: bool = False,
-    route: str = "auto",
+    route: Route = "auto",
     full: bool = False,
-    dtype: DTypeLike | None = None,
-    nan_policy: str = "raise",
+    dtype: Precision | None = None,
+    nan_policy: NanPolicy = "raise",
     workers: int | None = None,
     tolerance: Tolerance = "auto",
-    engine: str = "auto",
-) -> xr.DataArray | xr.Dataset | xr.DataTree:
+    engine: Engine = "auto",
+) -> Result:
     """The gyrator transform of a field, at the coordinates that the result carries.
 
         G(u, v) = |csc α|/2π ∬ exp(j·(uv + xy)·cot α − j·(uy + vx)·csc α)·g(x, y) dx dy

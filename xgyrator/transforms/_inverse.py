@@ -3,20 +3,22 @@
 import zlib
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, Unpack, overload
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator import _units
 from xgyrator.errors import GyratorError
+from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods._auto import Auto
+from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import Operation, Relabelling
-from xgyrator.labelled._request import Handling, InverseOptions, Placement, Request, Tolerance
+from xgyrator.labelled._request import Handling, Placement, Request
 from xgyrator.labelled._setup import Setup
+from xgyrator.labelled._types import Angles, Labelled, NanPolicy, Tolerance
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.coordinates import _angles
 from xgyrator.labelled.coordinates._ruler import Ruler
@@ -27,22 +29,16 @@ from xgyrator.transforms._gyrator import prepare_gyrator
 _OTHERWISE = "or transform back by hand with xg.gyrator(field, -alpha)"
 
 
-@overload
-def igyrator(field: xr.DataTree, **options: Unpack[InverseOptions]) -> xr.DataTree: ...
-@overload
-def igyrator(field: xr.Dataset, **options: Unpack[InverseOptions]) -> xr.Dataset: ...
-@overload
-def igyrator(field: xr.DataArray, **options: Unpack[InverseOptions]) -> xr.DataArray: ...
-def igyrator(  # type: ignore[misc]
-    field: xr.DataArray | xr.Dataset | xr.DataTree,
+def igyrator(
+    field: Labelled,
     *,
-    alpha: ArrayLike | None = None,
-    dtype: DTypeLike | None = None,
-    nan_policy: str | None = None,
+    alpha: Angles | None = None,
+    dtype: Precision | None = None,
+    nan_policy: NanPolicy | None = None,
     workers: int | None = None,
     tolerance: Tolerance = "auto",
-    engine: str = "auto",
-) -> xr.DataArray | xr.Dataset | xr.DataTree:
+    engine: Engine = "auto",
+) -> Labelled:
     """Undo the last transform in a field's record, and restore its coordinates bit for bit.
 
     The values may have been changed, as by a mask. The grid may not. The inverse is exact for auto, ccc, dft, dhgf,

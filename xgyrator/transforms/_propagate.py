@@ -3,32 +3,35 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, TypedDict, Unpack, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 import scipy.fft
 import xarray as xr
-from numpy.typing import ArrayLike, DTypeLike
 
 from xgyrator import _units
 from xgyrator._system import require_memory
+from xgyrator._units import Length
 from xgyrator.kernels.accuracy import _extent
+from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._method import Spec
+from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._forward import new_positions
 from xgyrator.labelled._operation import Operation, Relabelling
-from xgyrator.labelled._request import Handling, Placement, Tolerance
+from xgyrator.labelled._request import Handling, Placement
 from xgyrator.labelled._setup import Setup
+from xgyrator.labelled._types import Center, Container, Dims, Field, Fields, NanPolicy, Positions, Result, Tolerance
 from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.blocks._losses import LossMonitor
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
-from xgyrator.labelled.coordinates._systems import Sweep, dimensionless
+from xgyrator.labelled.coordinates._systems import Optics, Sweep, dimensionless
 from xgyrator.labelled.record import _stamps
 from xgyrator.optics._measures import wavelength_of
 
@@ -39,36 +42,38 @@ _LEFT_OUT, _SPARE, _FEWEST = 1e-13, 1.08, 64
 class PropagateOptions(TypedDict, total=False):
     """The keywords of `xg.propagate`, for the functions that pass them on."""
 
-    out_grid: Any
-    center: Any
+    out_grid: Positions | Literal["auto"] | None
+    center: Center | None
     tolerance: Tolerance
-    dims: Sequence[str] | None
-    dtype: DTypeLike | None
-    nan_policy: str
+    dims: Dims | None
+    dtype: Precision | None
+    nan_policy: NanPolicy
     workers: int | None
-    engine: str
+    engine: Engine
 
 
 @overload
-def propagate(field: xr.DataTree, system: Any, wavelength: Any, **options: Unpack[PropagateOptions]) -> xr.DataTree: ...  # type: ignore[overload-overlap]
+def propagate(
+    field: Container, system: Optics, wavelength: Length, **options: Unpack[PropagateOptions]
+) -> Container: ...  # type: ignore[overload-overlap]
 @overload
-def propagate(field: xr.Dataset, system: Any, wavelength: Any, **options: Unpack[PropagateOptions]) -> xr.Dataset: ...  # type: ignore[overload-overlap]
-@overload
-def propagate(field: ArrayLike, system: Any, wavelength: Any, **options: Unpack[PropagateOptions]) -> xr.DataArray: ...
+def propagate(
+    field: Field, system: Optics, wavelength: Length, **options: Unpack[PropagateOptions]
+) -> xr.DataArray: ...
 def propagate(  # type: ignore[misc]
-    field: xr.DataTree | xr.Dataset | ArrayLike,
-    system: Any,
-    wavelength: Any,
+    field: Fields,
+    system: Optics,
+    wavelength: Length,
     *,
-    out_grid: Any = None,
-    center: Any = None,
+    out_grid: Positions | Literal["auto"] | None = None,
+    center: Center | None = None,
     tolerance: Tolerance = "auto",
-    dims: Sequence[str] | None = None,
-    dtype: DTypeLike | None = None,
-    nan_policy: str = "raise",
+    dims: Dims | None = None,
+    dtype: Precision | None = None,
+    nan_policy: NanPolicy = "raise",
     workers: int | None = None,
-    engine: str = "auto",
-) -> xr.DataArray | xr.Dataset | xr.DataTree:
+    engine: Engine = "auto",
+) -> Result:
     """Send a field through a paraxial optical system, in one step and with no wrap-around.
 
     The model is scalar, with exp(+jkz) left out: free space has the kernel `exp(jk|u − x|²/2z)/(jλz)`, and a lens is

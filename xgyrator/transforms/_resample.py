@@ -3,12 +3,11 @@
 import math
 import numbers
 from collections.abc import Hashable, Sequence
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 import scipy.fft
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
@@ -16,36 +15,28 @@ from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled._request import Handling
+from xgyrator.labelled._types import Container, Dims, Field, Fields, NanPolicy, Result
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.record import _stamps
 
 
+class _Options(TypedDict, total=False):
+    dims: Dims | None
+    nan_policy: NanPolicy
+
+
 @overload
-def resample(  # type: ignore[overload-overlap]
-    field: xr.Dataset,
-    upsample: float = 1,
-    pad: float = 1,
-    *,
-    dims: str | Sequence[str] | None = None,
-    nan_policy: str = "raise",
-) -> xr.Dataset: ...
+def resample(field: Container, upsample: float = 1, pad: float = 1, **options: Unpack[_Options]) -> Container: ...
 @overload
-def resample(
-    field: ArrayLike,
+def resample(field: Field, upsample: float = 1, pad: float = 1, **options: Unpack[_Options]) -> xr.DataArray: ...
+def resample(  # type: ignore[misc]
+    field: Fields,
     upsample: float = 1,
     pad: float = 1,
     *,
-    dims: str | Sequence[str] | None = None,
-    nan_policy: str = "raise",
-) -> xr.DataArray: ...
-def resample(
-    field: xr.Dataset | ArrayLike,
-    upsample: float = 1,
-    pad: float = 1,
-    *,
-    dims: str | Sequence[str] | None = None,
-    nan_policy: str = "raise",
-) -> xr.DataArray | xr.Dataset:
+    dims: Dims | None = None,
+    nan_policy: NanPolicy = "raise",
+) -> Result:
     """The same field with finer samples, in a wider window, or both.
 
     It adds zeros on all sides, and then interpolates the padded frame as band-limited and periodic. Sample n//2 stays

@@ -1,33 +1,33 @@
 """Hides marks in the middle-energy coefficients of a host."""
 
 import numbers
-from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
+from xgyrator._units import Angle
 from xgyrator.errors import GyratorError, GyratorWarning, _warn
 from xgyrator.labelled._frames import Image, one_angle, require_choice
-from xgyrator.transforms._domains import to_domain
+from xgyrator.labelled._types import Dims, Field
+from xgyrator.transforms._domains import Domain, to_domain
 from xgyrator.watermark._key import Key
-from xgyrator.watermark._marks import DOMAINS, as_marks, at_positions, change_of, flat, parts_of, standardised
+from xgyrator.watermark._marks import DOMAINS, Marks, as_marks, at_positions, change_of, flat, parts_of, standardised
 
 _STRENGTH = 0.15
 
 
 def embed(
-    host: ArrayLike,
-    marks: Any,
-    alpha: float,
+    host: Field,
+    marks: Marks,
+    alpha: Angle,
     *,
     strength: float | tuple[float, float] | None = None,
     offset: int = 8000,
     real: bool = False,
-    domain: str = "gyrator",
-    method: str = "ccc",
-    dims: Sequence[str] | None = None,
+    domain: Domain = "gyrator",
+    method: Literal["ccc", "auto", "dhgf"] = "ccc",
+    dims: Dims | None = None,
 ) -> tuple[xr.DataArray, Key]:
     """Hide one or two marks in a host, and return the marked image and the key.
 
@@ -148,6 +148,7 @@ def _require_effect(host: np.ndarray, marked: np.ndarray, key: Key, marks: np.nd
     if change > size / 2 > 0:
         _warn(
             GyratorWarning(
-                f"At strength={strength}, the marks change the host by {change / size:.0%} of its values, which ruins the picture. Pass a strength below {max(key.strength) * size / change / 20:.2g}, or smaller marks."
+                f"At strength={strength}, the marks change the host by {change / size:.0%} of its values, which "
+                f"ruins it. Pass a strength below {max(key.strength) * size / change / 20:.2g}, or smaller marks."
             )
         )

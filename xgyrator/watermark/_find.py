@@ -1,19 +1,20 @@
 """Finds, removes and detects the marks in an image."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xgyrator.errors import GyratorError
 from xgyrator.labelled._frames import Image, require_choice
+from xgyrator.labelled._types import Dims, Field
+from xgyrator.transforms._domains import Domain
 from xgyrator.watermark._key import Key
-from xgyrator.watermark._marks import DOMAINS, as_marks, at_positions, change_of, parts_of, standardised
+from xgyrator.watermark._marks import DOMAINS, Marks, as_marks, at_positions, change_of, parts_of, standardised
 
 
-def extract(image: ArrayLike, key: Key, *, dims: Sequence[str] | None = None) -> xr.DataArray:
+def extract(image: Field, key: Key, *, dims: Dims | None = None) -> xr.DataArray:
     """The marks in an image, along the first dim `mark`. A stack gives them for each of its frames.
 
     Parameters
@@ -44,7 +45,7 @@ def extract(image: ArrayLike, key: Key, *, dims: Sequence[str] | None = None) ->
     return xr.DataArray(values, _stack_coords(found), ("mark", *found.dims))
 
 
-def remove(image: ArrayLike, key: Key, marks: Any, *, dims: Sequence[str] | None = None) -> xr.DataArray:
+def remove(image: Field, key: Key, marks: Marks, *, dims: Dims | None = None) -> xr.DataArray:
     """The image with these marks taken out again.
 
     Parameters
@@ -80,7 +81,7 @@ def remove(image: ArrayLike, key: Key, marks: Any, *, dims: Sequence[str] | None
 
 
 def detect(
-    image: ArrayLike, key: Key, candidates: Any, *, domain: str | None = None, dims: Sequence[str] | None = None
+    image: Field, key: Key, candidates: Iterable[Marks], *, domain: Domain | None = None, dims: Dims | None = None
 ) -> xr.DataArray:
     """A response from −1 to 1 for each candidate set of marks, along the first dim `candidate`.
 

@@ -1,16 +1,21 @@
 """How marks and the changes of a host's coefficients stand for each other."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
+from typing_extensions import TypeAliasType
 
 from xgyrator.errors import GyratorError
 from xgyrator.labelled._frames import require_finite
-from xgyrator.transforms._domains import to_domain
+from xgyrator.transforms._domains import Domain, to_domain
 from xgyrator.watermark._key import Key
 
-DOMAINS = ("gyrator", "frft", "frft-x", "frft-y")
+#: One grey image, or two of one shape.
+Marks = TypeAliasType("Marks", ArrayLike | Sequence[ArrayLike])
+DOMAINS = get_args(Domain)
 #: Steps of the iteration that finds a real change with the wanted coefficients.
 _REAL_STEPS = 8
 

@@ -13,12 +13,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from typing_extensions import TypeAliasType
+
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores import _disk
 from xgyrator.io.stores._secrets import redacted
 
-PathLike = str | os.PathLike[str]
+PathLike = TypeAliasType("PathLike", str | os.PathLike[str])
 
 _LOCAL = re.compile(r"^(?:file|local):(?://(?:localhost(?=/))?|(?=/))", re.IGNORECASE)
 #: Requests that run at a time, and the seconds after which a silent web server is given up.

@@ -6,7 +6,7 @@ import math
 import os
 import threading
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from xgyrator.kernels.engines._hermite import HermiteKernel
 from xgyrator.kernels.engines._kernel import Kernel, Shape
 from xgyrator.kernels.engines._tabled import TableKernel, is_wasteful
 
-ENGINES = ("auto", "scipy", "vector")
+Engine = Literal["auto", "scipy", "vector"]
+ENGINES = get_args(Engine)
 #: What "auto" becomes for large frames: the vector engine for all steps that it can run, and SciPy for the others.
 FASTEST = "fastest"
 #: A call on one smaller frame gains too little to be worth loading the vector engine for.

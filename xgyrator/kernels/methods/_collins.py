@@ -48,7 +48,7 @@ def routes(matrix: np.ndarray, grid: Grid, out: Grid, in_frequency: tuple[bool, 
     t_box, conjugate = _boxes(grid, in_frequency)
     w_box = _chirped_spectrum(t_box, conjugate, p)
     u_box = _Box(*np.transpose([(u.middle, (u.size - 1) * u.step / 2) for u in out]))
-    # The sum repeats in w every 2π/Δt. Its next copy must start beyond the furthest output point that the light reaches.
+    # The sum repeats in w every 2π/Δt. Its next copy must start beyond the last output point that holds light.
     periods = w_box.half + np.minimum(w_box.half, np.abs(k @ u_box.middle - w_box.middle) + np.abs(k) @ u_box.half)
 
     for is_crossed in (False, True):

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.methods._aliasing_model import AliasingModel, Limit
 
 Direction = Literal["forward", "inverse", "adjoint"]
-ROUTES = ("auto", "plain", "turned")
+Route = Literal["auto", "plain", "turned"]
+ROUTES = get_args(Route)
 #: Decides ties between routes, so that the last bit of a sine cannot. Stored results depend on it.
 TIE = 1 + 1e-9
 #: Beyond this many periods to either side, copies cover a window evenly.

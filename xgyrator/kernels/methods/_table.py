@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
+from typing_extensions import TypeAliasType
 
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
@@ -20,6 +22,8 @@ from xgyrator.kernels.methods._frft import FRACTIONAL
 from xgyrator.kernels.methods._lcc import Lcc
 from xgyrator.kernels.methods._method import Method, Spec, require_route
 
+MethodName = Literal["auto", "ccc", "dft", "lcc", "dhgf", "direct"]
+Precision = TypeAliasType("Precision", Literal["complex64", "complex128"] | DTypeLike)
 _GYRATORS: tuple[type[Method], ...] = (Auto, Ccc, Dft, Lcc, Dhgf, Direct)
 METHODS = {kind.label: kind for kind in _GYRATORS}
 #: Every transform that a record may name.

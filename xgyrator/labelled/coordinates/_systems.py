@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
+from typing_extensions import TypeAliasType
 
 from xgyrator import _units
+from xgyrator._units import Length
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods._canonical import Rays
 from xgyrator.labelled.coordinates import _angles
@@ -17,6 +20,8 @@ from xgyrator.optics import Space, System
 from xgyrator.optics._elements import Element
 from xgyrator.optics._measures import wavelength_of
 
+#: A system, its elements, its text, a distance, or several systems or distances.
+Optics = TypeAliasType("Optics", Element | Length | Sequence[Element | Length] | ArrayLike)
 #: From (x, y, θx, θy) to the kernels' order.
 _ORDER = [1, 0, 3, 2]
 

@@ -27,8 +27,8 @@ def recorded_angles(field: xr.DataArray, record: _record.Record) -> Angles:
     if problem:
         _warn(
             GyratorWarning(
-                f"The frames may not match the angles recorded for them: {problem}. The inverse uses {used}. To give or confirm "
-                "the angles, pass alpha=, as a number or as a DataArray with one for each frame."
+                f"The frames may not match their recorded angles: {problem}. The inverse uses {used}. To give "
+                "or confirm the angles, pass alpha=, as a number or as a DataArray with one for each frame."
             )
         )
     return angles

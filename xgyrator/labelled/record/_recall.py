@@ -60,8 +60,8 @@ def recall(field: xr.DataArray, rulers: Sequence[Ruler]) -> Recalled:
         centers, differ = {}, [*differ, "center"]
     # A sum of modes of different sizes is an ordinary beam without a scale, so it gets no warning.
     if differ and not all(stamp.get("mode") for stamp in stamps):
-        requested = " and ".join(f"{name}=" for name in differ)
-        problem = f"This field combines others whose {' and '.join(differ)} differ, so it has none of its own. Pass {requested}."
+        names, keywords = " and ".join(differ), " and ".join(f"{name}=" for name in differ)
+        problem = f"This field combines others whose {names} differ, so it has none of its own. Pass {keywords}."
         warnings |= dict.fromkeys(differ, problem)
     return Recalled(scale, centers, warnings)
 
@@ -84,11 +84,11 @@ def _recall(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Ruler]) 
             scale = scale | {"unit": None} if scale and ruler is rulers[-1] and scale["unit"] == old["unit"] else scale
         centers[ruler.dim] = {"value": now.center, "unit": unit}
         if not (now.is_sure and is_certain):
-            requested = "scale= and center=" if now.is_stretched else "center="
+            keywords = "scale= and center=" if now.is_stretched else "center="
             problem = (
                 f"The coordinates of {ruler.dim} have changed in a way that the record cannot follow, so the optical "
                 f"axis is taken to be at {_units.describe(now.center, old['unit'])}, and the scale as it was. "
-                f"If they are not, or to confirm them, pass {requested}."
+                f"If they are not, or to confirm them, pass {keywords}."
             )
             warnings |= dict.fromkeys(["center", *["scale"] * now.is_stretched], problem)
     return Recalled(scale, centers, warnings)
