@@ -120,3 +120,10 @@ def parse(value: Any, what: str) -> tuple[float, str | None]:
 
 def describe(value: float, unit: str | None) -> str:
     return f"{value:.6g}" if unit is None else f"{value:.6g} {unit}"
+
+
+def one_angle(angle: Any, what: str = "alpha") -> float:
+    values = radians(angle, what)
+    if values.ndim:
+        raise GyratorError(f'{what}={angle!r} is more than one angle. Pass a single one, such as "45deg".')
+    return float(values)

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Iterable
 
 __all__ = ["AliasingWarning", "GyratorError", "GyratorWarning"]
 
@@ -26,3 +27,8 @@ def _warn(warning: Warning) -> None:
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _WITHIN:
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+def _require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise GyratorError(f"There is no {name} {value!r}. Choose one of: {', '.join(choices)}.")

@@ -64,9 +64,7 @@ def measure(
     >>> round(float(figures.m2_x), 6), round(float(figures.diameter_y), 6), figures.diameter_y.units
     (5.0, 80.0, 'um')
     """
-    array, rulers, _ = _fields.locate(field, dims)
-    for ruler in rulers:
-        ruler.require_even()
+    array, rulers, _ = _fields.locate_even(field, dims)
     if intensity:
         _intensity.require_real(array)
     elif array.dtype.kind in "iu":

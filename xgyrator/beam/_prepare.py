@@ -51,11 +51,9 @@ def prepare(raw: Field, *, dark: Field | None = None, recenter: bool = False, di
     >>> frame.size < raw.size / 4, round(float(frame.sum()) * 5**2, 6)
     (True, 1.0)
     """
-    field, rulers, recalled = _fields.locate(raw, dims)
+    field, rulers, recalled = _fields.locate_even(raw, dims)
     _intensity.require_real(field)
     core = [ruler.dim for ruler in rulers]
-    for ruler in rulers:
-        ruler.require_even()
     ordered = field.transpose(..., *core)
     darks = None if dark is None else _dark_for(dark, field).transpose(*ordered.dims)
     if not ordered.size:

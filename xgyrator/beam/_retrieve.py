@@ -104,12 +104,10 @@ def retrieve(
     >>> round(float(xg.beam.measure(fit.field).oam), 4)
     -2.0
     """
-    field, rulers, recalled = _fields.locate(frames, dims)
+    field, rulers, recalled = _fields.locate_even(frames, dims)
     _intensity.require_real(field)
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise GyratorError(f"seed must be a non-negative integer, not {seed!r}.")
-    for ruler in rulers:
-        ruler.require_even()
     core = tuple(ruler.dim for ruler in rulers)
     kind, dim = _planes_of(field, core, systems)
     geometry = _geometry.resolve(rulers, scale if kind == "alpha" else "natural", center, recalled, central=False)

@@ -10,10 +10,9 @@ from typing import Literal
 import numpy as np
 
 from xgyrator._units import Angle
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.io import _keys
 from xgyrator.io.stores._place import PathLike
-from xgyrator.labelled._frames import require_choice
 from xgyrator.labelled.coordinates._angles import radians
 
 SCHEMES = ("chaos", "phase")
@@ -36,8 +35,8 @@ class Key:
     domain: str = "gyrator"
 
     def __post_init__(self) -> None:
-        require_choice("scheme", self.scheme, SCHEMES)
-        require_choice("domain", self.domain, DOMAINS)
+        _require_choice("scheme", self.scheme, SCHEMES)
+        _require_choice("domain", self.domain, DOMAINS)
         angles, initial = radians(self.alpha), np.asarray(self.initial_conditions, float)
         if angles.ndim > (self.scheme == "phase"):
             raise GyratorError('The scheme "chaos" takes one angle. For several, pass scheme="phase".')

@@ -91,7 +91,9 @@ class Grid(NamedTuple):
 
     @property
     def coarseness(self) -> float:
-        """q = √(nx·ny)·Δx·Δy/2π, which is 1 on the natural grid."""
+        """q = √(nx·ny)·Δx·Δy/2π, which is 1 on the natural grid. For a single row it is nx·Δx²/2π."""
+        if self.y.size == 1:
+            return self.x.length * self.x.step / math.tau
         return math.sqrt(self.y.size * self.x.size) * self.y.step * self.x.step / math.tau
 
     @property

@@ -14,7 +14,7 @@ from typing_extensions import TypeAliasType
 from xgyrator import _units
 from xgyrator._system import count_workers, require_memory
 from xgyrator._units import Angle
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, GyratorWarning, _require_choice, _warn
 from xgyrator.kernels._grid import Axis, Grid, natural_step
 from xgyrator.kernels.engines import _choice
 from xgyrator.kernels.engines._choice import Engine
@@ -236,7 +236,7 @@ def plan(
         _table.requested_dtype(dtype),
         None if out_grid is None else _out_grid(out_grid),
     )
-    _choice.require_engine(engine)
+    _require_choice("engine", engine, _choice.ENGINES)
     count_workers(workers)
     prepared = _plan_for(_table.for_angles(spec, np.array(spec.alpha)), workers, engine)
     if warning := spec.method.warning(spec):

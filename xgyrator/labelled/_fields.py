@@ -144,6 +144,14 @@ def locate(
     return field, rulers, recall(field, rulers)
 
 
+def locate_even(field: Any, dims: Any = None, **options: bool) -> tuple[xr.DataArray, tuple[Ruler, ...], Recalled]:
+    """The same, for an operation that needs evenly spaced samples."""
+    found = locate(field, dims, **options)
+    for ruler in found[1]:
+        ruler.require_even()
+    return found
+
+
 def dataset_dims(dataset: xr.Dataset, dims: Any) -> tuple[str, str]:
     """The names of (y, x) in a Dataset. Without `dims` or those names, they are its largest variable's."""
     if dims is not None or named_dims(list(dataset.dims)) or not dataset.data_vars:

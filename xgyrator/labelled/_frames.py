@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xgyrator._units import radians
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import valid_attrs
@@ -70,15 +69,3 @@ class Image:
         result = self.field.copy(deep=False, data=data).drop_encoding()
         result.attrs = _stamps.without_record(valid_attrs(result.attrs, grid_changed=False))
         return result
-
-
-def require_choice(name: str, value: Any, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise GyratorError(f"There is no {name} {value!r} here. Choose one of: {', '.join(choices)}.")
-
-
-def one_angle(alpha: Any) -> float:
-    angle = radians(alpha)
-    if angle.ndim:
-        raise GyratorError(f"alpha={alpha!r} is more than one angle. Pass a single one, in radians.")
-    return float(angle)

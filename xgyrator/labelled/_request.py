@@ -7,8 +7,8 @@ from typing import Any, Literal, TypedDict, TypeVar, get_args
 
 import numpy as np
 
-from xgyrator.errors import GyratorError
-from xgyrator.kernels.engines._choice import Engine, require_engine
+from xgyrator.errors import GyratorError, _require_choice
+from xgyrator.kernels.engines._choice import ENGINES, Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Method, Route
 from xgyrator.kernels.methods._table import MethodName, Precision
@@ -84,7 +84,7 @@ class Handling:
     engine: str = "auto"
 
     def __post_init__(self) -> None:
-        require_engine(self.engine)
+        _require_choice("engine", self.engine, ENGINES)
         limit = self.tolerance
         is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool) and float(limit) > 0
         if not (is_number or limit is None or (isinstance(limit, str) and limit == "auto")):
@@ -92,8 +92,8 @@ class Handling:
                 f"tolerance must be a number above zero, such as 0.02 for 2%, not {limit!r}. "
                 "To skip the estimate, pass tolerance=None."
             )
-        if self.nan_policy is not None and self.nan_policy not in NAN_POLICIES:
-            raise GyratorError(f"There is no nan_policy {self.nan_policy!r}. Choose one of: {', '.join(NAN_POLICIES)}.")
+        if self.nan_policy is not None:
+            _require_choice("nan_policy", self.nan_policy, NAN_POLICIES)
 
     def precision(self, values: np.dtype) -> str:
         return _table.result_dtype(values) if self.dtype is None else _table.requested_dtype(self.dtype)

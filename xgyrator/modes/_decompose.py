@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator._units import Length
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels.hermite import _wigner
 from xgyrator.kernels.hermite._functions import hermite_functions
 from xgyrator.labelled import _fields
@@ -58,8 +58,7 @@ def decompose(
     >>> int(spectrum.idxmax())
     3
     """
-    if basis not in ("hg", "lg"):
-        raise GyratorError(f'There is no basis {basis!r}. Choose "hg" or "lg".')
+    _require_choice("basis", basis, ("hg", "lg"))
     _beams.require_orders(order=order)
     field, rulers, recalled = _fields.locate(field, dims)
     geometry = _beams.beam_geometry(rulers, recalled, waist, scale, center)

@@ -2,10 +2,10 @@
 
 import math
 
-from xgyrator._units import Angle, Length
+from xgyrator._units import Angle, Length, one_angle
 from xgyrator.errors import GyratorError
 from xgyrator.optics._elements import Cylinder, Rotation, Space
-from xgyrator.optics._measures import metres, one_angle
+from xgyrator.optics._measures import metres
 from xgyrator.optics._system import System
 
 

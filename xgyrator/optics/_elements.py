@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from xgyrator._units import Angle, Length
+from xgyrator._units import Angle, Length, one_angle
 from xgyrator.errors import GyratorError
-from xgyrator.optics._measures import in_degrees, in_mm, metres, one_angle
+from xgyrator.optics._measures import in_degrees, in_mm, metres
 
 _ONE, _NONE = np.eye(2), np.zeros((2, 2))
 _FORM = np.block([[_NONE, _ONE], [-_ONE, _NONE]])

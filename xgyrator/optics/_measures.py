@@ -30,13 +30,6 @@ def wavelength_of(wavelength: Any) -> float:
     return value
 
 
-def one_angle(angle: Any, what: str) -> float:
-    values = _units.radians(angle, what)
-    if values.ndim:
-        raise GyratorError(f'{what}={angle!r} is more than one angle. Pass a single one, such as "45deg".')
-    return float(values)
-
-
 def in_mm(length: float) -> str:
     return f"{1e3 * length:.6g} mm"
 

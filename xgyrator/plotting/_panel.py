@@ -10,7 +10,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._system import optional
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _record
@@ -34,8 +34,7 @@ class PlotOptions:
     box: Box | None = None
 
     def __post_init__(self) -> None:
-        if self.kind not in KINDS:
-            raise GyratorError(f"There is no kind of plot {self.kind!r}. Choose one of: {', '.join(KINDS)}.")
+        _require_choice("kind of plot", self.kind, KINDS)
         if self.origin not in (None, "lower", "upper"):
             raise GyratorError(
                 f'origin={self.origin!r} is not known. Pass "lower" for y upwards, or "upper" for y downwards.'

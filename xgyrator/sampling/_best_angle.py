@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 import xarray as xr
 
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator
@@ -18,7 +18,7 @@ from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._dhgf import Dhgf
 from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.labelled import _fields
-from xgyrator.labelled._frames import map_frames, require_choice, require_finite
+from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.labelled._types import Center, Dims, Field, Scale
 from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.coordinates import _geometry
@@ -67,10 +67,8 @@ def best_angle(
     >>> round(xg.sampling.best_angle(xg.gyrator(spot, -0.6, scale=1)), 3)
     0.6
     """
-    require_choice("method", method, ("auto", "dhgf", "dft"))
-    field, rulers, recalled = _fields.locate(field, dims)
-    for ruler in rulers:
-        ruler.require_even()
+    _require_choice("method", method, ("auto", "dhgf", "dft"))
+    field, rulers, recalled = _fields.locate_even(field, dims)
     geometry = _geometry.resolve(rulers, scale, center, recalled, central=method == "dhgf")
     grid = geometry.grid()
 

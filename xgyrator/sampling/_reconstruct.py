@@ -68,9 +68,7 @@ def reconstruct(
     >>> np.allclose(rebuilt, field(fine))
     True
     """
-    field, rulers, recalled = _fields.locate(samples, dims)
-    for ruler in rulers:
-        ruler.require_even()
+    field, rulers, recalled = _fields.locate_even(samples, dims)
     geometry = _geometry.resolve(rulers, scale, center, recalled, central=False)
     angles = _angles.resolve(alpha, field, geometry.dims)
     if set(angles.dims) - set(field.dims) or np.abs(np.sin(angles.values)).min() < 1e-6:

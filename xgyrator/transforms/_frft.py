@@ -7,7 +7,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._units import Angle
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._frft import FRACTIONAL
@@ -73,8 +73,7 @@ def frft(  # type: ignore[misc]
     True
     """
     handling = Handling(dtype, nan_policy, workers, tolerance, engine)
-    if not isinstance(method, str) or method not in FRACTIONAL:
-        raise GyratorError(f"xg.frft has no method {method!r}. Choose one of: {', '.join(FRACTIONAL)}.")
+    _require_choice("method", method, FRACTIONAL)
     if isinstance(alpha, Mapping):
         if dims is not None and set([dims] if isinstance(dims, str) else dims) != set(alpha):
             raise GyratorError(f"alpha names the dims {list(alpha)}, and dims={dims!r}. Leave dims out.")
@@ -83,10 +82,8 @@ def frft(  # type: ignore[misc]
         dims = list(alpha)
 
     def transform(one: Any, given: Sequence[str] | None, name: str | None) -> xr.DataArray:
-        one, rulers, recalled = _fields.locate(one, given or dims, allows_one_dim=True)
+        one, rulers, recalled = _fields.locate_even(one, given or dims, allows_one_dim=True)
         core = tuple(ruler.dim for ruler in rulers)
-        for ruler in rulers:
-            ruler.require_even()
         geometry = _geometry.resolve(rulers, scale, center, recalled, central=True)
         angles = _angles.resolve(alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core)
         alpha_y = float(_units.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None

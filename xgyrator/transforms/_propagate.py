@@ -138,9 +138,7 @@ def prepare_propagation(
 ) -> Operation:
     """`data` gives the fields that out_grid="auto" has to hold."""
     wavelength = wavelength_of(wavelength)
-    field, rulers, recalled = _fields.locate(field, where.dims)
-    for ruler in rulers:
-        ruler.require_even()
+    field, rulers, recalled = _fields.locate_even(field, where.dims)
     geometry = _geometry.resolve(rulers, "natural", where.center, recalled, central=False)
     scale = geometry.scale * (_units.factor(rulers[-1].unit, "m") or 1)
     sweep = Sweep.of(system, field, geometry.dims)

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xgyrator._units import Angle
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
-from xgyrator.labelled._frames import Image, one_angle, require_choice
+from xgyrator._units import Angle, one_angle
+from xgyrator.errors import GyratorError, GyratorWarning, _require_choice, _warn
+from xgyrator.labelled._frames import Image
 from xgyrator.labelled._types import Dims, Field
 from xgyrator.transforms._domains import Domain, to_domain
 from xgyrator.watermark._key import Key
@@ -73,8 +73,8 @@ def embed(
     >>> np.allclose(xg.watermark.extract(marked, key)[0], mark)
     True
     """
-    require_choice("domain", domain, DOMAINS)
-    require_choice("method", method, ("ccc", "auto", "dhgf"))
+    _require_choice("domain", domain, DOMAINS)
+    _require_choice("method", method, ("ccc", "auto", "dhgf"))
     image, marks = Image.of(host, dims), as_marks(marks)
     factors = np.asarray(_default_strength(image.values, marks) if strength is None else strength).ravel()
     if (

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xgyrator.errors import GyratorError
-from xgyrator.labelled._frames import Image, require_choice
+from xgyrator.errors import GyratorError, _require_choice
+from xgyrator.labelled._frames import Image
 from xgyrator.labelled._types import Dims, Field
 from xgyrator.transforms._domains import Domain
 from xgyrator.watermark._key import Key
@@ -115,7 +115,7 @@ def detect(
     array([0., 1.])
     """
     found = _checked_image(image, key, dims)
-    require_choice("domain", domain or key.domain, DOMAINS)
+    _require_choice("domain", domain or key.domain, DOMAINS)
     sets = [as_marks(marks) for marks in candidates]
     if not sets or {marks.shape for marks in sets} != {key.mark_shape}:
         raise GyratorError(

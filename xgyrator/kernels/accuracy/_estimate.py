@@ -24,8 +24,7 @@ Estimate = Callable[[PowerShares], np.ndarray]
 
 def default_tolerance(grid: Grid) -> float:
     """The natural grid gets a loose tolerance, because its users mostly want an exact inverse and not true values."""
-    q = grid.coarseness if grid.y.size > 1 else grid.x.length * grid.x.step / math.tau
-    return 0.3 if grid.is_even and abs(q - 1) < 1e-5 else 0.02
+    return 0.3 if grid.is_even and abs(grid.coarseness - 1) < 1e-5 else 0.02
 
 
 def rounding(dtype: str) -> float:

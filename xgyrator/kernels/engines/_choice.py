@@ -34,11 +34,6 @@ _lock = threading.Lock()
 _failures: list[Exception] = []
 
 
-def require_engine(engine: Any) -> None:
-    if not isinstance(engine, str) or engine not in ENGINES:
-        raise GyratorError(f"There is no engine {engine!r}. Choose one of: {', '.join(ENGINES)}.")
-
-
 def settle(engine: str, shape: Shape) -> str:
     """The engine for frames of this shape. It is settled once for a call, so all its blocks agree."""
     if engine != "auto":

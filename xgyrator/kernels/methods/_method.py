@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Step, adjoint, inverted
@@ -154,7 +154,7 @@ class RoutedMethod(Method):
     route: str = "auto"
 
     def __post_init__(self) -> None:
-        require_route(self.route)
+        _require_choice("route", self.route, ROUTES)
 
     @property
     def is_forced(self) -> bool:
@@ -219,8 +219,3 @@ class IntegralMethod(RoutedMethod):
         first, last = (round((cos * own.middle + side * reach - middle) / period) for side in (-1, 1))
         copies = [Limit(cos, sin, middle + k * period, rest * period / 2) for k in range(first, last + 1)]
         return AliasingModel(copies=copies, whole_copies=whole)
-
-
-def require_route(route: Any) -> None:
-    if route not in ROUTES:
-        raise GyratorError(f"There is no route {route!r}. Choose one of: {', '.join(ROUTES)}.")

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from typing_extensions import TypeAliasType
 
 from xgyrator._system import require_memory
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.engines._kernel import SMALLER_FRAMES
 from xgyrator.kernels.methods._antialias import Antialias
@@ -20,7 +20,7 @@ from xgyrator.kernels.methods._dhgf import Dhgf
 from xgyrator.kernels.methods._direct import Direct
 from xgyrator.kernels.methods._frft import FRACTIONAL
 from xgyrator.kernels.methods._lcc import Lcc
-from xgyrator.kernels.methods._method import Method, Spec, require_route
+from xgyrator.kernels.methods._method import ROUTES, Method, Spec
 
 MethodName = Literal["auto", "ccc", "dft", "lcc", "dhgf", "direct"]
 Precision = TypeAliasType("Precision", Literal["complex64", "complex128"] | DTypeLike)
@@ -34,9 +34,8 @@ DEFAULTS = {option.name: option.default for kind in TRANSFORMS.values() for opti
 
 def choose(name: Any, options: Mapping[str, Any], table: Mapping[str, type[Method]] = METHODS) -> Method:
     """The method of that name, with these options."""
-    if not isinstance(name, str) or name not in table:
-        raise GyratorError(f"There is no method {name!r}. Choose one of: {', '.join(METHODS)}.")
-    require_route(options.get("route", "auto"))
+    _require_choice("method", name, table)
+    _require_choice("route", options.get("route", "auto"), ROUTES)
     given = changed({key: bool(value) if DEFAULTS[key] is False else value for key, value in options.items()})
     for key, value in given.items():
         _require(table[name], spelled(key, value), lambda kind, key=key: hasattr(kind, key))  # type: ignore[misc]

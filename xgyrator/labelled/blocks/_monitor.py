@@ -1,6 +1,5 @@
 """Estimates the error of a block, and finds its cause and its remedy."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -80,8 +79,7 @@ def _cause(spec: Spec) -> str:
         if spec.method.is_forced:
             return "A sum over uneven samples is far from the integral."
         return "The uneven samples are too far apart for the field's detail."
-    q = spec.grid.coarseness if spec.grid.y.size > 1 else spec.grid.x.length * spec.grid.x.step / math.tau
-    if not 1 / 4 < q < 4:
+    if not 1 / 4 < (q := spec.grid.coarseness) < 4:
         return f"It is aliased. {describe_scale(q)}"
     if isinstance(spec.method, IntegralMethod):
         return "Aliased copies of it reach into the window."
