@@ -42,10 +42,7 @@ class Progress:
             count, elapsed = count + frames, time.monotonic() - start
             if elapsed >= due or count == total:
                 due = elapsed + _LINE_SECONDS
-                self.say(
-                    tqdm.format_meter(
-                        count, total, elapsed, prefix=label, unit=f" {unit}", bar_format=_LINE, initial=done
-                    )
-                )
+                layout = {"prefix": label, "unit": f" {unit}", "bar_format": _LINE, "initial": done}
+                self.say(tqdm.format_meter(count, total, elapsed, **layout))
 
         yield update

@@ -21,12 +21,12 @@ class AliasingWarning(GyratorWarning):
     """The estimated error of a transform is above the tolerance, or a grid cannot hold a mode."""
 
 
-def _warn(warning: Warning) -> None:
+def _warn(warning: Warning | str) -> None:
     """Issue a warning that points at the first caller outside this package, and outside dask and xarray."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _WITHIN:
         frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)
+    warnings.warn(GyratorWarning(warning) if isinstance(warning, str) else warning, stacklevel=level)
 
 
 def _require_choice(name: str, value: object, choices: Iterable[str]) -> None:

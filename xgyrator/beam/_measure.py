@@ -8,7 +8,7 @@ import xarray as xr
 from xgyrator import _units
 from xgyrator._units import Length
 from xgyrator.beam import _intensity
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._moments import moments
 from xgyrator.labelled import _fields
@@ -68,11 +68,7 @@ def measure(
     if intensity:
         _intensity.require_real(array)
     elif array.dtype.kind in "iu":
-        _warn(
-            GyratorWarning(
-                "Whole numbers are taken for a field's amplitude. For a camera's counts, pass intensity=True."
-            )
-        )
+        _warn("Whole numbers are taken for a field's amplitude. For a camera's counts, pass intensity=True.")
     geometry, unit, wavenumber = Geometry(rulers, 1.0, (0.0, 0.0)), rulers[-1].unit, math.nan
     if wavelength is not None:
         if (ratio := _units.factor(unit, "m")) is None:

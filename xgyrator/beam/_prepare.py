@@ -9,7 +9,7 @@ import scipy
 import xarray as xr
 
 from xgyrator.beam import _cleaning, _intensity
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled._types import Dims, Field
@@ -80,7 +80,7 @@ def prepare(raw: Field, *, dark: Field | None = None, recenter: bool = False, di
         patches.append(patch / (np.nansum(patch) * math.prod(abs(ruler.step) for ruler in rulers)))
         corners.append(corner)
     if is_cut:
-        _warn(GyratorWarning(_intensity.CUT_OFF))
+        _warn(_intensity.CUT_OFF)
 
     low = np.min(corners, axis=0) - _MARGIN
     high = np.max([corner + patch.shape for corner, patch in zip(corners, patches, strict=True)], axis=0) + _MARGIN

@@ -28,9 +28,10 @@ def as_flags(message: str) -> str:
         "xg.check_sampling", "xgyrator check"
     )
     message = re.sub(r"xg\.beam\.(measure|retrieve)", r"xgyrator \1", message)
-    message = (
-        message.replace("tolerance=None", "--tolerance off")
-        .replace("full=False", "no --full")
-        .replace("coords=", "--coord")
-    )
+    for argument, words in {
+        "tolerance=None": "--tolerance off",
+        "full=False": "no --full",
+        "coords=": "--coord",
+    }.items():
+        message = message.replace(argument, words)
     return _ARGUMENT.sub(flag, message)

@@ -96,11 +96,8 @@ def _positioned(
 ) -> xr.DataArray:
     """A dim that the field does not have yet is the one that the vector runs along, or the only one of its length."""
     if dim not in field.dims:
-        free = [
-            other
-            for other in field.dims
-            if other not in {*requested, "x", "y"} and field.sizes[other] == positions.size
-        ]
+        taken = {*requested, "x", "y"}
+        free = [other for other in field.dims if other not in taken and field.sizes[other] == positions.size]
         free = [positions.dims[0]] if positions.dims[0] in free else free
         field = field.drop_vars([free[0], dim], errors="ignore").rename({free[0]: dim}) if len(free) == 1 else field
     if field.sizes.get(dim) != positions.size:

@@ -34,13 +34,8 @@ def parts_of(names: Sequence[str], pattern: re.Pattern = _DECIMAL) -> list[list[
             )
             value = int(digits) if digits.isdecimal() else float(re.sub("[,p]", ".", digits))
             unit = re.match(r"[^\W\d_]*", after)
-            parts.append(
-                (
-                    text[:-1] if is_negative else text.removesuffix("+"),
-                    -value if is_negative else value,
-                    unit[0] if unit else "",
-                )
-            )
+            before = text[:-1] if is_negative else text.removesuffix("+")
+            parts.append((before, -value if is_negative else value, unit[0] if unit else ""))
         found.append([*parts, (one[-1], float("-inf"), "")])
     return found
 

@@ -32,11 +32,8 @@ def find(place: Place) -> list[Place]:
         names = [
             str(root / name) for name in glob.glob(str(place.path.relative_to(root)), root_dir=root, recursive=True)
         ]
-    files = [
-        Place(name)
-        for name in in_order(names)
-        if Place(name).suffix in READERS and not os.path.basename(name).startswith(".") and os.path.isfile(name)
-    ]
+    visible = (name for name in in_order(names) if not os.path.basename(name).startswith("."))
+    files = [Place(name) for name in visible if Place(name).suffix in READERS and os.path.isfile(name)]
     # Text files beside pictures are notes.
     files = [file for file in files if READERS[file.suffix] is not _matrix.contents] or files
     kinds = sorted({file.suffix.replace(".tiff", ".tif").replace(".jpeg", ".jpg") for file in files})

@@ -129,20 +129,12 @@ def _joined(source: Source, is_in_file: bool) -> Source:
                 f"{kind}= has the sizes {dict(other.labels.sizes)}, and the field {dict(labels.sizes)}. They must have "
                 "one shape and the same coordinates."
             )
-        labels = labels.assign_coords(
-            {
-                dim: other.labels[dim]
-                for dim in "xy"
-                if dim in other.labels.coords and dim not in labels.coords and dim in labels.dims
-            }
-        )
+        missing = [dim for dim in "xy" if dim in labels.dims and dim not in labels.coords]
+        labels = labels.assign_coords({dim: other.labels[dim] for dim in missing if dim in other.labels.coords})
         if kind == "phase":
             stated = unit_attrs(other.labels.attrs).get("units", "rad")
-            unit = (
-                math.tau
-                if stated.lower() in ("waves", "wave")
-                else float(_units.radians(xr.DataArray(1.0, attrs={"units": stated}), "The phase"))
-            )
+            one = xr.DataArray(1.0, attrs={"units": stated})
+            unit = math.tau if stated.lower() in ("waves", "wave") else float(_units.radians(one, "The phase"))
     parts = [source, *filter(None, [other])]
     if any(part.values.dtype.kind == "c" for part in parts):
         raise GyratorError(
@@ -171,11 +163,8 @@ def _agree(a: xr.DataArray, b: xr.DataArray) -> bool:
     ratio = _units.factor(*(_units.clean(one.attrs.get("units")) for one in (b, a)))
     if a.dtype.kind not in "iuf" or b.dtype.kind not in "iuf":
         return True
-    return (
-        ratio is not None
-        and a.shape == b.shape
-        and np.allclose(a, b * ratio, rtol=0, atol=1e-6 * np.abs(a.values).max())
-    )
+    slack = 1e-6 * np.abs(a.values).max()
+    return ratio is not None and a.shape == b.shape and np.allclose(a, b * ratio, rtol=0, atol=slack)
 
 
 def _find_and_read(place: Place, path: PathLike, opening: Opening) -> tuple[list[Place], _choice.Chosen]:

@@ -63,11 +63,8 @@ def _digest(*arrays: np.ndarray) -> str:
     digest = hashlib.sha256()
     for array in arrays:
         is_number = array.dtype.kind in "biufc"
-        digest.update(
-            array.astype(array.dtype.newbyteorder("<")).tobytes()
-            if is_number
-            else "\0".join(array.astype(str).flat).encode()
-        )
+        content = array.astype(array.dtype.newbyteorder("<")).tobytes() if is_number else None
+        digest.update("\0".join(array.astype(str).flat).encode() if content is None else content)
     return digest.hexdigest()[:32]
 
 

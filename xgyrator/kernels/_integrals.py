@@ -50,17 +50,11 @@ def by_chirp_z(axis: int, rate: float, source: Axis, target: Axis, full: bool = 
     length = scipy.fft.next_fast_len(target.size if full else kernel.size)
     padded = np.pad(kernel, (0, length - kernel.size))
     spectrum = scipy.fft.fft(padded if full else np.roll(padded, -extra), workers=1)
-    return FourierSum(
-        np.exp(-1j * (rate * target.center * source.points + 0.5 * w * n**2)),
-        [
-            Resize(axis, source.size, length),
-            Fft(axis, -1),
-            along(axis, spectrum),
-            Fft(axis, 1),
-            Resize(axis, length, target.size),
-        ],
-        np.exp(-1j * (rate * source.center * target.step * p + 0.5 * w * p**2)),
-    )
+    before = np.exp(-1j * (rate * target.center * source.points + 0.5 * w * n**2))
+    convolution = Fft(axis, -1), along(axis, spectrum), Fft(axis, 1)
+    after = np.exp(-1j * (rate * source.center * target.step * p + 0.5 * w * p**2))
+    steps: list[Step] = [Resize(axis, source.size, length), *convolution, Resize(axis, length, target.size)]
+    return FourierSum(before, steps, after)
 
 
 def by_matrix(axis: int, rate: float, source: Axis, target: Axis) -> FourierSum:
@@ -100,7 +94,8 @@ def gyrator_integral(alpha: float, source: Grid, target: Grid, summation: Summat
     ]
 
 
-def quarter_grid(grid: Grid, shape: tuple[int, int] | None = None) -> Grid:
-    """Where an FFT of frames zero-padded to `shape` samples the transform at π/2."""
-    ny, nx = shape or grid.shape
-    return Grid(grid.x.frequencies(nx), grid.y.frequencies(ny))
+def turned_integral(alpha: float, source: Grid, padded: tuple[int, int], target: Grid, sums: Summation) -> list[Step]:
+    """The transform at π/2 of the zero-padded frame, and then the integral at α − π/2: the paper's equation (48)."""
+    quarter = Grid(source.x.frequencies(padded[1]), source.y.frequencies(padded[0]))
+    first = gyrator_integral(math.pi / 2, source, quarter, by_fft if source.is_even else by_matrix)
+    return [*first, *gyrator_integral(alpha - math.pi / 2, quarter, target, sums)]

@@ -14,7 +14,7 @@ from typing_extensions import TypeAliasType
 from xgyrator import _units
 from xgyrator._system import count_workers, require_memory
 from xgyrator._units import Angle
-from xgyrator.errors import GyratorError, GyratorWarning, _require_choice, _warn
+from xgyrator.errors import GyratorError, _require_choice, _warn
 from xgyrator.kernels._grid import Axis, Grid, natural_step
 from xgyrator.kernels.engines import _choice
 from xgyrator.kernels.engines._choice import Engine
@@ -229,18 +229,14 @@ def plan(
         alpha = _units.radians(alpha).tolist()
     if not isinstance(alpha, numbers.Real) or not math.isfinite(alpha):
         raise GyratorError(f"A plan takes one finite angle, in radians or as text such as '45deg', not {alpha!r}.")
-    spec = _table.specify(
-        _table.choose(method, {"route": route, "antialias": antialias, "full": full}),
-        float(alpha),
-        centered_grid(shape, spacing),
-        _table.requested_dtype(dtype),
-        None if out_grid is None else _out_grid(out_grid),
-    )
+    chosen = _table.choose(method, {"route": route, "antialias": antialias, "full": full})
+    grid, points = centered_grid(shape, spacing), None if out_grid is None else _out_grid(out_grid)
+    spec = _table.specify(chosen, float(alpha), grid, _table.requested_dtype(dtype), points)
     _require_choice("engine", engine, _choice.ENGINES)
     count_workers(workers)
     prepared = _plan_for(_table.for_angles(spec, np.array(spec.alpha)), workers, engine)
     if warning := spec.method.warning(spec):
-        _warn(GyratorWarning(warning))
+        _warn(warning)
     return prepared
 
 
@@ -281,11 +277,8 @@ def _out_grid(pair: Any) -> Grid:
 
 def allocate(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """An array for a result, if the machine can hold it."""
-    require_memory(
-        math.prod(shape) * np.dtype(dtype).itemsize,
-        f"A result of shape {shape}",
-        "Chunk the field with dask, or run it as a job with xg.transform_store.",
-    )
+    fix = "Chunk the field with dask, or run it as a job with xg.transform_store."
+    require_memory(math.prod(shape) * np.dtype(dtype).itemsize, f"A result of shape {shape}", fix)
     return np.empty(shape, dtype)
 
 

@@ -49,11 +49,8 @@ def peak_of(frame: xr.DataArray) -> float:
 def common_peak(peaks: Sequence[float], kind: str) -> float:
     """The top of a scale for several frames. One focus, as at π/2, may saturate rather than darken all the rest."""
     nonzero = [peak for peak in peaks if peak] or [1.0]
-    return (
-        max(nonzero)
-        if kind == "log"
-        else min(max(nonzero), (1.8 if kind == "intensity" else 3) * statistics.median_low(nonzero))
-    )
+    typical = (1.8 if kind == "intensity" else 3) * statistics.median_low(nonzero)
+    return max(nonzero) if kind == "log" else min(max(nonzero), typical)
 
 
 def colours_of(kind: str, peak: float) -> Any:

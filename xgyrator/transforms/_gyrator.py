@@ -138,12 +138,7 @@ def prepare_gyrator(field: Any, request: Request) -> Operation:
     angles = _angles.resolve(request.alpha, field, geometry.dims)
 
     out_rulers = rulers if where.out_grid is None else out_rulers_of(where.out_grid, rulers)
-    spec = _table.specify(
-        method,
-        angles.first,
-        geometry.grid(),
-        request.handling.precision(field.dtype),
-        None if where.out_grid is None else geometry.grid(out_rulers),
-    )
+    out_grid = None if where.out_grid is None else geometry.grid(out_rulers)
+    spec = _table.specify(method, angles.first, geometry.grid(), request.handling.precision(field.dtype), out_grid)
     setup = Setup(geometry, out_rulers, angles, _table.for_angles(spec, angles.values))
     return forward_operation(field, setup, request.handling)

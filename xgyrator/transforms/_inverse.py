@@ -93,11 +93,9 @@ def transform_record(field: Any) -> _record.Record:
 def recorded_dims(dataset: xr.Dataset, alpha: Any) -> list[str]:
     recorded = (variable for variable in dataset.data_vars.values() if "method" in _record.read(variable.attrs))
     first = next(recorded, None)
-    return (
-        list(_fields.dataset_dims(dataset, None))
-        if first is None and alpha is not None
-        else transform_record(first)["dims"][::-1]
-    )
+    if first is None and alpha is not None:
+        return list(_fields.dataset_dims(dataset, None))
+    return transform_record(first)["dims"][::-1]
 
 
 def prepare_inverse(field: Any, handling: Handling, alpha: Any = None) -> Operation:

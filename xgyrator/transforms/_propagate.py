@@ -120,11 +120,8 @@ def propagate(  # type: ignore[misc]
 
     def transform(one: Any, pair: Sequence[str] | None, name: str | None) -> xr.DataArray:
         # The variables of a Dataset share one grid.
-        together = (
-            [v for v in field.data_vars.values() if set(pair or ()) <= set(v.dims)]
-            if isinstance(field, xr.Dataset)
-            else [one]
-        )
+        variables = field.data_vars.values() if isinstance(field, xr.Dataset) else None
+        together = [one] if variables is None else [v for v in variables if set(pair or ()) <= set(v.dims)]
         return prepare_propagation(
             one, system, wavelength, replace(where, dims=pair or dims), handling, lambda: together
         ).apply(collector, name)
@@ -148,13 +145,8 @@ def prepare_propagation(
     if isinstance(out_grid, str) and out_grid == "auto":
         out_grid = _grid_for_all_light(data(), geometry, method)
     out_rulers = rulers if out_grid is None else out_rulers_of(out_grid, rulers)
-    spec = Spec(
-        method,
-        0.0,
-        geometry.grid(),
-        handling.precision(field.dtype),
-        None if out_grid is None else geometry.grid(out_rulers),
-    )
+    out_grid = None if out_grid is None else geometry.grid(out_rulers)
+    spec = Spec(method, 0.0, geometry.grid(), handling.precision(field.dtype), out_grid)
     setup = Setup(geometry, out_rulers, sweep.indices, _table.for_angles(spec, sweep.indices.values))
 
     old_coords, new_coords, places = new_positions(field, setup)

@@ -10,7 +10,7 @@ import scipy.fft
 import xarray as xr
 
 from xgyrator._system import require_memory
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import replaced_coords, valid_attrs
@@ -111,7 +111,7 @@ def _resample(field: Any, upsample: float, pad: float, dims: Any, nan_policy: st
     attrs = _stamps.without_record(valid_attrs(field.attrs, grid_changed=True))
     if recalled.scale is not None:
         for problem in dict.fromkeys(recalled.warnings.values()):
-            _warn(GyratorWarning(problem))
+            _warn(problem)
         entry = {"dims": core[::-1], "scale": recalled.scale, "center": recalled.centers}
         attrs |= _stamps.placed(entry, {dim: coords[dim].values for dim in core})
     attrs |= _stamps.other_axes(field.attrs, core)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator._units import Angle, one_angle
-from xgyrator.errors import GyratorError, GyratorWarning, _require_choice, _warn
+from xgyrator.errors import GyratorError, _require_choice, _warn
 from xgyrator.labelled._frames import Image
 from xgyrator.labelled._types import Dims, Field
 from xgyrator.transforms._domains import Domain, to_domain
@@ -147,8 +147,6 @@ def _require_effect(host: np.ndarray, marked: np.ndarray, key: Key, marks: np.nd
     change, size = np.linalg.norm(marked - host), np.linalg.norm(host)
     if change > size / 2 > 0:
         _warn(
-            GyratorWarning(
-                f"At strength={strength}, the marks change the host by {change / size:.0%} of its values, which "
-                f"ruins it. Pass a strength below {max(key.strength) * size / change / 20:.2g}, or smaller marks."
-            )
+            f"At strength={strength}, the marks change the host by {change / size:.0%} of its values, which "
+            f"ruins it. Pass a strength below {max(key.strength) * size / change / 20:.2g}, or smaller marks."
         )

@@ -48,13 +48,10 @@ def contents(place: Place) -> Iterator[Contents]:
         images = {i: unit for i, unit in enumerate(units) if unit.is_image and unit.shape}
         labels = [unit.name for unit in images.values()]
         names = {i: unit.name if unit.name and labels.count(unit.name) == 1 else str(i) for i, unit in images.items()}
-        yield Contents(
-            {
-                names[i]: Entry(tuple(unit.shape), partial(_read, place, i, unit, names[i]))
-                for i, unit in images.items()
-            },
-            aliases={alias: name for i, name in names.items() for alias in (str(i), name.lower())},
-        )
+        arrays = {
+            names[i]: Entry(tuple(one.shape), partial(_read, place, i, one, names[i])) for i, one in images.items()
+        }
+        yield Contents(arrays, aliases={alias: name for i, name in names.items() for alias in (str(i), name.lower())})
 
 
 def _read(place: Place, index: int, unit: Any, name: str) -> Raw:

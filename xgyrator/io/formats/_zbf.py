@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.io.formats._contents import Contents, Raw, length_spacings
 from xgyrator.io.stores._failures import require_readable_size
 from xgyrator.io.stores._place import Place
@@ -40,11 +40,9 @@ def contents(place: Place) -> Iterator[Contents]:
     header, unit = dict(zip(_DOUBLES[version], rest, strict=True)), _UNITS[code]
     if any(0 < header[f"rayleigh_{dim}"] < abs(header[f"z_{dim}"]) for dim in "xy"):
         _warn(
-            GyratorWarning(
-                f"The beam in {place} lies beyond its Rayleigh range, where Zemax stores the phase relative to a "
-                f"sphere. The values lack that curvature, whose radii are {header['z_x']:.6g} along x and "
-                f"{header['z_y']:.6g} {unit} along y. Apply it as a lens."
-            )
+            f"The beam in {place} lies beyond its Rayleigh range, where Zemax stores the phase relative to a "
+            f"sphere. The values lack that curvature, whose radii are {header['z_x']:.6g} along x and "
+            f"{header['z_y']:.6g} {unit} along y. Apply it as a lens."
         )
     attrs = {"wavelength": f"{header['wavelength']!r} {unit}"} if 0 < header["wavelength"] < math.inf else {}
     attrs |= {f"zemax_{key}": value for key, value in header.items() if key not in ("", "wavelength")}
@@ -86,7 +84,7 @@ def write(field: xr.DataArray, path: Path) -> None:
         "index": field.attrs.get("zemax_index", 1.0),
     }
     if not header["wavelength"]:
-        _warn(GyratorWarning('Zemax needs a wavelength, and 0 is written. Set attrs["wavelength"], as in "632.8nm".'))
+        _warn('Zemax needs a wavelength, and 0 is written. Set attrs["wavelength"], as in "632.8nm".')
     # The values include the full phase, so the pilot beam has its waist here, with the field's own width.
     power = np.nan_to_num(np.abs(values.reshape(-1, *values.shape[-2:])) ** 2).sum(axis=0) + 1e-300
     for dim, step, profile in (("x", dx, power.sum(axis=0)), ("y", dy, power.sum(axis=1))):

@@ -79,12 +79,8 @@ def _fenced_array(writer: Writer) -> Any:
 
     writer.require_own()
     store = FencedStore.at(writer.place, read_only=False)
-    store.place, store.staging, store.require_own, store.syncs = (
-        writer.place,
-        writer.staging,
-        writer.require_own,
-        writer.syncs,
-    )
+    store.place, store.staging = writer.place, writer.staging
+    store.require_own, store.syncs = writer.require_own, writer.syncs
     return zarr.open_array(store, path=writer.variable, mode="r+").with_config({"write_empty_chunks": True})
 
 
@@ -139,11 +135,8 @@ def frames_of(metadata: Any, indices: Sequence[Sequence[int]]) -> str:
 
 
 def _broken(place: Place, marker: Marker, what: str) -> GyratorError:
-    how = (
-        f"run the job again, which repairs it: {redacted(marker['command'])}"
-        if "command" in marker
-        else "save it again."
-    )
+    command = marker.get("command")
+    how = f"run the job again, which repairs it: {redacted(command)}" if command else "save it again."
     return GyratorError(f"{place} was finished, but {what}. Copy it again, or {how}")
 
 

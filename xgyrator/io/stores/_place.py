@@ -209,11 +209,9 @@ class Place:
         if not self.is_url:
             return self.path.exists() and not self.path.is_dir()
         system, path = self.remote()
-        return (
-            self.parent is not None and any(name == "" and size for name, size, _ in self.files())
-            if system.isfile(path)
-            else False
-        )
+        if not system.isfile(path) or self.parent is None:
+            return False
+        return any(name == "" and size for name, size, _ in self.files())
 
     def remove(self) -> None:
         """Delete the file or the tree, and nothing else: fsspec's `rm` would take the name for a pattern."""

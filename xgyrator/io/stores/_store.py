@@ -104,12 +104,8 @@ def write_labels(place: Place, field: xr.DataArray, chunks: Sequence[int], marke
     root = json.loads(files.pop("zarr.json"))
     in_parallel(lambda key: (place / key).write(files[key]), files)
     labels = sorted(key for key in files if not key.endswith("zarr.json"))
-    marker = marker | {
-        "state": "unfinished",
-        "variable": variable_name(field),
-        "chunks": list(chunks),
-        "labels": labels,
-    }
+    marker = marker | {"state": "unfinished", "variable": variable_name(field)}
+    marker |= {"chunks": list(chunks), "labels": labels}
     write_marker(place, marker, root)
     return marker
 
@@ -121,14 +117,10 @@ def _label_files(field: xr.DataArray, chunks: Sequence[int]) -> dict[str, bytes]
 
     field, files = storable(field), dict[str, Any]()
     memory: Any = zarr.storage.MemoryStore(files)
-    coords = {
-        name: (
-            coord.dims,
-            coord.values.astype(object if coord.dtype.kind in "UT" else coord.values.dtype),
-            plain(coord.attrs),
-        )
-        for name, coord in field.coords.items()
-    }
+    coords = {}
+    for name, coord in field.coords.items():
+        values = coord.values.astype(object) if coord.dtype.kind in "UT" else coord.values
+        coords[name] = coord.dims, values, plain(coord.attrs)
     attrs = plain(field.attrs)
     # xarray expects _FillValue in an encoded form in zarr 3. missing_value means the same, as a plain number.
     if (missing := attrs.pop("_FillValue", math.nan)) == missing:

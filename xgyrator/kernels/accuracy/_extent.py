@@ -33,15 +33,9 @@ class Marginals:
 
     def box(self, share: float) -> tuple[np.ndarray, np.ndarray]:
         """The middles and half-widths of the ranges that each leave out `share` of the power."""
-        low, high = np.transpose(
-            [
-                (
-                    edges[np.searchsorted(below, share / 2 * below[-1]) - 1],
-                    edges[np.searchsorted(below, (1 - share / 2) * below[-1])],
-                )
-                for edges, below in self._marginals
-            ]
-        )
+        ends = np.array([share / 2, 1 - share / 2])
+        ranges = [edges[np.searchsorted(below, ends * below[-1]) - [1, 0]] for edges, below in self._marginals]
+        low, high = np.transpose(ranges)
         return (low + high) / 2, (high - low) / 2
 
     def steepest(self, rays: Rays) -> float:

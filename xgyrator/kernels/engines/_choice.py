@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from xgyrator._system import optional
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._steps import Expand, Mask, Matrix, Rotate, Step, Sum
 from xgyrator.kernels._threads import has_other_backend
 from xgyrator.kernels.engines._banded import BandKernel
@@ -107,5 +107,5 @@ def _starts(dtype: str, is_required: bool) -> bool:
             if is_required:
                 raise GyratorError(f"{cause} {advice}") from error
             _failures.append(error)
-    _warn(GyratorWarning(f"{cause} SciPy computes the same values instead, in about twice the time. {advice}"))
+    _warn(f"{cause} SciPy computes the same values instead, in about twice the time. {advice}")
     return False

@@ -76,12 +76,8 @@ class TableKernel(Kernel):
         for start in range(0, len(frames), batch):
             source, target = frames[start : start + batch], out[start : start + batch]
             for one in self._passes:
-                one.run(
-                    scratch[: len(source)],
-                    source if one is self._passes[0] else None,
-                    target if one is self._passes[-1] else None,
-                    team,
-                )
+                is_first, is_last = one is self._passes[0], one is self._passes[-1]
+                one.run(scratch[: len(source)], source if is_first else None, target if is_last else None, team)
 
 
 @contextlib.contextmanager

@@ -18,7 +18,7 @@ from xgyrator.kernels._integrals import (
     by_matrix,
     fourier_integral,
     gyrator_integral,
-    quarter_grid,
+    turned_integral,
 )
 from xgyrator.kernels._steps import Chirp, Step, Sum
 from xgyrator.kernels.methods._aliasing_model import AliasingModel, in_window
@@ -81,12 +81,7 @@ class Antialias(Method):
 
         cos = abs(math.cos(alpha))
         shape = _enlarged(grid.y, v / (grid.y.length * cos)), _enlarged(grid.x, u / (grid.x.length * cos))
-        quarter = quarter_grid(grid, shape)
-        return [
-            *gyrator_integral(math.pi / 2, grid, quarter, by_fft),
-            *gyrator_integral(alpha - math.pi / 2, quarter, out, _by_fastest),
-            window,
-        ]
+        return [*turned_integral(alpha, grid, shape, out, _by_fastest), window]
 
 
 def _parts(source: Grid, frame: int) -> list[Grid]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels._integrals import by_fft, gyrator_integral, quarter_grid
+from xgyrator.kernels._integrals import by_fft, gyrator_integral, turned_integral
 from xgyrator.kernels._steps import Step
 from xgyrator.kernels.methods._method import IntegralMethod, Method, Spec
 
@@ -42,15 +42,11 @@ class Dft(IntegralMethod):
         return Grid(Axis.centered(*v, cos * y.center), Axis.centered(*u, cos * x.center))
 
     def steps(self, spec: Spec) -> list[Step]:
-        """The paper's equations (27) to (29). The turned route takes a quarter turn first, as in its equation (48)."""
+        """The paper's equations (27) to (29)."""
         out = self.result_grid(spec)
         if self.route_for(spec) == "plain":
             return gyrator_integral(spec.angle, spec.grid, out, by_fft)
-        quarter = quarter_grid(spec.grid, self._padded(spec))
-        return [
-            *gyrator_integral(math.pi / 2, spec.grid, quarter, by_fft),
-            *gyrator_integral(spec.angle - math.pi / 2, quarter, out, by_fft),
-        ]
+        return turned_integral(spec.angle, spec.grid, self._padded(spec), out, by_fft)
 
     def _padded(self, spec: Spec) -> tuple[int, int]:
         side = max(spec.grid.shape)

@@ -1,12 +1,11 @@
 """The sampled integral as two matrix products between two chirps, on any input and output points."""
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from xgyrator.kernels._integrals import Summation, by_fft, by_matrix, gyrator_integral, quarter_grid
+from xgyrator.kernels._integrals import Summation, by_matrix, gyrator_integral, turned_integral
 from xgyrator.kernels._steps import Matrix, Step
 from xgyrator.kernels.methods._aliasing_model import AliasingModel
 from xgyrator.kernels.methods._antialias import Antialias
@@ -18,11 +17,7 @@ def routed_integral(spec: Spec, route: str, summation: Summation) -> list[Step]:
     out = spec.out_grid or spec.grid
     if route == "plain":
         return gyrator_integral(spec.angle, spec.grid, out, summation)
-    quarter = quarter_grid(spec.grid)
-    return [
-        *gyrator_integral(math.pi / 2, spec.grid, quarter, by_fft if spec.grid.is_even else by_matrix),
-        *gyrator_integral(spec.angle - math.pi / 2, quarter, out, summation),
-    ]
+    return turned_integral(spec.angle, spec.grid, spec.grid.shape, out, summation)
 
 
 @dataclass(frozen=True)

@@ -40,12 +40,8 @@ class Lcc(IntegralMethod):
             return out
         # On the plain route v is a convolution over x, and u over y. A quarter turn swaps them back.
         sources = spec.grid.swapped() if self.route_for(spec) == "plain" else spec.grid
-        return Grid(
-            *(
-                Axis.centered(axis.size + 2 * (source.size - 1), axis.step, axis.center)
-                for axis, source in zip(out, sources, strict=True)
-            )
-        )
+        sizes = (axis.size + 2 * (source.size - 1) for axis, source in zip(out, sources, strict=True))
+        return Grid(*(Axis.centered(size, axis.step, axis.center) for size, axis in zip(sizes, out, strict=True)))
 
     def steps(self, spec: Spec) -> list[Step]:
         """The paper's equations (17) to (19)."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator import _units
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.labelled.coordinates._ruler import Ruler
 
@@ -91,7 +91,7 @@ def resolve(
     if problems:
         raise GyratorError("\n".join(problems + warnings))
     if warnings:
-        _warn(GyratorWarning(" ".join(warnings)))
+        _warn(" ".join(warnings))
     return Geometry(rulers, value, centers)
 
 

@@ -62,11 +62,8 @@ class Sweep:
         coords = {key: one.variable for key, one in system.coords.items() if key not in field.coords}
         if "z" not in {*coords, *field.coords} and ("z" not in {*field.dims, *system.dims} or system.dims == ("z",)):
             coords["z"] = xr.Variable(system.dims, values, {"units": unit or "m"})
-        return cls(
-            spaces,
-            names,
-            _angles.Angles(np.arange(values.size, dtype=float).reshape(values.shape), system.dims, coords=coords),
-        )
+        indices = np.arange(values.size, dtype=float).reshape(values.shape)
+        return cls(spaces, names, _angles.Angles(indices, system.dims, coords=coords))
 
     @classmethod
     def _along(cls, systems: list[System], names: list[str], labels: xr.Variable, field: xr.DataArray) -> "Sweep":

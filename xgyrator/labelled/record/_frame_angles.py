@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.labelled.coordinates import _packing
 from xgyrator.labelled.coordinates._angles import Angles
 from xgyrator.labelled.record import _record, _stamps
@@ -26,10 +26,8 @@ def recorded_angles(field: xr.DataArray, record: _record.Record) -> Angles:
         problem = problem or (frames and _why_frames_may_differ(field, record["dims"], frames)) or None
     if problem:
         _warn(
-            GyratorWarning(
-                f"The frames may not match their recorded angles: {problem}. The inverse uses {used}. To give "
-                "or confirm the angles, pass alpha=, as a number or as a DataArray with one for each frame."
-            )
+            f"The frames may not match their recorded angles: {problem}. The inverse uses {used}. To give "
+            "or confirm the angles, pass alpha=, as a number or as a DataArray with one for each frame."
         )
     return angles
 
@@ -73,11 +71,8 @@ def _why_frames_may_differ(field: xr.DataArray, core: list[str], frames: _stamps
     if not set(core) <= set(field.dims):
         return None  # The grid has changed, which is refused.
     then, data = frames["stack"], field.data if field.chunks is None else None
-    now = {
-        str(dim): size
-        for dim, size in field.sizes.items()
-        if dim not in core and size > 1 and not _repeats(field, data, dim)
-    }
+    stack = {dim: size for dim, size in field.sizes.items() if dim not in core and size > 1}
+    now = {str(dim): size for dim, size in stack.items() if not _repeats(field, data, dim)}
     count, recorded = math.prod(now.values()), math.prod(then.values())
     is_reshaped = count == recorded and not any(dim in field.coords and field[dim].ndim == 0 for dim in then)
     if count > recorded or (

@@ -107,11 +107,8 @@ def _add(found: Workspace, name: str, value: Any) -> None:
     elif value.dtype.hasobject:
         for key in value.dtype.names or [None]:
             cells = (value if key is None else value[key]).ravel("F")
-            frames = [
-                (cell.shape, lambda cell=cell: cell)
-                for cell in cells
-                if type(cell) is np.ndarray and cell.dtype.kind in "biufc"
-            ]
+            numeric = (cell for cell in cells if type(cell) is np.ndarray and cell.dtype.kind in "biufc")
+            frames = [(cell.shape, lambda cell=cell: cell) for cell in numeric]
             found.add_cells(name if key is None else f"{name}.{key}", frames, cells.size)
     elif value.dtype.kind in "biufc":
         found.add(name, value.shape, lambda: value)

@@ -39,11 +39,8 @@ def _kind(node: Any, default: str) -> str:
 
 
 def _is_numbers(node: Any) -> bool:
-    return (
-        _hdf5.holds_numbers(node)
-        and bool(NUMERIC.fullmatch(_kind(node, "double")))
-        and "MATLAB_empty" not in node.attrs
-    )
+    is_empty = "MATLAB_empty" in node.attrs
+    return _hdf5.holds_numbers(node) and bool(NUMERIC.fullmatch(_kind(node, "double"))) and not is_empty
 
 
 def _sparse(group: Any, shape: tuple[int, int]) -> Any:

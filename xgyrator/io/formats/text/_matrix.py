@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xgyrator.errors import GyratorError, GyratorWarning, _warn
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.io.formats._contents import Contents, Raw
 from xgyrator.io.formats.text import _header, _points
 from xgyrator.io.formats.text._cells import Dialect, dialect_of, lines_of
@@ -183,4 +183,4 @@ def _check_thousands(place: Place, body: list[_Row], dialect: Dialect) -> None:
     problem = f"In line {commas[0][0]} of {place}, the comma of {commas[0][1]!r} may mark decimals or thousands."
     if len(commas) < len(cells):
         raise GyratorError(f"{problem} Export the file without thousands separators.")
-    _warn(GyratorWarning(f"{problem} It is read as a decimal mark. If it marks thousands, multiply the field by 1000."))
+    _warn(f"{problem} It is read as a decimal mark. If it marks thousands, multiply the field by 1000.")
