@@ -40,7 +40,7 @@ def test_the_public_names_are_these_and_the_reference_has_them_all():
 def test_a_docstring_gives_the_arguments_the_errors_and_an_example(name):
     text = inspect.getdoc(MEMBERS[name])
     arguments, errors, example = re.search(
-        r"Parameters\n-+(.*)Raises\n-+(.*)Examples\n-+(.*)", text, re.DOTALL
+        r"Parameters\n-+(.*?)(?:Returns\n-+.*)?Raises\n-+(.*)Examples\n-+(.*)", text, re.DOTALL
     ).groups()
     named = re.findall(r"\w+", " ".join(re.findall(r"^\S.*", arguments, re.MULTILINE)))
     assert sorted(named) == sorted(inspect.signature(inspect.unwrap(MEMBERS[name])).parameters)
@@ -71,3 +71,10 @@ def test_the_conda_environment_agrees_with_pyproject():
 
 def test_the_citation_has_this_version():
     assert f"version: {PROJECT['version']}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize("name", [name for name, member in MEMBERS.items() if inspect.isfunction(member)])
+def test_a_signature_shows_its_types_by_name(name):
+    signature = str(inspect.signature(MEMBERS[name]))
+    assert not re.search(r"\bAny\b|_SupportsArray", signature)
+    assert len(signature) < 1000

@@ -93,10 +93,19 @@ class _Accessor(Generic[Labelled]):
         crop
             Show only the part that holds the beam, which is the same in all panels.
 
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which can be changed further or saved.
+
         Raises
         ------
         GyratorError
             If matplotlib is missing, the kind is not known, or `ax` comes with a stack.
+
+        See Also
+        --------
+        save_plot : Write a picture or an animation without a display.
 
         Examples
         --------

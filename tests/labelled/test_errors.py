@@ -39,7 +39,7 @@ MICRONS = labelled(np.ones((8, 8)), X, X, units="um")
         (FIELD, {"alpha": np.nan}, "NaN"),
         (FIELD, {"alpha": [1, np.inf]}, "index 1"),
         (FIELD, {"alpha": "steep"}, "radians"),
-        (FIELD, {"alpha": []}, "no angle"),
+        (FIELD, {"alpha": []}, "alpha must be radians"),
         (FIELD, {"alpha": xr.DataArray(1.0, attrs={"units": "grad"})}, "degrees"),
         (FIELD, {"alpha": FIELD.x}, "varies along x"),
         (FIELD.expand_dims(t=3), {"alpha": xr.DataArray([1.0, 2.0], dims="t")}, "do not match"),

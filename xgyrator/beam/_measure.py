@@ -52,10 +52,19 @@ def measure(
     dims
         The two image dims, as (x, y).
 
+    Returns
+    -------
+    xarray.Dataset
+        The figures named above, along the dims of the stack.
+
     Raises
     ------
     GyratorError
         If a field holds NaN, or an intensity is complex or mostly negative. A dark frame gives NaN.
+
+    See Also
+    --------
+    xgyrator.beam.prepare : Clean raw frames first.
 
     Examples
     --------

@@ -37,10 +37,20 @@ def prepare(raw: Field, *, dark: Field | None = None, recenter: bool = False, di
     dims
         The two image dims, as (x, y).
 
+    Returns
+    -------
+    xarray.DataArray
+        The intensities, with the coordinates of the cropped part.
+
     Raises
     ------
     GyratorError
         If the frames are complex, or one holds no beam. A beam that the sensor cuts off gives a warning.
+
+    See Also
+    --------
+    xgyrator.beam.measure : Measure their diameters.
+    xgyrator.beam.retrieve : Find the field behind them.
 
     Examples
     --------

@@ -91,10 +91,20 @@ def retrieve(
     progress
         Show a bar on standard error. By default, only on a terminal.
 
+    Returns
+    -------
+    xarray.Dataset
+        The variables `field`, `model`, `measured` and `residual`.
+
     Raises
     ------
     GyratorError
         If the frames are complex, mostly negative or empty, or their planes are not known.
+
+    See Also
+    --------
+    xgyrator.beam.prepare : Clean raw frames first.
+    xgyrator.beam.measure : Measure the field's figures.
 
     Examples
     --------

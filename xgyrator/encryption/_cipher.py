@@ -39,10 +39,19 @@ def encrypt(
     dims
         The two image dims, as (x, y).
 
+    Returns
+    -------
+    xarray.DataArray
+        The complex cipher, with the image's shape and labels.
+
     Raises
     ------
     GyratorError
         If the image holds NaN, or the region does not fit it or the key's scheme.
+
+    See Also
+    --------
+    xgyrator.encryption.decrypt : Get the image back.
 
     Examples
     --------
@@ -86,10 +95,19 @@ def decrypt(cipher: xr.DataArray, key: Key) -> xr.DataArray:
     key
         The one that it was encrypted with.
 
+    Returns
+    -------
+    xarray.DataArray
+        The image, with its labels.
+
     Raises
     ------
     GyratorError
         If it is not a cipher, has been cropped, or is of another scheme than the key.
+
+    See Also
+    --------
+    xgyrator.encryption.encrypt : Make a cipher.
 
     Examples
     --------

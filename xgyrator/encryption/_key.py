@@ -77,10 +77,19 @@ class Key:
         domain
             "gyrator" or "frft".
 
+        Returns
+        -------
+        Key
+            The key. Without it, a cipher cannot be decrypted.
+
         Raises
         ------
         GyratorError
             If the scheme or the domain is not known, or does not go with the angles or the bits.
+
+        See Also
+        --------
+        Key.save : Write a key.
 
         Examples
         --------
@@ -129,10 +138,19 @@ class Key:
         path
             The file.
 
+        Returns
+        -------
+        Key
+            The key.
+
         Raises
         ------
         GyratorError
             If it is missing or damaged, or holds another kind of key.
+
+        See Also
+        --------
+        Key.save : Write a key.
 
         Examples
         --------

@@ -26,6 +26,11 @@ def save_field(field: Field, path: PathLike, *, overwrite: bool = False) -> None
     GyratorError
         If the target exists or cannot be written, or its format cannot hold the field.
 
+    See Also
+    --------
+    xgyrator.open_field : Open it again.
+    xgyrator.transform_store : Write a transformed stack as a job that can be resumed.
+
     Examples
     --------
     >>> import numpy as np, xgyrator as xg

@@ -235,10 +235,19 @@ def open_field(
     intensity
         The values are |field|², so their root is taken. Negative ones count as zero.
 
+    Returns
+    -------
+    xarray.DataArray
+        The field. It is backed by dask if the format can be read in parts.
+
     Raises
     ------
     GyratorError
         If the file cannot be read, or leaves a choice. The message shows the choices.
+
+    See Also
+    --------
+    xgyrator.save_field : Save a field.
 
     Examples
     --------

@@ -100,11 +100,21 @@ def transform_store(
     **options
         Those of `xg.gyrator` and `xg.open_field`.
 
+    Returns
+    -------
+    xarray.DataArray
+        The finished target, opened lazily.
+
     Raises
     ------
     GyratorError
         As `xg.gyrator` does. Also if the source cannot be read, the target overlaps it, holds something else or is in
         use, or storage fails. What is done is kept.
+
+    See Also
+    --------
+    xgyrator.gyrator : The same transform in memory, or lazily.
+    xgyrator.inverse_store : Undo it as a job.
 
     Examples
     --------
@@ -139,10 +149,19 @@ def inverse_store(
     **options
         Those of `xg.igyrator`.
 
+    Returns
+    -------
+    xarray.DataArray
+        The finished target, opened lazily.
+
     Raises
     ------
     GyratorError
         As `xg.igyrator` and `xg.transform_store` do.
+
+    See Also
+    --------
+    xgyrator.igyrator : The same inverse in memory, or lazily.
 
     Examples
     --------
@@ -181,11 +200,20 @@ def propagate_store(
         Those of `xg.propagate` and `xg.open_field`. With out_grid="auto", the client reads the whole source once before
         the job starts.
 
+    Returns
+    -------
+    xarray.DataArray
+        The finished target, opened lazily.
+
     Raises
     ------
     GyratorError
         As `xg.propagate` and `xg.transform_store` do. A target from a job with another system or wavelength is not
         resumed.
+
+    See Also
+    --------
+    xgyrator.propagate : The same propagation in memory, or lazily.
 
     Examples
     --------

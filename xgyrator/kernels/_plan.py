@@ -212,10 +212,19 @@ def plan(
     method, dtype, route, antialias, full, workers, engine
         As for `xg.gyrator`.
 
+    Returns
+    -------
+    Plan
+        Call it with an array. It also has the inverse and the adjoint.
+
     Raises
     ------
     GyratorError
         If the options do not go together, or the plan cannot fit in memory.
+
+    See Also
+    --------
+    xgyrator.gyrator : The same transform with coordinates, checks and an error estimate.
 
     Examples
     --------

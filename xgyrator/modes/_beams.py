@@ -56,10 +56,20 @@ def hermite_gauss(k: int, l: int, grid: Positions, *, waist: Length | None = Non
         w0, where the fundamental's amplitude falls to 1/e: a number in the grid's unit, or text such as "40um". Without
         it, the scale w0/√2 is the one recorded on the field, or 1 on a grid without units.
 
+    Returns
+    -------
+    xarray.DataArray
+        The mode along (y, x), with unit power and a recorded scale.
+
     Raises
     ------
     GyratorError
         If an order is not an integer, is negative or is above 600, or the grid has a unit and the waist is not known.
+
+    See Also
+    --------
+    xgyrator.modes.laguerre_gauss : The modes with circular symmetry.
+    xgyrator.modes.decompose : The mode content of a field.
 
     Examples
     --------
@@ -82,10 +92,19 @@ def rotated_hermite_gauss(k: int, l: int, grid: Positions, *, waist: Length | No
     k, l, grid, waist
         As for `hermite_gauss`.
 
+    Returns
+    -------
+    xarray.DataArray
+        The mode along (y, x), with unit power and a recorded scale.
+
     Raises
     ------
     GyratorError
         As `hermite_gauss` does.
+
+    See Also
+    --------
+    xgyrator.modes.hermite_gauss : The same mode along the axes.
 
     Examples
     --------
@@ -115,10 +134,19 @@ def laguerre_gauss(p: int, l: int, grid: Positions, *, waist: Length | None = No
     grid, waist
         As for `hermite_gauss`.
 
+    Returns
+    -------
+    xarray.DataArray
+        The mode along (y, x), with unit power and a recorded scale.
+
     Raises
     ------
     GyratorError
         If 2p + |l| is above 600, and otherwise as `hermite_gauss` does.
+
+    See Also
+    --------
+    xgyrator.modes.hermite_gauss : The transform at 45° takes those to these.
 
     Examples
     --------

@@ -45,10 +45,20 @@ def decompose(
     scale, center, dims
         As for `xg.gyrator`.
 
+    Returns
+    -------
+    xarray.DataArray
+        The complex overlaps, along the dims of the stack and then (k, l) or (p, l).
+
     Raises
     ------
     GyratorError
         If the basis is not known, the modes' size is needed and not known, or a frame holds NaN.
+
+    See Also
+    --------
+    xgyrator.modes.hermite_gauss : The modes of the basis "hg".
+    xgyrator.modes.laguerre_gauss : The modes of the basis "lg".
 
     Examples
     --------

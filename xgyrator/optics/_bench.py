@@ -22,10 +22,19 @@ def three_lens_gyrator(alpha: Angle, distance: Length) -> System:
     distance
         Between the pairs. The outer lenses have it as their focal length, and the middle ones half of it.
 
+    Returns
+    -------
+    System
+        The six lenses and two spaces, which print as a table.
+
     Raises
     ------
     GyratorError
         If the distance is not a length above zero.
+
+    See Also
+    --------
+    System.as_gyrator : Find the angle and the scale of a system.
 
     Examples
     --------

@@ -76,6 +76,11 @@ class System(Element):
             Elements with commas between them: `space DISTANCE [INDEX]`, `lens FOCAL_LENGTH`, `cylinder FOCAL_LENGTH
             ANGLE`, `rotation ANGLE`, and `matrix` with 4 or 16 numbers.
 
+        Returns
+        -------
+        System
+            The elements, in the order of the text.
+
         Raises
         ------
         GyratorError
@@ -103,10 +108,19 @@ class System(Element):
         wavelength
             Metres, or text such as "632.8nm".
 
+        Returns
+        -------
+        tuple of float, or None
+            The angle and the scale, or None.
+
         Raises
         ------
         GyratorError
             If the wavelength is not understood.
+
+        See Also
+        --------
+        xgyrator.optics.three_lens_gyrator : Build a gyrator for an angle.
 
         Examples
         --------

@@ -55,10 +55,19 @@ def best_angle(
     dims, scale, center
         As for `xg.gyrator`.
 
+    Returns
+    -------
+    float or xarray.DataArray
+        The angle in radians, or one for each frame.
+
     Raises
     ------
     GyratorError
         If the method is not known, the scale is needed and not known, or a frame is dark or holds NaN.
+
+    See Also
+    --------
+    xgyrator.sampling.reconstruct : Rebuild the field from its samples at that angle.
 
     Examples
     --------

@@ -52,10 +52,19 @@ def reconstruct(
     dims, scale, center
         As for `xg.gyrator`.
 
+    Returns
+    -------
+    xarray.DataArray
+        The complex field at the positions of `out_grid`.
+
     Raises
     ------
     GyratorError
         If the angle is a multiple of π, the scale is needed and not known, or a frame holds NaN.
+
+    See Also
+    --------
+    xgyrator.sampling.best_angle : Find the angle from the samples.
 
     Examples
     --------

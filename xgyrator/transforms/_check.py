@@ -73,10 +73,20 @@ def check_sampling(field: Fields, alpha: Angles, **options: Unpack[GyratorOption
     **options
         Those of `xg.gyrator`.
 
+    Returns
+    -------
+    SamplingReport
+        The estimated error, advice in words, and the options that lower the error.
+
     Raises
     ------
     GyratorError
         As `xg.gyrator` does, and if the input is unevenly sampled.
+
+    See Also
+    --------
+    xgyrator.gyrator : It gives a cheaper estimate with every call.
+    xgyrator.resample : Enlarge a grid that is too small.
 
     Examples
     --------

@@ -56,14 +56,24 @@ def frft(  # type: ignore[misc]
         memory. "ccc" is a chirp, a circular chirp convolution and a chirp. It takes O(n log n), and gives the same
         values for a field that its grid holds.
     dims
-        One dim or two.
+        One dim, or two as (x, y).
     scale, center, dtype, nan_policy, workers, tolerance, engine
         As for `xg.gyrator`.
+
+    Returns
+    -------
+    xarray.DataArray, Dataset or DataTree
+        The complex transform on the field's own grid, with a record of the transform.
 
     Raises
     ------
     GyratorError
         As `xg.gyrator` does, and for "dhgf" if the optical axis is neither at sample n//2 nor in the exact middle.
+
+    See Also
+    --------
+    xgyrator.gyrator : The transform that couples x with the frequency along y.
+    xgyrator.igyrator : Undo the transform.
 
     Examples
     --------

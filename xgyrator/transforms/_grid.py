@@ -25,10 +25,19 @@ def grid(
     units
         The unit of the coordinates, and of a spacing that names none.
 
+    Returns
+    -------
+    xarray.Coordinates
+        The coordinates y and x, for a DataArray, a mode or an `out_grid`.
+
     Raises
     ------
     GyratorError
         If the shape is not two whole numbers, or a spacing is not above zero.
+
+    See Also
+    --------
+    xgyrator.modes.hermite_gauss : Make a beam on a grid.
 
     Examples
     --------

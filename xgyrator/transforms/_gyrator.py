@@ -58,6 +58,16 @@ def gyrator(  # type: ignore[misc]
 
         G(u, v) = |csc α|/2π ∬ exp(j·(uv + xy)·cot α − j·(uy + vx)·csc α)·g(x, y) dx dy
 
+    This is equation (1) of Pei, Huang and Ding (2015). All methods agree on a field that its grid holds well, so keep
+    the default unless you need one of the following.
+
+    - No wrap-around: `antialias=True`. For another window or spacing, pass `out_grid`.
+    - A result that varies smoothly with the angle, up to 90°: `method="ccc"`.
+    - Angles that add exactly, for any input: `method="dhgf"`. It takes O(n³).
+    - The least time, on a grid that depends on the angle: `method="dft"`.
+    - Unevenly spaced input: `method="direct"`. It takes O(n³).
+    - The paper's linear chirp convolution: `method="lcc"`.
+
     Parameters
     ----------
     field
@@ -67,7 +77,7 @@ def gyrator(  # type: ignore[misc]
         Radians, text such as "45deg", or a quantity. A sequence adds a leading dim `alpha`. A DataArray
         broadcasts by its dims, and its `units` attribute may say degrees.
     method
-        "auto", "ccc", "dft", "lcc", "dhgf" or "direct".
+        The algorithm, as described above.
     dims
         The two dims to transform, as (x, y). By default those called x and y, or else the only two.
     scale
@@ -94,13 +104,27 @@ def gyrator(  # type: ignore[misc]
         If the estimated error (NRMSE) of any frame exceeds it, an `AliasingWarning` says by how much, and what
         to pass instead. "auto" is 0.02, or 0.3 on the natural grid. None skips the estimate.
     engine
-        "scipy", "vector" (it needs numba), or "auto" for the vector engine wherever it pays. They agree to rounding.
+        "scipy", or "vector", which needs numba. "auto" takes the vector engine for frames of 128² samples or more, if
+        it is installed. They agree to rounding.
+
+    Returns
+    -------
+    xarray.DataArray, Dataset or DataTree
+        The complex transform, in the same kind of container, with its coordinates and a record of the transform. An
+        array gives a DataArray.
 
     Raises
     ------
     GyratorError
         If the scale or the centre is needed and not known, the coordinates are uneven, a frame holds NaN, the options
         do not go together, or it cannot fit in memory.
+
+    See Also
+    --------
+    xgyrator.igyrator : Undo the transform.
+    xgyrator.check_sampling : Estimate the error before a long computation.
+    xgyrator.plan : The same transform for plain arrays in a loop.
+    xgyrator.transform_store : Transform a stored stack as a job.
 
     Examples
     --------

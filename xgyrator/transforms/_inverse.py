@@ -58,10 +58,20 @@ def igyrator(
     dtype, workers, engine
         As for `xg.gyrator`.
 
+    Returns
+    -------
+    xarray.DataArray, Dataset or DataTree
+        The complex field before the transform, with its coordinates and its earlier record.
+
     Raises
     ------
     GyratorError
         If the field has no record of a transform, or its grid has been changed since.
+
+    See Also
+    --------
+    xgyrator.gyrator : The forward transform.
+    xgyrator.inverse_store : Undo a stored transform as a job.
 
     Examples
     --------

@@ -99,10 +99,20 @@ def propagate(  # type: ignore[misc]
     dims, dtype, nan_policy, workers, engine
         As for `xg.gyrator`.
 
+    Returns
+    -------
+    xarray.DataArray, Dataset or DataTree
+        The complex field behind the system. It has no record: to go back, propagate through `system.inverse()`.
+
     Raises
     ------
     GyratorError
         If the coordinates are not lengths, the system or the wavelength is not understood, or it cannot fit in memory.
+
+    See Also
+    --------
+    xgyrator.optics.System : Describe lenses and distances.
+    xgyrator.propagate_store : Propagate a stored stack as a job.
 
     Examples
     --------

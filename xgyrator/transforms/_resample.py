@@ -56,10 +56,19 @@ def resample(  # type: ignore[misc]
     nan_policy
         As for `xg.gyrator`.
 
+    Returns
+    -------
+    xarray.DataArray, Dataset or DataTree
+        The field on the new grid. A real field stays real.
+
     Raises
     ------
     GyratorError
         If a factor is below 1, the coordinates are uneven, or a frame holds NaN.
+
+    See Also
+    --------
+    xgyrator.check_sampling : Find out whether a field needs a larger grid.
 
     Examples
     --------

@@ -59,10 +59,22 @@ def embed(
     dims
         The two image dims, as (x, y).
 
+    Returns
+    -------
+    marked : xarray.DataArray
+        The marked image, with the host's labels. It is complex unless `real` is set.
+    key : Key
+        What is needed to find the marks again.
+
     Raises
     ------
     GyratorError
         If the marks do not fit into the host after the offset, or rounding would erase them.
+
+    See Also
+    --------
+    xgyrator.watermark.extract : Recover the marks.
+    xgyrator.watermark.detect : Test candidate marks.
 
     Examples
     --------

@@ -26,10 +26,20 @@ def extract(image: Field, key: Key, *, dims: Dims | None = None) -> xr.DataArray
     dims
         The two image dims, as (x, y).
 
+    Returns
+    -------
+    xarray.DataArray
+        The marks, in floating point.
+
     Raises
     ------
     GyratorError
         If the image has another size than the host had, or holds NaN.
+
+    See Also
+    --------
+    xgyrator.watermark.embed : Hide marks.
+    xgyrator.watermark.remove : Take them out again.
 
     Examples
     --------
@@ -59,10 +69,19 @@ def remove(image: Field, key: Key, marks: Marks, *, dims: Dims | None = None) ->
     dims
         The two image dims, as (x, y).
 
+    Returns
+    -------
+    xarray.DataArray
+        The host, with the image's labels.
+
     Raises
     ------
     GyratorError
         As `extract` does, and if the marks have another shape than the key's.
+
+    See Also
+    --------
+    xgyrator.watermark.extract : Find the marks first.
 
     Examples
     --------
@@ -101,10 +120,19 @@ def detect(
     dims
         The two image dims, as (x, y).
 
+    Returns
+    -------
+    xarray.DataArray
+        The responses, along `candidate` and the dims of the stack.
+
     Raises
     ------
     GyratorError
         As `extract` does, and if a candidate has another shape than the marks.
+
+    See Also
+    --------
+    xgyrator.watermark.extract : Recover the marks without candidates.
 
     Examples
     --------

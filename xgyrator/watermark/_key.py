@@ -59,10 +59,19 @@ class Key:
         path
             The file.
 
+        Returns
+        -------
+        Key
+            The key.
+
         Raises
         ------
         GyratorError
             If it is missing or damaged, or holds another kind of key.
+
+        See Also
+        --------
+        Key.save : Write a key.
 
         Examples
         --------

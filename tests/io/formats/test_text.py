@@ -114,7 +114,7 @@ def test_commas_that_may_all_mark_thousands_are_told(tmp_path):
         ("1 x 3 4\n4 5 6 1\n7 8 9 1", "Line 1 .*'x'"),
         ("1 2\n3 4\nFrame two\n5 6\n7 8", "Line 3"),
         ("1,234;12\n999;2,345", "decimals or thousands"),
-        ("1 2 3", "no image"),
+        ("1 2 3", "not an image"),
         ("some words\nand more", "no matrix"),
         ("\n".join(f"{x} {y} 0.5" for x in range(5) for y in range(5) if x + y > 1), "22 points.*5×5"),
     ],

@@ -132,7 +132,7 @@ def test_an_inverse_tells_the_light_that_its_transform_missed():
     back, message = told(xg.igyrator, zoomed)
     assert figure(message) == pytest.approx(nrmse(back, two), rel=0.2)
     # A lazy or stored result does not know what it missed, and its edges are dark.
-    assert "not known what light it missed" in told(xg.igyrator, zoomed.drop_encoding())[1]
+    assert "not known what it missed" in told(xg.igyrator, zoomed.drop_encoding())[1]
     cut = xg.gyrator(BEAM.field(X, X), 0.6, out_grid={"x": np.linspace(0, 3, 60)})
     assert "does not hold all" in told(xg.igyrator, cut.drop_encoding())[1]
     assert not told(xg.igyrator, xg.gyrator(noise((32, 32)), 0.8, tolerance=None))[1]

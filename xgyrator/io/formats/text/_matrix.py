@@ -62,9 +62,7 @@ def _matrix(place: Place, lines: list[tuple[int, str]]) -> Contents:
     frames = [_without_labels(part) for part in _frames(place, body, {number for number, _ in lines})]
     (values, coords), (ny, nx) = frames[0], frames[0][0].shape
     if min(ny, nx) < 2:
-        raise GyratorError(
-            f"{place} holds {ny}×{nx} numbers, which is a line and not an image. Export the whole frame."
-        )
+        raise GyratorError(f"{place} holds {ny}×{nx} numbers, which is a line, not an image. Export the whole frame.")
     if len(frames) > 1:
         values = np.stack([frame for frame, _ in frames])
     raw = Raw(values, dims=("frame", "y", "x")[-values.ndim :], spacing_source="its header")
