@@ -47,6 +47,7 @@ nav:
   - Reference:
       - api.md
       - commands.md
+      - glossary.md
       - limits.md
       - performance.md
       - paper.md

@@ -1,7 +1,7 @@
 """Two benches that make a vortex
 
 The classic π/2 mode converter is two cylindrical lenses, set at 45° to a Hermite-Gauss beam and √2 focal lengths
-apart. The gyrator is three pairs of them, and turning its lenses gives any angle. At 135° both make the same
+apart. The gyrator is three pairs of them, and rotating its lenses gives any angle. At 135° both make the same
 Laguerre-Gauss beam. The converter's leaves with a curved wavefront, which shows as a spiral in its phase.
 """
 

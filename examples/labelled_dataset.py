@@ -1,6 +1,6 @@
 """A sweep of a labelled dataset
 
-Two beams, with coordinates in µm and a pulse energy each, are turned by seven angles at once. The labels come through.
+Two beams, with coordinates in µm and a pulse energy each, are transformed at seven angles. The labels are kept.
 An aperture in the 45° domain then filters them, and the inverse takes them back.
 """
 

@@ -14,7 +14,7 @@ import xarray as xr
 import xgyrator as xg
 
 frames = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-source, target = f"camera-{frames}.zarr", f"turned-{frames}.zarr"
+source, target = f"camera-{frames}.zarr", f"transformed-{frames}.zarr"
 
 if not Path(source).exists():
     beam = xg.modes.hermite_gauss(1, 2, xg.grid((256, 256), "5um"), waist="150um")
