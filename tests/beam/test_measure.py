@@ -71,3 +71,9 @@ def test_bad_input():
         xg.beam.measure(mode[70:])
     with pytest.warns(xg.GyratorWarning, match="intensity=True"):
         xg.beam.measure((abs(mode) * 1e4).astype(np.uint16))
+
+
+def test_intensities_add_along_an_incoherent_dim():
+    modes = [xg.modes.hermite_gauss(k, 0, GRID, waist="50um") * share**0.5 for k, share in ((0, 0.7), (2, 0.3))]
+    figures = xg.beam.measure(xr.concat(modes, "mode"), incoherent="mode")
+    assert [float(figures[name]) for name in ("power", "m2_x", "m2_y")] == pytest.approx([1, 0.7 + 0.3 * 5, 1])

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._units import Length
-from xgyrator.beam import _intensity
+from xgyrator.beam import _intensity, _pixels
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._moments import moments
@@ -25,14 +25,21 @@ _OF_FIELD = ("m2_x", "m2_y", "oam", "scale")
 _WITH_WAVELENGTH = ("waist_x", "waist_y", "waist_z_x", "waist_z_y")
 _NAMES = (*_OF_INTENSITY, *_OF_FIELD, *_WITH_WAVELENGTH)
 _AXES = ["x", "y", "kx", "ky"]
+#: A warning is given if extrapolating the clipped peaks lowers the variance by more than this factor.
+_CLIPPED = 1.12
 _GAPS = (
-    "Some pixels are NaN, as saturated ones are, and count as dark. That overstates the beam's width. Fit the field "
-    "with xg.beam.retrieve."
+    "So much of the peak is clipped (NaN) that the diameters depend on how it is extrapolated, and may be off by "
+    "several per cent. Expose for less time, or fit the field with xg.beam.retrieve."
 )
 
 
 def measure(
-    field: Field, *, wavelength: Length | None = None, intensity: bool = False, dims: Dims | None = None
+    field: Field,
+    *,
+    wavelength: Length | None = None,
+    intensity: bool = False,
+    incoherent: str | None = None,
+    dims: Dims | None = None,
 ) -> xr.Dataset:
     """The second-moment figures of each frame, each with its unit. They are lazy for a dask-backed stack.
 
@@ -48,7 +55,10 @@ def measure(
     wavelength
         Adds the waists' radii `waist_x` and `waist_y`, and `waist_z_x` and `waist_z_y`: how far ahead they lie.
     intensity
-        The values are |field|², which tells only the power, the centre, the diameters and the azimuth.
+        The values are |field|², which tells only the power, the centre, the diameters and the azimuth. Clipped peaks
+        that are marked as NaN are extrapolated from their surroundings.
+    incoherent
+        A dim along which the intensities add, such as the "component" of a partly coherent fit.
     dims
         The two image dims, as (x, y).
 
@@ -60,7 +70,7 @@ def measure(
     Raises
     ------
     GyratorError
-        If a field holds NaN, or an intensity is complex or mostly negative. A dark frame gives NaN.
+        If a field holds NaN, or an intensity is complex or mostly negative. A dark or blank frame gives NaN.
 
     See Also
     --------
@@ -74,6 +84,8 @@ def measure(
     (5.0, 80.0, 'um')
     """
     array, rulers, _ = _fields.locate_even(field, dims)
+    if incoherent is not None:
+        _fields.require_dims([dim for dim in array.dims if dim not in [ruler.dim for ruler in rulers]], [incoherent])
     if intensity:
         _intensity.require_real(array)
     elif array.dtype.kind in "iu":
@@ -88,22 +100,25 @@ def measure(
     grid = geometry.grid()
 
     def figures(frames: np.ndarray) -> np.ndarray:
-        frames, found = Orientation.of(grid, rulers).ascending(frames), np.empty((*frames.shape[:-2], len(_NAMES) + 16))
-        for index in np.ndindex(frames.shape[:-2]):
-            frame = frames[index].astype(float) if intensity else require_finite(frames[index], "field")
-            found[index] = _figures(*(_of_intensity if intensity else moments)(frame, grid), grid, wavenumber)
-            messages = {
-                _intensity.CUT_OFF: _intensity.is_cut_off(frame if intensity else np.abs(frame) ** 2.0),
-                _GAPS: np.isnan(frame).any(),
-            }
-            add_report(Report(frozenset(text for text, holds in messages.items() if holds)))
+        frames = Orientation.of(grid, rulers).ascending(frames if incoherent else frames[..., None, :, :])
+        found = np.empty((*frames.shape[:-3], len(_NAMES) + 16))
+        for index in np.ndindex(frames.shape[:-3]):
+            own = frames[index].astype(float) if intensity else frames[index]
+            parts = [_moments_of(frame, grid, intensity) for frame in own]
+            found[index] = _figures(*_mixed(parts), grid, wavenumber)
+            messages = set().union(*(part[3] for part in parts))
+            if _intensity.is_cut_off((own if intensity else np.abs(own) ** 2.0).sum(axis=0)):
+                messages.add(_intensity.CUT_OFF)
+            add_report(Report(frozenset(messages)))
         return found
 
     with WarningCollector() as collector:
         add_report = collector.add_from_task if array.chunks else collector.add
         if array.chunks:
             collector.expect_tasks()
-        table = map_frames(figures, array, geometry.dims, {"figure": len(_NAMES) + 16}, float)
+        table = map_frames(
+            figures, array, [*filter(None, [incoherent]), *geometry.dims], {"figure": len(_NAMES) + 16}, float
+        )
     wanted = [
         *_OF_INTENSITY,
         *_OF_FIELD * (not intensity),
@@ -133,15 +148,31 @@ def measure(
     return result.assign_coords(row=_AXES, column=_AXES)
 
 
-def _of_intensity(frame: np.ndarray, grid: Grid) -> tuple[float, np.ndarray, np.ndarray]:
-    frame, mean, covariance = np.nan_to_num(frame), np.full(4, np.nan), np.full((4, 4), np.nan)
-    if frame.any():
-        _intensity.require_light(frame, "A frame")
-        shares = frame / frame.sum()
-        mean[:2] = shares.sum(axis=1) @ grid.y.points, shares.sum(axis=0) @ grid.x.points
-        y, x = grid.y.points - mean[0], grid.x.points - mean[1]
-        covariance[:2, :2] = [[shares.sum(axis=1) @ y**2, y @ shares @ x], [y @ shares @ x, shares.sum(axis=0) @ x**2]]
-    return float(frame.sum()), mean, covariance
+def _moments_of(frame: np.ndarray, grid: Grid, is_intensity: bool) -> tuple[float, np.ndarray, np.ndarray, set[str]]:
+    """The sum of the intensity, the mean and the covariance of (y, x, ωy, ωx), and the warnings."""
+    if not is_intensity:
+        return *moments(require_finite(frame, "field"), grid), set()
+    mean, covariance, messages = np.full(4, np.nan), np.full((4, 4), np.nan), set[str]()
+    is_known = np.isfinite(frame)
+    if not frame[is_known].any():
+        return 0.0 if is_known.any() else math.nan, mean, covariance, messages
+    _intensity.require_light(frame, "A frame")
+    restored, flat = (frame, frame) if is_known.all() else _pixels.peaks_restored(frame)
+    mean[:2], covariance[:2, :2] = _intensity.moments(restored, grid)
+    if flat is not restored and np.trace(_intensity.moments(flat, grid)[1]) > _CLIPPED * np.trace(covariance[:2, :2]):
+        messages.add(_GAPS)
+    return float(restored.sum()), mean, covariance, messages
+
+
+def _mixed(parts: list[tuple[float, np.ndarray, np.ndarray, set[str]]]) -> tuple[float, np.ndarray, np.ndarray]:
+    """The moments of light whose parts add as intensities: each part's own, and the spread of their means."""
+    lit = [part for part in parts if part[0] > 0]
+    if len(lit) < 2:
+        return (lit or parts)[0][:3]
+    powers, means, covariances = (np.array([part[i] for part in lit]) for i in range(3))
+    mean = np.average(means, axis=0, weights=powers)
+    spread = covariances + (means - mean)[:, :, None] * (means - mean)[:, None]
+    return powers.sum(), mean, np.average(spread, axis=0, weights=powers)
 
 
 def _figures(total: float, mean: np.ndarray, covariance: np.ndarray, grid: Grid, wavenumber: float) -> np.ndarray:
@@ -149,13 +180,8 @@ def _figures(total: float, mean: np.ndarray, covariance: np.ndarray, grid: Grid,
     central = covariance[np.ix_([1, 0, 3, 2], [1, 0, 3, 2])]
     (xx, xy), (_, yy) = central[:2, :2]
     difference = 0.0 if abs(xx - yy) < 1e-9 * (xx + yy) else xx - yy
-    azimuth = (
-        0.0
-        if abs(xy) < 1e-9 * (xx + yy)
-        else math.atan(2 * xy / difference) / 2
-        if difference
-        else math.copysign(math.pi / 4, xy)
-    )
+    azimuth = math.atan(2 * xy / difference) / 2 if difference else math.copysign(math.pi / 4, xy)
+    azimuth = 0.0 if abs(xy) < 1e-9 * (xx + yy) else azimuth
     rotation = np.array([[math.cos(azimuth), math.sin(azimuth)], [-math.sin(azimuth), math.cos(azimuth)]])
     position, mixed, frequency = (
         np.diag(rotation @ block @ rotation.T) for block in (central[:2, :2], central[:2, 2:], central[2:, 2:])

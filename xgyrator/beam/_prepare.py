@@ -1,55 +1,89 @@
 """`xg.beam.prepare`."""
 
 import math
-from collections.abc import Hashable
-from typing import Any
+import numbers
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal, TypedDict
 
 import numpy as np
-import scipy
 import xarray as xr
 
-from xgyrator.beam import _cleaning, _intensity
-from xgyrator.errors import GyratorError, _warn
+from xgyrator.beam import _intensity
+from xgyrator.beam._stacks import Cleaner
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled._types import Dims, Field
+from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.record import _stamps
 
-#: Dark pixels that are kept round the beam.
-_MARGIN = 4
+Ghosts = Literal["auto", "remove", "keep"]
+Channel = int | Literal["brightest"] | None
+
+#: The coordinates that tell, for each frame, what was removed and how well.
+FIGURES = ("ghost_share", "diameter_error")
 
 
-def prepare(raw: Field, *, dark: Field | None = None, recenter: bool = False, dims: Dims | None = None) -> xr.DataArray:
-    """Turn a camera's raw counts into intensities of unit power, cropped to what the beam needs.
+class PrepareOptions(TypedDict, total=False):
+    """The keywords of `xg.beam.prepare`."""
 
-    It removes the background and the stray light away from the beam, and sets saturated pixels to NaN. Within the
-    beam, noise may leave values below zero. The frames are read one by one, and the result is in memory.
+    dark: Field | None
+    recenter: bool
+    ghosts: Ghosts
+    channel: Channel
+    dims: Dims | None
+
+
+def prepare(
+    raw: Field,
+    *,
+    dark: Field | None = None,
+    recenter: bool = False,
+    ghosts: Ghosts = "auto",
+    channel: Channel = None,
+    dims: Dims | None = None,
+) -> xr.DataArray:
+    """Convert a camera's raw counts into intensities of unit power.
+
+    It removes the background, hot pixels, and the ghosts and stray light away from the beam, and sets saturated pixels
+    to NaN. Tails and halos are kept for as far as they can be told from the noise, so values may lie below zero. A
+    frame of a stack that holds no beam becomes NaN. A `GyratorWarning` tells of such frames, of ghosts, of a beam that
+    the sensor cuts off, and of diameters that are uncertain by more than 2%.
 
     Parameters
     ----------
     raw
-        One frame or a stack.
+        One frame or a stack. A dask-backed one gives a lazy result.
     dark
         A frame without the beam, one for each frame, or a number. Without it, a background is fitted.
     recenter
         Put each frame's centroid at coordinate zero. That is for a camera that was moved between the frames of a
         scan along z. It is not for gyrator angles, where the centroid's path tells the beam's tilt.
+    ghosts
+        A ghost is a patch of light apart from the beam, with less than a quarter of its power or of its peak. "auto"
+        removes ghosts and warns, "remove" does so without a warning, and "keep" counts them as part of the beam.
+    channel
+        For colour frames: the index of the channel to use, or "brightest". By default each channel is prepared by
+        itself, but of frames in memory in which a colour is dark, as with a red laser, only the brightest is kept.
     dims
         The two image dims, as (x, y).
 
     Returns
     -------
     xarray.DataArray
-        The intensities, with the coordinates of the cropped part.
+        The intensities. In memory they are cropped to the beam, and a lazy result keeps the sensor's size. For each
+        frame, the coordinate `ghost_share` is the share of the light that was removed as ghosts, and `diameter_error`
+        is the relative standard error that noise and background leave in its diameters.
 
     Raises
     ------
     GyratorError
-        If the frames are complex, or one holds no beam. A beam that the sensor cuts off gives a warning.
+        If the frames are complex or negative, or a single frame holds no beam.
 
     See Also
     --------
     xgyrator.beam.measure : Measure their diameters.
+    xgyrator.beam.caustic : Fit M² to a scan along z.
     xgyrator.beam.retrieve : Find the field behind them.
 
     Examples
@@ -61,64 +95,57 @@ def prepare(raw: Field, *, dark: Field | None = None, recenter: bool = False, di
     >>> frame.size < raw.size / 4, round(float(frame.sum()) * 5**2, 6)
     (True, 1.0)
     """
+    _require_choice("way to treat ghosts", ghosts, ("auto", "remove", "keep"))
     field, rulers, recalled = _fields.locate_even(raw, dims)
     _intensity.require_real(field)
-    core = [ruler.dim for ruler in rulers]
-    ordered = field.transpose(..., *core)
-    darks = None if dark is None else _dark_for(dark, field).transpose(*ordered.dims)
-    if not ordered.size:
+    if not field.size:
         raise GyratorError("There are no frames. Check the selection.")
+    core = [ruler.dim for ruler in rulers]
+    field = field.drop_vars(FIGURES, errors="ignore")
+    darks = None if dark is None else _dark_for(dark, field)
+    field, darks = _with_channel(field, darks, channel, core)
+    has_colours = "channel" in field.dims and "channel" not in core
+    order = [*(dim for dim in field.dims if dim not in (*core, "channel")), *["channel"] * has_colours, *core]
+    frames, darks = field.variable.transpose(*order).data, None if darks is None else darks.transpose(*order).data
 
-    patches, corners, is_cut = [], [], False
-    for index in np.ndindex(ordered.shape[:-2]):
-        name = f"The frame at index {', '.join(map(str, index))}" if index else "The frame"
-        frame = ordered.variable[index].values.astype(float)
-        _intensity.require_light(frame, name)
-        frame[np.isinf(frame)] = np.nan
-        frame[_cleaning.saturated(frame)] = np.nan
-        found = _cleaning.cleaned(frame if darks is None else frame - darks[index].values, darks is None)
-        if found is None:
-            raise GyratorError(
-                f"{name} is empty: no beam stands out from its noise. Leave it out, or expose for longer."
-            )
-        frame, mask = found
-        is_cut |= _intensity.is_cut_off(frame)
-        (box,) = scipy.ndimage.find_objects(mask.astype(np.uint8))
-        patch, corner = frame[box], np.array([part.start for part in box])
-        if recenter:
-            patch, corner = _centred(patch)
-        patches.append(patch / (np.nansum(patch) * math.prod(abs(ruler.step) for ruler in rulers)))
-        corners.append(corner)
-    if is_cut:
-        _warn(_intensity.CUT_OFF)
-
-    low = np.min(corners, axis=0) - _MARGIN
-    high = np.max([corner + patch.shape for corner, patch in zip(corners, patches, strict=True)], axis=0) + _MARGIN
-    if recenter:
-        high = np.maximum(high, -low)
-        low = -high
-    else:
-        low, high = np.maximum(low, 0), np.minimum(high, ordered.shape[-2:])
-    values = np.zeros((len(patches), *(high - low)))
-    for target, patch, (y, x) in zip(values, patches, corners - low, strict=True):
-        target[y : y + len(patch), x : x + patch.shape[1]] = patch
+    with WarningCollector() as collector:
+        cleaner = Cleaner(ghosts, recenter, has_colours, channel == "brightest", collector)
+        if field.chunks is None:
+            values, figures, low = cleaner.cropped(np.asarray(frames), None if darks is None else np.asarray(darks))
+        else:
+            (values, figures), low = cleaner.lazily(frames, darks), -(np.array(frames.shape[-2:]) // 2) * recenter
+    if values.ndim < len(order):
+        order.remove("channel")
+        field = field.isel(channel=0, drop=True)
 
     coords: dict[Hashable, xr.Variable] = {}
-    for ruler, first, stop in zip(rulers, low, high, strict=True):
-        positions = np.arange(first, stop) * ruler.step if recenter else ruler.values[first:stop]
+    for ruler, first, size in zip(rulers, low, values.shape[-2:], strict=True):
+        positions = (first + np.arange(size)) * ruler.step if recenter else ruler.values[first : first + size]
         coords[ruler.dim] = xr.Variable(ruler.dim, positions, field[ruler.dim].attrs)
     attrs = _stamps.without_record(valid_attrs(field.attrs, grid_changed=True))
     attrs.pop("units", None)
     if recalled.scale is not None:
         centers = {dim: {**at, "value": 0.0} if recenter else at for dim, at in recalled.centers.items()}
-        attrs |= _stamps.placed(
-            {"dims": core[::-1], "scale": recalled.scale, "center": centers},
-            {str(d): c.values for d, c in coords.items()},
+        entry = {"dims": core[::-1], "scale": recalled.scale, "center": centers}
+        attrs |= _stamps.placed(entry, {dim: coords[dim].values for dim in core})
+    coords |= {name: xr.Variable(order[:-2], figures[..., i]) for i, name in enumerate(FIGURES)}
+    values = values / math.prod(abs(ruler.step) for ruler in rulers)
+    result = xr.DataArray(values, replaced_coords(field, core, coords), order, attrs=attrs)
+    result.name = field.name
+    return result.transpose(*field.dims)
+
+
+def _with_channel(
+    field: xr.DataArray, darks: xr.Variable | None, channel: Any, core: Sequence[str]
+) -> tuple[xr.DataArray, xr.Variable | None]:
+    if channel is None or (isinstance(channel, str) and channel == "brightest"):
+        return field, darks
+    count = 0 if "channel" in core else field.sizes.get("channel", 0)
+    if not isinstance(channel, numbers.Integral) or not 0 <= int(channel) < count:
+        raise GyratorError(
+            f'channel must be "brightest" or the index of one of the {count} colour channels, not {channel!r}.'
         )
-    values = values.reshape(*ordered.shape[:-2], *values.shape[1:])
-    return xr.DataArray(values, replaced_coords(field, core, coords), ordered.dims, field.name, attrs).transpose(
-        *field.dims
-    )
+    return field.isel(channel=channel), None if darks is None else darks.isel(channel=channel)
 
 
 def _dark_for(dark: Any, field: xr.DataArray) -> xr.Variable:
@@ -138,19 +165,3 @@ def _dark_for(dark: Any, field: xr.DataArray) -> xr.Variable:
         f"The dark frame has the shape {np.shape(dark)}, and the frames have {dict(field.sizes)}. Pass one of their "
         "size, one for each frame, or a number."
     )
-
-
-def _centred(patch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The patch with its centroid on a pixel, and the index of its corner as seen from that pixel."""
-    patch = np.pad(patch, 2)
-    gaps = np.isnan(patch)
-    filled = patch[tuple(scipy.ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True))]
-    # What is left of the background is faint, but has a long lever.
-    noise = math.sqrt(np.mean(filled[filled < 0] ** 2)) if (filled < 0).any() else 0
-    smooth = scipy.ndimage.gaussian_filter(filled, 1.5)
-    level = min(6 * noise, 0.1 * smooth.max())
-    centroid = np.array(scipy.ndimage.center_of_mass(np.where(smooth > level, smooth, 0)))
-    nearest = np.rint(centroid)
-    moved = scipy.ndimage.shift(filled, nearest - centroid, order=3)
-    moved[scipy.ndimage.shift(gaps.astype(float), nearest - centroid, order=1) > 0.2] = np.nan
-    return moved, -nearest.astype(int)

@@ -23,10 +23,12 @@ def map_frames(
     dtype: Any,
     *more: xr.Variable,
 ) -> xr.DataArray:
-    """Apply a function that takes (..., y, x), and `more` for each frame, to (..., *sizes). Lazily if the field is."""
+    """Apply a function that takes (..., *dims), and `more` for each frame, to (..., *sizes). Lazily if the field is."""
     field = field.transpose(..., *dims)
     if field.chunks is not None:
-        field = field.copy(deep=False, data=whole_frames(field.data, math.prod(field.shape[-2:]), complex))
+        field = field.copy(
+            deep=False, data=whole_frames(field.data, math.prod(field.shape[-len(dims) :]), complex, len(dims))
+        )
     return xr.apply_ufunc(
         function,
         field,
