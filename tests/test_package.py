@@ -19,7 +19,7 @@ PUBLIC = {
     "gyrator igyrator inverse_store modes open_field optics plan propagate propagate_store resample sampling "
     "save_field transform_store watermark",
     xg.optics: "Cylinder Lens Matrix Rotation Space System three_lens_gyrator",
-    xg.beam: "measure prepare retrieve",
+    xg.beam: "caustic measure prepare retrieve",
     xg.modes: "decompose hermite_gauss laguerre_gauss rotated_hermite_gauss",
     xg.sampling: "best_angle reconstruct",
     xg.watermark: "Key detect embed extract remove",

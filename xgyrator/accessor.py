@@ -7,12 +7,13 @@ import xarray as xr
 
 from xgyrator import beam
 from xgyrator._units import Length
+from xgyrator.beam._prepare import PrepareOptions
 from xgyrator.beam._retrieve import RetrieveOptions
 from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._place import PathLike
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._request import GyratorOptions, InverseOptions
-from xgyrator.labelled._types import Angles, Dims, Field, Labelled
+from xgyrator.labelled._types import Angles, Dims, Labelled
 from xgyrator.labelled.coordinates._systems import Optics
 from xgyrator.plotting import _figures
 from xgyrator.plotting._panel import Kind, Origin, PlotOptions
@@ -50,14 +51,24 @@ class _Accessor(Generic[Labelled]):
         return propagate(self._field, system, wavelength, **options)
 
     def measure(
-        self, *, wavelength: Length | None = None, intensity: bool = False, dims: Dims | None = None
+        self,
+        *,
+        wavelength: Length | None = None,
+        intensity: bool = False,
+        incoherent: str | None = None,
+        dims: Dims | None = None,
     ) -> xr.Dataset:
         """The same as `xg.beam.measure(field)`."""
-        return beam.measure(self._one(), wavelength=wavelength, intensity=intensity, dims=dims)
+        return beam.measure(self._one(), wavelength=wavelength, intensity=intensity, incoherent=incoherent, dims=dims)
 
-    def prepare(self, *, dark: Field | None = None, recenter: bool = False, dims: Dims | None = None) -> xr.DataArray:
-        """The same as `xg.beam.prepare(raw)`."""
-        return beam.prepare(self._one(), dark=dark, recenter=recenter, dims=dims)
+    @forwards_keywords(beam.prepare)
+    def prepare(self, **options: Unpack[PrepareOptions]) -> xr.DataArray:
+        """The same as `xg.beam.prepare(raw, **options)`."""
+        return beam.prepare(self._one(), **options)
+
+    def caustic(self, wavelength: Length, *, dims: Dims | None = None) -> xr.Dataset:
+        """The same as `xg.beam.caustic(frames, wavelength)`."""
+        return beam.caustic(self._one(), wavelength, dims=dims)
 
     @forwards_keywords(beam.retrieve)
     def retrieve(self, **options: Unpack[RetrieveOptions]) -> xr.Dataset:
@@ -76,7 +87,7 @@ class _Accessor(Generic[Labelled]):
         """Draw the field with true aspect and physical axes, and return the matplotlib figure.
 
         A stack gives a grid of up to 24 panels on one colour scale. A result of `xg.beam.retrieve` gives its measured
-        frames above the fitted ones, and then the field.
+        frames above the fitted ones, and then the field. One of `xg.beam.caustic` gives its diameters against z.
 
         Parameters
         ----------
