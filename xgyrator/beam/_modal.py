@@ -72,16 +72,32 @@ class Basis:
         seen = self.seen_through(systems)
         return bool(np.abs(_correlation((seen @ seen.conj().swapaxes(1, 2)).real)).max() > 1e-10)
 
-    def field(self, coefficients: np.ndarray, grid: Grid) -> np.ndarray:
-        def modes(i: int) -> np.ndarray:
-            r, w = grid[i].points - self.ray[i], self.widths[i]
-            return (
-                _hermite(len(coefficients), r / w)
-                * np.exp(1j * r * (self.curvatures[i] * r / 2 + self.ray[2 + i]))[:, None]
-                / math.sqrt(w)
-            )
+    def _modes(self, axis: int, points: np.ndarray, count: int) -> np.ndarray:
+        r, w = points - self.ray[axis], self.widths[axis]
+        phase = np.exp(1j * r * (self.curvatures[axis] * r / 2 + self.ray[2 + axis]))
+        return _hermite(count, r / w) * phase[:, None] / math.sqrt(w)
 
-        return modes(0) @ coefficients @ modes(1).T
+    def field(self, coefficients: np.ndarray, grid: Grid) -> np.ndarray:
+        rows, columns = (self._modes(i, axis.points, coefficients.shape[-1]) for i, axis in enumerate(grid))
+        return rows @ coefficients @ columns.T
+
+    def widened(self, factor: float) -> "Basis":
+        """The basis whose waists lie in the same planes, and are so many times as wide."""
+        q = 1 / (self.curvatures + 1j / self.widths**2)
+        inverse = 1 / (q.real + 1j * factor**2 * q.imag)
+        return Basis(inverse.imag**-0.5, inverse.real, self.ray)
+
+    def expressed_in(self, other: "Basis", coefficients: np.ndarray) -> np.ndarray:
+        """The coefficients of the same field in another basis round the same ray."""
+        count, overlaps = coefficients.shape[-1], []
+        for i in (0, 1):
+            widths, radius = np.array([self.widths[i], other.widths[i]]), math.sqrt(2 * count) + 4
+            half = radius * widths.min()
+            band = radius * np.sum(1 / widths) + abs(self.curvatures[i] - other.curvatures[i]) * half
+            points, step = np.linspace(-half, half, math.ceil(half * band / math.pi) + 2, retstep=True)
+            old, new = (basis._modes(i, points + self.ray[i], count) for basis in (self, other))
+            overlaps.append(new.conj().T @ old * step)
+        return overlaps[0] @ coefficients @ overlaps[1].T
 
 
 def _correlation(covariances: np.ndarray) -> np.ndarray:
@@ -108,7 +124,7 @@ class Geometry:
     """Where the basis lies in each plane, and how its modes are mixed there."""
 
     def __init__(self, basis: Basis, systems: np.ndarray) -> None:
-        seen = basis.seen_through(systems)
+        self.basis, self.systems, seen = basis, systems, basis.seen_through(systems)
         #: Lower triangular: from the basis's coordinates to the plane's.
         self.stretches = np.linalg.cholesky((seen @ seen.conj().swapaxes(1, 2)).real)
         self.centers = systems[:, :2] @ basis.ray

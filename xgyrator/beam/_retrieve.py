@@ -3,9 +3,9 @@
 import functools
 import math
 import numbers
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Literal, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -13,36 +13,27 @@ import xarray as xr
 from xgyrator import _units
 from xgyrator._progress import Progress
 from xgyrator._units import Length
-from xgyrator.beam import _intensity, _solver
+from xgyrator.beam import _checks, _intensity, _mixture, _planes, _solver
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
+from xgyrator.kernels.accuracy._extent import Marginals
+from xgyrator.kernels.methods._canonical import Rays
 from xgyrator.labelled import _fields
 from xgyrator.labelled._types import Center, Dims, Field, Scale
 from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
+from xgyrator.labelled.blocks._losses import TOO_STEEP, is_too_steep
 from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._systems import Optics, Sweep, dimensionless
 from xgyrator.labelled.record import _stamps
+from xgyrator.optics._measures import wavelength_of
 
-#: A mean residual above this is a poor fit, and fields further apart than this are different ones.
-_POOR, _DIFFERENT = 0.2, 0.3
-_POOR_FIT = (
-    f"The fit is poor: its mean residual is above {_POOR}. Check the angles or distances, the scale or wavelength, and "
-    "the pixel size. Use xg.beam.prepare on raw frames, with recenter=True if the camera was moved. Light that is not "
-    "coherent has no field."
-)
-_AMBIGUOUS = "Different fields fit these frames equally well, so the phase is not to be trusted. "
-_DECIDES = {
-    "alpha": "Add frames at other angles: six from 0° to 150° decide most fields. They cannot tell the sign of a "
-    "Gaussian's astigmatism. For that, describe the set-up with systems=, and add a frame behind free space.",
-    "z": "Add planes on both sides of the focus. Free space cannot tell a round vortex from its mirror image: a frame "
-    "behind a cylindrical lens does, and so do gyrator angles.",
-    "systems": "Add frames behind other systems, among them one with a cylindrical lens.",
-}
-_BEYOND = (
-    "The field does not lie within the frames' own grid, on which it is returned. Pad the frames with zeros or NaN."
-)
+Components = int | Literal["auto"]
+#: The lowest basis has as many modes as this.
+_MOST = 15
+#: The dim of the components while they are computed, which no stack has.
+_COMPONENT = "xgyrator component"
 
 
 class RetrieveOptions(TypedDict, total=False):
@@ -52,6 +43,7 @@ class RetrieveOptions(TypedDict, total=False):
     systems: Sequence[Optics] | None
     scale: Scale | None
     center: Center | None
+    components: Components
     seed: int
     progress: bool | None
     dims: Dims | None
@@ -64,6 +56,7 @@ def retrieve(
     systems: Sequence[Optics] | None = None,
     scale: Scale | None = None,
     center: Center | None = None,
+    components: Components = 1,
     seed: int = 0,
     progress: bool | None = None,
     dims: Dims | None = None,
@@ -72,7 +65,8 @@ def retrieve(
 
     The result has `field`, of unit power, at α = 0, at the first z, or before the systems. `model` is the fitted
     intensities, `measured` the frames, and `residual` each frame's relative error in intensity. A `GyratorWarning`
-    says where the fit is poor, and where different fields fit equally well.
+    tells if the fit is poor, if different fields or a mixture fit as well, if the fitted diameters disagree with the
+    frames' own, and if the light is too steep for the paraxial model.
 
     Parameters
     ----------
@@ -86,6 +80,11 @@ def retrieve(
         In place of that coordinate, the optical system before each frame.
     scale, center, dims
         As for `xg.gyrator`. Only gyrator angles need a scale.
+    components
+        For partly coherent light: the number of fields whose intensities add, or "auto" to add them for as long as
+        they improve the fit. Unless it is 1, `field` has a leading dim `component` of orthogonal fields, the strongest
+        first, whose powers add to 1. In a stack, fits that need fewer than others have zeros for the rest, and a lazy
+        stack has eight.
     seed
         Of the random starts. The same seed gives the same field.
     progress
@@ -94,7 +93,8 @@ def retrieve(
     Returns
     -------
     xarray.Dataset
-        The variables `field`, `model`, `measured` and `residual`.
+        The variables `field`, `model`, `measured` and `residual`. Unless `components` is 1, also each one's `share` of
+        the power.
 
     Raises
     ------
@@ -104,7 +104,8 @@ def retrieve(
     See Also
     --------
     xgyrator.beam.prepare : Clean raw frames first.
-    xgyrator.beam.measure : Measure the field's figures.
+    xgyrator.beam.measure : Measure the field's figures, with `incoherent="component"` for a mixture.
+    xgyrator.beam.caustic : Find only M² and the waists.
 
     Examples
     --------
@@ -118,22 +119,31 @@ def retrieve(
     _intensity.require_real(field)
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise GyratorError(f"seed must be a non-negative integer, not {seed!r}.")
+    is_auto = isinstance(components, str) and components == "auto"
+    if not is_auto and (not isinstance(components, numbers.Integral) or not 1 <= int(components) <= _MOST):
+        raise GyratorError(f'components must be "auto" or a whole number from 1 to {_MOST}, not {components!r}.')
+    if components != 1 and "component" in field.dims:
+        raise GyratorError("The frames have a dim called component, which the result needs. Rename it.")
     core = tuple(ruler.dim for ruler in rulers)
-    kind, dim = _planes_of(field, core, systems)
+    kind, dim = _planes.kind_and_dim(field, core, systems)
     geometry = _geometry.resolve(rulers, scale if kind == "alpha" else "natural", center, recalled, central=False)
+    rays, wavenumber = tuple[Rays, ...](), math.inf
     if kind == "alpha":
         swap = np.array([[0, 1], [1, 0]])
         angles = np.atleast_1d(_units.radians(field["alpha"]))
         matrices = np.array([math.cos(a) * np.eye(4) + math.sin(a) * np.kron([[0, 1], [-1, 0]], swap) for a in angles])
     else:
-        paths = _distances(field["z"]) if systems is None else systems
+        paths = _planes.distances(field["z"]) if systems is None else systems
         each = [system for path in paths for system in Sweep.of(path, field, core).systems]
-        matrices = np.array([rays.matrix for rays in dimensionless(each, wavelength, geometry)])
+        rays = dimensionless(each, wavelength, geometry)
+        matrices = np.array([one.matrix for one in rays])
+        wavenumber = math.tau / wavelength_of(wavelength) * geometry.scale * (_units.factor(rulers[-1].unit, "m") or 1)
     ordered = (field if dim in field.dims else field.expand_dims(dim)).transpose(..., dim, *core)
     grid, stack = geometry.grid(), ordered.dims[:-3]
 
     with WarningCollector() as collector:
-        fitter = _Fitter(grid, Orientation.of(grid, rulers), matrices, int(seed), kind, collector)
+        side, count = Orientation.of(grid, rulers), None if is_auto else int(components)
+        fitter = _Fitter(grid, side, matrices, rays, wavenumber, count, int(seed), kind, collector)
         is_lazy = ordered.chunks is not None and bool(stack)
         if is_lazy:
             collector.expect_tasks()
@@ -147,54 +157,29 @@ def retrieve(
             found, model, residual = xr.apply_ufunc(
                 fitter if is_lazy else functools.partial(fitter, tick=tick),
                 ordered.drop_attrs(deep=False),
-                input_core_dims=[[dim, *core]],
-                output_core_dims=[core, [dim, *core], [dim]],
+                _planes.diameter_errors(ordered, ordered.dims[:-2], dim),
+                input_core_dims=[[dim, *core], [dim]],
+                output_core_dims=[[_COMPONENT, *core], [dim, *core], [dim]],
                 dask="parallelized",
                 output_dtypes=[complex, float, float],
+                dask_gufunc_kwargs={"output_sizes": {_COMPONENT: count or _mixture.MOST}},
                 keep_attrs=True,
             )
+    variables = {"model": model, "measured": ordered.drop_attrs(deep=False), "residual": residual}
+    if count == 1:
+        found = found.isel({_COMPONENT: 0})
+    else:
+        found = found.rename({_COMPONENT: "component"}).transpose("component", ...)
+        if is_auto and not is_lazy:
+            found = found.isel(component=found.any(found.dims[1:]).values)
+        variables["share"] = (abs(found) ** 2).sum(core) * grid.y.step * grid.x.step
     found = found / math.sqrt(math.prod(geometry.scales))
     places = {ruler.dim: ruler.values for ruler in rulers}
     if kind == "alpha":
         found.attrs = _stamps.placed(geometry.entry(), places)
     elif any(geometry.centers):
         found.attrs = _stamps.axis(geometry.entry() | {"scale": None}, places)
-    measured = ordered.drop_attrs(deep=False)
-    return xr.Dataset({"field": found, "model": model, "measured": measured, "residual": residual}).drop_encoding()
-
-
-def _planes_of(field: xr.DataArray, core: tuple[str, ...], systems: Any) -> tuple[str, Hashable]:
-    """What tells the planes apart, and the dim along which they lie."""
-    sizes = {dim: size for dim, size in field.sizes.items() if dim not in core}
-    if systems is not None:
-        if not isinstance(systems, list | tuple):
-            raise GyratorError("systems must be a list with one System for each frame.")
-        fitting = [dim for dim, size in sizes.items() if size == len(systems)] or ["system"] * (
-            not sizes and len(systems) == 1
-        )
-        fitting = ["system"] if "system" in fitting else fitting
-        if len(fitting) != 1:
-            raise GyratorError(
-                f"There are {len(systems)} systems, and the frames have the sizes {sizes}. Give one for each frame, "
-                'and call their dim "system" if several dims have that size.'
-            )
-        return "systems", fitting[0]
-    known = [name for name in ("alpha", "z") if name in field.coords and field[name].ndim <= 1 and name not in core]
-    known = [name for name in known if field[name].ndim] or known
-    if len(known) != 1:
-        raise GyratorError(
-            f"The frames need one coordinate that tells their planes apart, and they have {known or 'none'}. Assign "
-            'alpha for gyrator angles, or z for distances, as in frames.assign_coords(z=("frame", [0, 5, 10], '
-            '{"units": "mm"})). Or pass systems=.'
-        )
-    return known[0], next(iter(field[known[0]].dims), known[0])
-
-
-def _distances(z: xr.DataArray) -> list[float]:
-    ratio = _units.factor(_units.clean(z.attrs.get("units")), "m")
-    if ratio is None or z.dtype.kind not in "iuf":
-        raise GyratorError('z needs a unit of length. Set frames.z.attrs["units"], for example to "mm".')
-    return ((z.values.ravel().astype(float) - z.values.flat[0]) * ratio).tolist()
+    return xr.Dataset({"field": found, **variables}).drop_encoding()
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,6 +187,10 @@ class _Fitter:
     grid: Grid
     side: Orientation
     matrices: np.ndarray
+    #: For real optics: the systems, and the dimensionless frequency of a ray at one radian.
+    rays: tuple[Rays, ...]
+    wavenumber: float
+    components: int | None
     seed: int
     kind: str
     collector: WarningCollector
@@ -209,10 +198,12 @@ class _Fitter:
     #: What dask calls the tasks.
     __name__ = "retrieve"
 
-    def __call__(self, block: np.ndarray, tick: Callable[[int], object] | None = None) -> tuple[np.ndarray, ...]:
+    def __call__(
+        self, block: np.ndarray, errors: np.ndarray, tick: Callable[[int], object] | None = None
+    ) -> tuple[np.ndarray, ...]:
         stack, block = block.shape[:-3], self.side.ascending(block)
         fields, models, residuals = (
-            np.empty(stack + block.shape[-2:], complex),
+            np.zeros((*stack, self.components or _mixture.MOST, *block.shape[-2:]), complex),
             np.empty(block.shape),
             np.empty(block.shape[:-2]),
         )
@@ -220,21 +211,13 @@ class _Fitter:
             frames = np.where(np.isfinite(block[index]), block[index], np.nan).astype(float)
             for i, frame in enumerate(frames):
                 _intensity.require_light(frame, f"The frame at index {i}")
-            found = _solver.solve(frames, self.grid, self.matrices, self.seed, tick or abs)
-            power = np.sum(np.abs(found.field) ** 2) * self.grid.y.step * self.grid.x.step
-            fields[index], models[index], residuals[index] = (
-                found.field / math.sqrt(power or 1),
-                found.model,
-                found.residual,
-            )
-            is_cut, is_poor = any(map(_intensity.is_cut_off, frames)), found.residual.mean() > _POOR
-            is_open = found.rival > _DIFFERENT or np.ptp(self.matrices, axis=0).max() < 1e-9
-            messages = {
-                _intensity.CUT_OFF: is_cut,
-                _POOR_FIT: is_poor,
-                _BEYOND: abs(power - 1) > 0.02 and not (is_cut or is_poor),
-            }
-            messages[_AMBIGUOUS + _DECIDES[self.kind]] = is_open and not is_poor
-            report = Report(frozenset(text for text, holds in messages.items() if holds))
-            (self.collector.add if tick else self.collector.add_from_task)(report)
+            found = _solver.solve(frames, self.grid, self.matrices, self.components, self.seed, tick or abs)
+            power = np.sum(np.abs(found.fields) ** 2) * self.grid.y.step * self.grid.x.step
+            fields[index][: len(found.fields)] = found.fields / math.sqrt(power or 1)
+            models[index], residuals[index] = found.model, found.residual
+            messages = set(_checks.warnings_of(found, frames, self.grid, self.matrices, self.kind, errors[index]))
+            marginals = Marginals(found.fields[0], self.grid)
+            if not marginals.is_dark and any(is_too_steep(marginals, one, self.wavenumber) for one in self.rays):
+                messages.add(TOO_STEEP)
+            (self.collector.add if tick else self.collector.add_from_task)(Report(frozenset(messages)))
         return self.side.ascending(fields), self.side.ascending(models), residuals

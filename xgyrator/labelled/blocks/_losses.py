@@ -9,17 +9,21 @@ import numpy as np
 from xgyrator.kernels.accuracy import _extent
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.accuracy._remedy import Remedy
-from xgyrator.kernels.methods._canonical import Canonical
+from xgyrator.kernels.methods._canonical import Canonical, Rays
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled.blocks._monitor import ErrorMonitor
 from xgyrator.labelled.blocks._report import Report, WorstFrame
 
 #: In radians. At this angle, tan θ and sin θ are 3% apart.
 _STEEP = 0.25
-_TOO_STEEP = (
+TOO_STEEP = (
     f"Some of the light travels at more than {math.degrees(_STEEP):.0f}° to the axis, which is too steep for the "
     "paraxial model. Check the wavelength, the coordinates' unit and the focal lengths, or use a vector model."
 )
+
+
+def is_too_steep(marginals: _extent.Marginals, rays: Rays, wavenumber: float) -> bool:
+    return marginals.steepest(rays) > _STEEP * wavenumber
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,8 @@ class LossMonitor(ErrorMonitor):
             marginals = _extent.Marginals(frame, spec.grid)
             for pair in [] if marginals.is_dark else np.flatnonzero(estimator.which == which).tolist():
                 one = spec.at(float(estimator.angles[pair]))
-                if marginals.steepest(spec.method.systems[int(one.alpha)]) > _STEEP * self.wavenumber:
-                    report |= Report(frozenset([_TOO_STEEP]))
+                if is_too_steep(marginals, spec.method.systems[int(one.alpha)], self.wavenumber):
+                    report |= Report(frozenset([TOO_STEEP]))
                 # A line or a point was not meant to hold the light.
                 if min(spec.result_grid.shape) > 1:
                     result = None if results is None else results[np.unravel_index(pair, results.shape[:-2])]
