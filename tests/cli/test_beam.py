@@ -88,6 +88,7 @@ def test_measure(cli):
     assert found["diameter_x"] == {"dims": [], "value": pytest.approx(80 * math.sqrt(5), rel=0.01), "unit": "um"}
 
 
+@pytest.mark.filterwarnings("always::xgyrator.GyratorWarning")
 def test_a_real_tem10_beam_has_opposite_lobes_and_becomes_a_vortex(cli, samples):
     text = cli(f"retrieve {samples}/scan_tem10 beam.zarr --z names --wavelength 632.8nm --pixel-size 3.75um")
     assert mean_of(text) < 0.17
@@ -103,7 +104,52 @@ def test_a_real_tem10_beam_has_opposite_lobes_and_becomes_a_vortex(cli, samples)
     assert xg.beam.measure(vortex).oam == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.filterwarnings("always::xgyrator.GyratorWarning")
 def test_a_real_scan_that_is_clipped(cli, samples):
     text = cli(f"retrieve {samples}/scan_saturated b.nc --z names --wavelength 632.8nm --pixel-size 3.75um --recenter")
     assert mean_of(text) < 0.1
     assert all(1 <= float(value) < 1.2 for value in re.findall(r"m2_. +(\S+)", text))
+
+
+def test_a_mixture_is_saved_drawn_and_measured(cli):
+    parts = [xg.modes.hermite_gauss(k, 0, GRID, waist="40um") for k in (0, 2)]
+    one, other = (abs(xg.gyrator(part, np.arange(8) * math.pi / 8, antialias=True)) ** 2 for part in parts)
+    tifffile.imwrite(
+        "frames.tif", [counts(frame**0.5) for frame in 0.75 * one + 0.25 * other], photometric="minisblack"
+    )
+    text = cli(
+        "retrieve frames.tif b.zarr --alpha 0:157.5:22.5deg --scale 28.2843um --pixel-size 5um --components auto"
+    )
+    assert list(map(float, re.search(r"components: (.*)", text)[1].split(","))) == pytest.approx([0.75, 0.25], abs=0.01)
+    assert json.loads(cli("measure b.zarr --json"))["m2_x"]["value"] == pytest.approx(2, rel=0.02)
+    assert Image.open("b.png").width > 1000
+
+
+def test_caustic(cli):
+    Path("scan").mkdir()
+    mode = xg.modes.hermite_gauss(1, 0, xg.grid((160, 200), "5um"), waist="40um")
+    for z in (-22, -19, -6, -3, 0, 3, 6, 18, 21):
+        tifffile.imwrite(f"scan/at{z + 100}mm.tif", counts(xg.propagate(mode, f"{z}mm", "633nm", tolerance=None)))
+    assert re.search(r"z = 78 mm .*\n(.*\n)+ +m2 +(3\.0|2\.9).*±", cli(f"caustic scan --z names {SCAN}"))
+    found = json.JSONDecoder().raw_decode(cli(f"caustic scan --z names --json {SCAN}"))[0]
+    assert [found[name]["value"] for name in ("m2_y", "waist_y", "waist_z_x")] == pytest.approx([1, 40, 100], rel=0.01)
+    assert found["used"]["value"] == [True] * 9
+    assert sorted(map(str, Path().glob("*.png"))) == ["caustic-2.png", "caustic.png"]
+    assert "with --z" in cli(f"caustic scan {SCAN}", code=1)
+
+
+def test_a_colour_frame_of_a_red_laser(cli):
+    light = np.exp(-8 * (GRID["y"] ** 2 + GRID["x"] ** 2) / 200**2).values
+    Image.fromarray(np.rint(light[..., None] * [220, 15, 0]).astype(np.uint8)).save("red.png")
+    found = json.loads(cli("measure red.png --intensity --pixel-size 5um --json"))
+    assert found["diameter_x"]["value"] == pytest.approx(200, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["scan_tem10", "scan_saturated"])
+@pytest.mark.filterwarnings("always::xgyrator.GyratorWarning")
+def test_on_real_scans_both_ways_to_m2_agree_or_the_user_is_told(cli, samples, name):
+    scan = f"{samples}/{name} --z names --wavelength 632.8nm --pixel-size 3.75um"
+    by_caustic = re.search(r"m2 +(\S+) ± \S+ +(\S+)", cli(f"caustic {scan}")).groups()
+    text = cli(f"retrieve {scan} b.zarr")
+    ratios = np.array(re.findall(r"m2_. +(\S+)", text), float) / np.array(by_caustic, float)
+    assert abs(ratios - 1).max() < 0.1 or "believe xgyrator caustic" in text or "prefer the field's" in text

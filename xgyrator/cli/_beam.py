@@ -1,8 +1,6 @@
-"""The commands for camera frames and beams: retrieve and measure."""
+"""The commands for camera frames and beams: retrieve, caustic and measure."""
 
 import importlib.util
-import json
-import math
 from pathlib import Path
 from typing import Any
 
@@ -10,33 +8,52 @@ import click
 import numpy as np
 import xarray as xr
 
-from xgyrator import _units, beam
-from xgyrator.cli import _options, _scans
+from xgyrator import beam
+from xgyrator.beam._prepare import FIGURES
+from xgyrator.cli import _options, _scans, _tables
+from xgyrator.errors import GyratorError
 from xgyrator.io._outputs import check_targets
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field
 from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._place import Place
 from xgyrator.plotting import _figures, _saving
-from xgyrator.plotting._frames import title_of
 from xgyrator.plotting._panel import PlotOptions
-
-_dark = click.option("--dark", metavar="PATH", help="A frame without the beam, or a number. By default, it is fitted.")
 
 
 def _or_names(parse: Any) -> Any:
     return _options.parsed(lambda text: _scans.Names.of(text) or parse(text))
 
 
-@click.command()
-@click.argument("source")
-@click.argument("target")
-@click.option(
+def _components(text: str) -> int | str:
+    if text != "auto" and not text.isdecimal():
+        raise ValueError("write a whole number, or auto")
+    return text if text == "auto" else int(text)
+
+
+_preparing = _options.together(
+    click.option("--dark", metavar="PATH", help="A frame without the beam, or a number. By default, it is fitted."),
+    click.option(
+        "--ghosts",
+        type=click.Choice(["auto", "remove", "keep"]),
+        default="auto",
+        help="For faint patches apart from the beam. By default they are removed with a warning.",
+    ),
+    click.option("--channel", type=int, metavar="N", help="Of a colour frame, from 0. By default, the brightest."),
+)
+_z = click.option(
     "--z",
     metavar="LENGTHS",
     callback=_or_names(_options.parse_lengths),
     help="Each frame's distance: 247,251,259mm or 0:50:10mm. Or names, or names:mm if they state no unit.",
 )
+_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+
+
+@click.command()
+@click.argument("source")
+@click.argument("target")
+@_z
 @click.option(
     "--alpha",
     metavar="ANGLES",
@@ -45,11 +62,18 @@ def _or_names(parse: Any) -> Any:
 )
 @click.option("--system", "systems", multiple=True, metavar="TEXT", help="The optics before a frame. Once for each.")
 @_options.wavelength()
-@_options.together(_options.scale, _options.center, _dark)
+@_options.together(_options.scale, _options.center, _preparing)
 @click.option(
     "--recenter/--no-recenter",
     default=None,
     help="Whether the camera was moved sideways between frames. By default, the beam's path along z tells.",
+)
+@click.option(
+    "--components",
+    default="1",
+    metavar="N",
+    callback=_options.parsed(_components),
+    help="For partly coherent light: how many fields, or auto.",
 )
 @click.option("--seed", type=int, default=0, metavar="N", help="Of the random starts.")
 @click.option("--picture", type=click.Path(path_type=Path), help="A .png, .pdf or .gif. By default, beside TARGET.")
@@ -69,69 +93,114 @@ def retrieve(source: str, target: str, picture: Path | None, overwrite: bool, qu
     if picture is None and importlib.util.find_spec("matplotlib"):
         picture = (Path(place.leaf) if place.is_url else place.path).with_suffix(".png")
     check_targets([target], [source], overwrite, png=False)
-    if picture:
-        _saving.is_animation(picture)
-        _scans.require_apart(picture, source)
-        require_new_file(picture, overwrite)
-    raw = _scans.placed(_opened(source, options), options)
-    frames, scale, center = _scans.prepared(raw, _dark_of(options), options)
+    _check_picture(picture, source, overwrite)
+    raw = _scans.placed(_opened(source, options), options).compute()
+    frames, scale, center = _scans.prepared(raw, _preparation(options), options)
     fit = beam.retrieve(
         frames,
         wavelength=options["wavelength"],
         systems=options["systems"] or None,
         scale=scale,
         center=center,
+        components=options["components"],
         seed=options["seed"],
         progress=not quiet,
         dims=options["dims"],
     )
     save_field(fit["field"], target, overwrite=overwrite)
-    first = fit.isel(dict.fromkeys(fit["field"].dims[:-2], 0))
+    first = fit.isel({dim: 0 for dim in fit["field"].dims[:-2] if dim in fit.residual.dims})
     if picture:
         _figures.save_plot(first, picture, PlotOptions(crop=True))
     if quiet:
         return
     click.echo("residual of each frame")
     for index in np.ndindex(fit.residual.shape):
-        click.echo(f"  {_title(fit.residual, index):<20} {float(fit.residual[index]):.3g}")
+        click.echo(f"  {_tables.title(fit.residual, index):<20} {float(fit.residual[index]):.3g}")
     click.echo(f"  {'mean':<20} {float(fit.residual.mean()):.3g}")
-    _print(beam.measure(fit["field"], wavelength=options["wavelength"], dims=options["dims"]).drop_vars("power"))
+    if "share" in fit:
+        click.echo(f"shares of the components: {', '.join(f'{one:.3f}' for one in first['share'].values if one)}")
+    _tables.print_figures(_measured(fit["field"], False, options).drop_vars("power"))
     click.echo(f"Wrote {place} and {picture}" if picture else f"Wrote {place}. The picture needs the plot extra.")
 
 
 @click.command()
 @click.argument("source")
 @_options.wavelength(help="Adds the waists and where they lie.")
-@_dark
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+@_preparing
+@_json
 @_options.opening
 def measure(source: str, as_json: bool, **options: Any) -> None:
     """Print a beam's size, M², orbital angular momentum and matched scale.
 
     With --intensity, SOURCE holds camera frames. Their background and stray light are removed first, and they tell
-    only the centre, the diameters and the azimuth.
+    only the centre, the diameters and the azimuth. Fields along a dim called component add as intensities.
 
     \b
     Examples:
       xgyrator measure beam.zarr --wavelength 632.8nm
       xgyrator measure frame.pgm --intensity --pixel-size 3.75um --json
     """
-    field, dims = _opened(source, options), options["dims"]
-    is_intensity = options["intensity"] and not options["phase"]
+    field, is_intensity = _opened(source, options), options["intensity"] and not options["phase"]
     if is_intensity:
-        field = beam.prepare(field, dark=_dark_of(options), dims=dims)
+        # A single frame without a beam is then an error, and no table of NaN.
+        field = beam.prepare(field.compute() if field.ndim == 2 else field, **_preparation(options))
     elif options["dark"]:
         raise click.UsageError("--dark is for camera frames. Add --intensity.")
-    figures = beam.measure(field, wavelength=options["wavelength"], intensity=is_intensity, dims=dims).compute()
-    figures = figures.drop_vars(["power"] * is_intensity)
-    if not as_json:
-        _print(figures)
-        return
-    found = {
-        name: {"dims": one.dims, "value": _listed(one.values), "unit": one.attrs["units"]}
-        for name, one in figures.items()
-    }
-    click.echo(json.dumps(found, indent=2))
+    figures = _measured(field, is_intensity, options).drop_vars(["power"] * is_intensity)
+    (_tables.print_json if as_json else _tables.print_figures)(figures.reset_coords(list(FIGURES) * is_intensity))
+
+
+@click.command()
+@click.argument("source")
+@_z
+@_options.wavelength(required=True)
+@_preparing
+@click.option("--picture", type=click.Path(path_type=Path), help="A .png, .pdf or .svg. By default, caustic.png.")
+@_options.together(_json, _options.opening, _options.overwrite)
+def caustic(source: str, picture: Path | None, as_json: bool, overwrite: bool, **options: Any) -> None:
+    """Fit M² and the waists to camera frames along z, as in ISO 11146.
+
+    SOURCE holds raw frames. The command prints each plane's diameters and the figures with their standard errors, and
+    draws the diameters against z.
+
+    \b
+    Examples:
+      xgyrator caustic "scan/*.png" --z names --wavelength 632.8nm --pixel-size 3.75um
+    """
+    if picture is None and importlib.util.find_spec("matplotlib"):
+        picture = _scans.free_name("caustic", source, overwrite)
+    _check_picture(picture, source, overwrite)
+    raw = _opened(source, options)
+    if options["z"] is None and "z" not in raw.coords:
+        raise GyratorError("Say where the frames were taken, with --z.")
+    frames = beam.prepare(_scans.placed(raw, options).compute(), **_preparation(options))
+    fit = beam.caustic(frames, options["wavelength"], dims=options["dims"])
+    if picture:
+        _figures.save_plot(fit.isel(dict.fromkeys(fit["azimuth"].dims, 0)), picture, PlotOptions())
+    if as_json:
+        _tables.print_json(fit, "z")
+    else:
+        _tables.print_caustic(fit)
+    click.echo(f"Wrote {picture}" if picture else "The picture needs the plot extra.", err=as_json)
+
+
+def _check_picture(picture: Path | None, source: str, overwrite: bool) -> None:
+    if picture:
+        _saving.is_animation(picture)
+        _scans.require_apart(picture, source)
+        require_new_file(picture, overwrite)
+
+
+def _measured(field: xr.DataArray, is_intensity: bool, options: dict[str, Any]) -> xr.Dataset:
+    incoherent = "component" if "component" in field.dims and not is_intensity else None
+    arguments = {name: options[name] for name in ("wavelength", "dims")}
+    return beam.measure(field, intensity=is_intensity, incoherent=incoherent, **arguments).compute()
+
+
+def _preparation(options: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `prepare`."""
+    channel = "brightest" if options["channel"] is None else options["channel"]
+    return {"dark": _dark_of(options), "ghosts": options["ghosts"], "channel": channel, "dims": options["dims"]}
 
 
 def _opened(source: str, options: dict[str, Any]) -> xr.DataArray:
@@ -151,26 +220,4 @@ def _dark_of(options: dict[str, Any]) -> Any:
         return frames.mean(frames.dims[:-2]).values
 
 
-def _listed(values: np.ndarray) -> Any:
-    """JSON has no NaN."""
-    return np.where(np.isfinite(values), values, np.array(None)).tolist()
-
-
-def _title(values: xr.DataArray, index: tuple[int, ...]) -> str:
-    return title_of(values, dict(zip(values.dims, index, strict=True)))
-
-
-def _print(figures: xr.Dataset) -> None:
-    for index in np.ndindex(figures["azimuth"].shape):
-        click.echo(_title(figures["azimuth"], index) or "the beam")
-        for name, one in figures.drop_vars("moments", errors="ignore").items():
-            value, unit = float(one[index]), one.attrs["units"]
-            if str(name).startswith("waist_z"):
-                value, unit = value * (_units.factor(unit, "mm") or 1), "mm"
-            # Rounding errors would print as large exponents.
-            value = value if name == "power" else round(value, 12) + 0.0
-            text = _units.describe(value, None if unit == "1" else unit)
-            click.echo(f"  {name!s:<20} {f'{math.degrees(value):.4g}°' if unit == 'rad' else text}")
-
-
-COMMANDS = (retrieve, measure)
+COMMANDS = (retrieve, caustic, measure)

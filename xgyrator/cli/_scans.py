@@ -1,6 +1,7 @@
-"""Gives the raw frames of `xgyrator retrieve` their planes, and prepares them."""
+"""Gives the raw frames of a scan their planes, and prepares them."""
 
 import fnmatch
+import itertools
 import math
 import warnings
 from dataclasses import dataclass
@@ -59,15 +60,26 @@ class Names:
         return [value * factor for _, value, _ in varying[0]], "rad" if flag == "alpha" else self.unit
 
 
-def require_apart(picture: Path, source: str) -> None:
+def _is_among(picture: Path, source: str) -> bool:
     is_matched = fnmatch.fnmatch(str(picture.absolute()), str(Path(source).absolute()))
-    if is_matched or holds(Place.of(source), Place.of(picture)):
+    return is_matched or holds(Place.of(source), Place.of(picture))
+
+
+def free_name(stem: str, source: str, overwrite: bool) -> Path:
+    """A name for a picture in the working folder that is not taken, and that no pattern of PNG frames matches."""
+    suffix = ".svg" if _is_among(Path(f"{stem}.png"), source) else ".png"
+    names = (Path(f"{stem}{f'-{number}' * (number > 1)}{suffix}") for number in itertools.count(1))
+    return next(name for name in names if overwrite or not name.exists())
+
+
+def require_apart(picture: Path, source: str) -> None:
+    if _is_among(picture, source):
         raise GyratorError(f"The picture {picture} would lie among the frames. Name another place with --picture.")
 
 
 def placed(raw: xr.DataArray, options: dict[str, Any]) -> xr.DataArray:
     """The frames with the coordinate that --z or --alpha gives."""
-    flags = [flag for flag in ("z", "alpha", "systems") if options[flag] not in (None, ())]
+    flags = [flag for flag in ("z", "alpha", "systems") if options.get(flag) not in (None, ())]
     if len(flags) > 1 or not (flags or {"z", "alpha"} & set(raw.coords)):
         raise GyratorError("Say where the frames were taken, with one of --z, --alpha and --system.")
     if flags in ([], ["systems"]):
@@ -97,7 +109,7 @@ def placed(raw: xr.DataArray, options: dict[str, Any]) -> xr.DataArray:
     return raw.assign_coords({flag: (dims, values, {"units": unit})})
 
 
-def prepared(raw: xr.DataArray, dark: Any, options: dict[str, Any]) -> tuple[xr.DataArray, Any, Any]:
+def prepared(raw: xr.DataArray, preparation: dict[str, Any], options: dict[str, Any]) -> tuple[xr.DataArray, Any, Any]:
     """The frames, and the scale and the centre as they were meant for the whole sensor."""
     dims, recenter, scale, center = (options[name] for name in ("dims", "recenter", "scale", "center"))
     is_scan = "alpha" not in raw.coords and not options["systems"]
@@ -105,20 +117,19 @@ def prepared(raw: xr.DataArray, dark: Any, options: dict[str, Any]) -> tuple[xr.
         _, rulers, recalled = _fields.locate(raw, dims)
         geometry = _geometry.resolve(rulers, "natural" if options["systems"] else scale, center, recalled, central=True)
         scale, center = geometry.scale, (0, 0) if recenter else geometry.centers[::-1]
-    frames = beam.prepare(raw, dark=dark, recenter=bool(recenter), dims=dims)
-    if recenter is None and is_scan and _was_moved(frames, dims):
+    if recenter is None and is_scan and (recenter := _was_moved(raw, preparation)):
         click.echo("The beam's path is not straight, so the camera was moved. Each frame is recentred.", err=True)
-        frames = beam.prepare(raw, dark=dark, recenter=True, dims=dims)
-    return frames, scale, center
+    return beam.prepare(raw, recenter=bool(recenter), **preparation), scale, center
 
 
-def _was_moved(frames: xr.DataArray, dims: Any) -> bool:
+def _was_moved(raw: xr.DataArray, preparation: dict[str, Any]) -> bool:
     """In free space a beam's centroid keeps to a straight line. Here it strays by a tenth of the beam's σ."""
-    if frames["z"].ndim != 1 or frames["z"].size < 3:
+    if raw["z"].ndim != 1 or raw["z"].size < 3:
         return False
     with warnings.catch_warnings(action="ignore", category=GyratorWarning):
-        figures = beam.measure(frames, intensity=True, dims=dims).transpose(*frames["z"].dims, ...)
-    line = np.vander(frames["z"].values.astype(float), 2)
+        figures = beam.measure(beam.prepare(raw, **preparation), intensity=True, dims=preparation["dims"])
+    figures = figures.transpose(*raw["z"].dims, ...).dropna(raw["z"].dims[0])
+    line = np.vander(figures["z"].values.astype(float), 2)
     for name in ("center_x", "center_y"):
         path = figures[name].values.reshape(len(line), -1)
         miss = path - line @ np.linalg.lstsq(line, path)[0]

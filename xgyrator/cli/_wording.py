@@ -27,11 +27,14 @@ def as_flags(message: str) -> str:
     message = message.replace(" (on the command line, --dims X Y)", "X Y").replace(
         "xg.check_sampling", "xgyrator check"
     )
-    message = re.sub(r"xg\.beam\.(measure|retrieve)", r"xgyrator \1", message)
+    message = re.sub(r"xg\.beam\.(caustic|measure|retrieve)", r"xgyrator \1", message)
     for argument, words in {
         "tolerance=None": "--tolerance off",
         "full=False": "no --full",
         "coords=": "--coord",
+        "The coordinate ghost_share gives": "xgyrator measure --intensity prints",
+        "The coordinate diameter_error gives": "xgyrator measure --intensity prints",
+        " Use xg.beam.prepare on raw frames, centre": " Centre",
     }.items():
         message = message.replace(argument, words)
     return _ARGUMENT.sub(flag, message)
