@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -59,3 +60,32 @@ def errors(toy: bool) -> Iterator[str]:
         rival = [error(gerchberg_saxton(near, far, 5 if toy else 1000, seed), true) for seed in range(5)]
         rivals = f"{np.median(rival):.1g}, {max(rival):.1g}"
         yield f"| {name} | {found[0]:.0e} | {found[1]:.3f} | {seconds:.1f} s | {rivals} |"
+
+
+def mixtures(toy: bool) -> Iterator[str]:
+    """Random orthogonal fields of the orders up to 4, with random shares, at eight gyrator angles."""
+    grid, rng = xg.grid((40, 40) if toy else (128, 128)), np.random.default_rng(0)
+    modes = xr.concat(
+        [xg.modes.hermite_gauss(k, total - k, grid) for total in range(5) for k in range(total + 1)], "mode"
+    )
+    yield "| components | right number | worst share | worst M² | slowest | warnings |\n|---|---|---|---|---|---|"
+    for count in (2,) if toy else (1, 2, 3, 4):
+        rows = []
+        for _ in range(1 if toy else 8):
+            shares = np.sort(0.05 + (1 - 0.05 * count) * rng.dirichlet(np.ones(count)))[::-1]
+            weights = np.linalg.qr(rng.normal(size=(len(modes), count, 2)) @ [1, 1j])[0] * np.sqrt(shares)
+            true = xr.dot(xr.DataArray(weights, dims=("mode", "component")), modes)
+            frames = (abs(xg.gyrator(true, np.arange(8) * math.pi / 8, scale=1)) ** 2).sum("component")
+            frames, start = frames.copy(data=rng.poisson(1e6 * frames / frames.sum(["x", "y"]))), time.perf_counter()
+            with warnings.catch_warnings(record=True, action="always") as said:
+                fit = xg.beam.retrieve(frames, components="auto", progress=False)
+            seconds = time.perf_counter() - start
+            m2, exact = (
+                xg.beam.measure(one, incoherent="component")[["m2_x", "m2_y"]].to_array() for one in (fit.field, true)
+            )
+            found, expected = (np.pad(one, (0, 8 - len(one))) for one in (fit.share, shares))
+            rows.append(
+                [len(fit.share) == count, abs(found - expected).max(), abs(m2 / exact - 1).max(), seconds, bool(said)]
+            )
+        (right, *_, warned), (_, share, m2, seconds, _) = np.sum(rows, axis=0), np.max(rows, axis=0)
+        yield f"| {count} | {right:.0f} of {len(rows)} | {share:.3f} | {m2:.1%} | {seconds:.1f} s | {warned:.0f} |"

@@ -11,6 +11,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
+import camera
 import engines
 import jobs
 import propagation
@@ -28,6 +29,9 @@ SECTIONS = {
     "more": speed.more,
     "propagation": propagation.speed,
     "retrieval": retrieval.errors,
+    "mixtures": retrieval.mixtures,
+    "diameters": camera.diameters,
+    "caustic": camera.caustics,
     "warnings": telling.warnings_given,
     "estimate": telling.cost,
     "scaling": scaling.methods,
