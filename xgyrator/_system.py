@@ -74,9 +74,43 @@ def memory_limit() -> int:
     limits = [psutil.virtual_memory().total]
     texts = [*_cgroup_values("", "memory.max"), *_cgroup_values("memory", "memory.limit_in_bytes")]
     limits += [int(text) for text in texts if text.isdecimal()]
-    if hasattr(psutil, "RLIMIT_AS"):
-        limits += [psutil.Process().rlimit(kind)[0] for kind in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA)]
-    return int(min(limit for limit in limits if limit > 0))
+    return int(min(limit for limit in (*limits, *_ulimits()) if limit > 0))
+
+
+def _ulimits() -> list[int]:
+    """On the address space and on the data. They are negative if there is none."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return []
+    return [psutil.Process().rlimit(kind)[0] for kind in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA)]
+
+
+def memory_room(wanted: int | None = None) -> int:
+    """The bytes that this process may still take, under its limits and within `wanted` in all.
+
+    A process that already holds more than `wanted`, as a notebook may, still gets a quarter of it.
+    """
+    used = psutil.Process().memory_info()
+    rooms = [memory_limit() - used.rss]
+    rooms += [
+        limit - taken
+        for limit, taken in zip(_ulimits(), (used.vms, getattr(used, "data", 0)), strict=False)
+        if limit > 0
+    ]
+    rooms += [] if wanted is None else [max(wanted - used.rss, wanted // 4)]
+    return int(0.9 * min(rooms))
+
+
+def parse_bytes(size: object) -> int | None:
+    """The argument `memory`: text such as "2GB" or "500 MiB", or a number of bytes."""
+    from dask.utils import parse_bytes
+
+    if size is None:
+        return None
+    with contextlib.suppress(ValueError, OverflowError):
+        # A small bare number was probably meant as gigabytes.
+        if any(map(str.isdigit, text := str(size))) and (count := parse_bytes(text)) >= 10**5:
+            return count
+    raise GyratorError(f'memory must be a size with its unit, such as "2GB" or "500MB", not {size!r}.')
 
 
 def require_memory(nbytes: float, what: str, fix: str) -> None:

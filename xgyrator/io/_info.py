@@ -7,7 +7,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._choice import AmbiguousVariable
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import open_source
-from xgyrator.io.stores import _chunks, _marker, _store
+from xgyrator.io.stores import _finished, _marker, _store
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.io.stores._secrets import redacted
@@ -17,7 +17,7 @@ from xgyrator.labelled.record import _record
 
 
 def info(path: PathLike, opening: Opening, dims: Any = None) -> dict[str, Any]:
-    place = Place.of(path)
+    place = Place.of(path, opening.storage_options)
     with reading(place):
         marker = _marker.read_marker(place) if _store.is_store(place) else None
         if marker is not None and marker["state"] != "complete":
@@ -51,8 +51,11 @@ def _progress(place: Place, marker: _marker.Marker) -> dict[str, Any]:
     }
     if marker["state"] == "creating" or "request" not in marker:
         return job
-    array = _chunks.open_values(place, marker["variable"])
-    sizes = dict(zip(array.metadata.dimension_names, array.shape, strict=True))
-    frame = math.prod(sizes[dim] for dim in marker["request"]["dims"])
-    done = _chunks.count_samples(_chunks.chunks_done(place, marker["variable"]), array.shape, array.chunks)
-    return job | {"frames_done": done // frame, "frames": math.prod(array.shape) // frame}
+    if (array := _finished.stored_array(place, _finished.names_in(marker)[-1])) is None:
+        return job
+    stack = marker.get("stack") or [dim for dim in array.dims if dim not in marker["request"]["dims"]]
+    frame = math.prod(size for dim, size in zip(array.dims, array.shape, strict=True) if dim not in stack)
+    return job | {
+        "frames_done": array.count_samples(array.present()) // frame,
+        "frames": math.prod(array.shape) // frame,
+    }

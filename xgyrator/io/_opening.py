@@ -13,6 +13,7 @@ from xgyrator.io.stores._place import PathLike
 
 PixelSize = TypeAliasType("PixelSize", Length | tuple[Length, Length] | Mapping[str, Length])
 Coords = TypeAliasType("Coords", Mapping[str, str | Sequence[Length] | ArrayLike])
+StorageOptions = TypeAliasType("StorageOptions", Mapping[str, object])
 
 
 class OpenOptions(TypedDict, total=False):
@@ -24,6 +25,7 @@ class OpenOptions(TypedDict, total=False):
     imag: PathLike | None
     phase: PathLike | None
     intensity: bool
+    storage_options: StorageOptions | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +37,7 @@ class Opening:
     imag: PathLike | None = None
     phase: PathLike | None = None
     intensity: bool = False
+    storage_options: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.imag is not None and (self.phase is not None or self.intensity):

@@ -1,5 +1,6 @@
 """`xg.save_field`."""
 
+from xgyrator.io._opening import StorageOptions
 from xgyrator.io.formats._table import WRITERS, is_single_file
 from xgyrator.io.stores import _store, _whole
 from xgyrator.io.stores._disk import require_new_file, whole_file
@@ -9,7 +10,9 @@ from xgyrator.labelled._fields import as_field
 from xgyrator.labelled._types import Field
 
 
-def save_field(field: Field, path: PathLike, *, overwrite: bool = False) -> None:
+def save_field(
+    field: Field, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions | None = None
+) -> None:
     """Save a field with its coordinates and its record. The file or store appears whole or not at all.
 
     Parameters
@@ -20,6 +23,8 @@ def save_field(field: Field, path: PathLike, *, overwrite: bool = False) -> None
         It ends in .nc for netCDF, .mat for MATLAB 5 or .zbf for Zemax. Any other is a zarr store, and may be a URL.
     overwrite
         Replace a file or a zarr store. No other folder is ever replaced.
+    storage_options
+        For fsspec, if the path is a URL.
 
     Raises
     ------
@@ -38,7 +43,7 @@ def save_field(field: Field, path: PathLike, *, overwrite: bool = False) -> None
     >>> np.allclose(xg.igyrator(xg.open_field("result.zarr")), np.eye(8))
     True
     """
-    labelled, target = as_field(field), Place.of(path)
+    labelled, target = as_field(field), Place.of(path, storage_options)
     with writing(target):
         require_target(target, overwrite)
         if is_single_file(target):

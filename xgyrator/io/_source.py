@@ -14,7 +14,7 @@ from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.io import _choice, _series
 from xgyrator.io._labels import label
-from xgyrator.io._opening import Coords, Opening, PixelSize
+from xgyrator.io._opening import Coords, Opening, PixelSize, StorageOptions
 from xgyrator.io._values import Joined, Values
 from xgyrator.io.formats import _zarr
 from xgyrator.io.formats._contents import unit_attrs
@@ -82,6 +82,10 @@ class Source:
                 total, count = total + zlib.crc32(ascii((i, entry)).encode()), count + 1
         return f"{total:x}" if count else None
 
+    def inodes(self) -> list[int]:
+        """Tell local files from others with the same names, sizes and times. They hold only on this machine."""
+        return [file.path.stat().st_ino for file in map(underlying, self.files) if not file.is_url]
+
 
 def _image_axes(field: xr.DataArray) -> tuple[int, ...]:
     return tuple(field.dims.index(dim) for dim in _fields.named_dims(field.dims) or field.dims[-2:])
@@ -89,7 +93,7 @@ def _image_axes(field: xr.DataArray) -> tuple[int, ...]:
 
 def open_source(path: PathLike, opening: Opening) -> Source:
     """Find the place, let its format read, and label the result."""
-    place = Place.of(path)
+    place = Place.of(path, opening.storage_options)
     with reading(place):
         files, chosen = _find_and_read(place, path, opening)
         raw, values = chosen.raw, Values(chosen.raw, place)
@@ -115,7 +119,13 @@ def _joined(source: Source, is_in_file: bool) -> Source:
     kind = "phase" if opening.imag is None else "imag"
     if opening.part is not None:
         given = {dim: one for dim, one in (opening.coords or {}).items() if is_in_file or not isinstance(one, str)}
-        alone = Opening(str(opening.part) if is_in_file else None, opening.axes, opening.pixel_size, given)
+        alone = Opening(
+            str(opening.part) if is_in_file else None,
+            opening.axes,
+            opening.pixel_size,
+            given,
+            storage_options=opening.storage_options,
+        )
         try:
             other = _open_part(source.spelled if is_in_file else opening.part, alone, opening.variable)
         except GyratorError as error:
@@ -190,7 +200,7 @@ def _store_in_zip(file: Place) -> Place:
     """The store at the archive's root, or in its only folder."""
     if not file.is_url and not file.is_file():
         return file
-    root = Place.of(f"zip::{file.name}")
+    root = Place.of(f"zip::{file.name}", file.storage_options)
     # fsspec would keep the listing of an earlier archive of this name.
     type(root.remote()[0]).clear_instance_cache()
     inner = [name for name in root.children() if name != "__MACOSX"]
@@ -210,6 +220,7 @@ def open_field(
     imag: PathLike | None = None,
     phase: PathLike | None = None,
     intensity: bool = False,
+    storage_options: StorageOptions | None = None,
 ) -> xr.DataArray:
     """Open a field from a file, a zarr store (local or at a URL), a folder of frames or a glob pattern.
 
@@ -234,6 +245,8 @@ def open_field(
         radians unless its `units` attribute says degrees or waves.
     intensity
         The values are |field|², so their root is taken. Negative ones count as zero.
+    storage_options
+        For fsspec, if the path is a URL, such as {"anon": True}.
 
     Returns
     -------
@@ -257,4 +270,6 @@ def open_field(
     >>> complex(field.sel(x=0.5)[0])
     (2+0j)
     """
-    return open_source(path, Opening(variable, axes, pixel_size, coords, imag, phase, intensity)).field()
+    return open_source(
+        path, Opening(variable, axes, pixel_size, coords, imag, phase, intensity, storage_options)
+    ).field()

@@ -27,6 +27,24 @@ _DEFAULT_FILLS |= {"i4": -(2**31) + 1, "u4": 2**32 - 1}
 
 @contextlib.contextmanager
 def contents(place: Place) -> Iterator[Contents]:
+    groups = _groups(place)
+    fields, vectors = dict[str, Entry](), dict[str, Entry]()
+    for path, dataset in groups.items():
+        bounds = {coord.attrs.get("bounds") for coord in dataset.coords.values()}
+        parents = [groups["/".join(path.split("/")[:depth])] for depth in reversed(range(len(path.split("/"))))]
+        for name, variable in dataset.variables.items():
+            if is_numeric(variable.dtype) and name not in bounds:
+                entry = Entry(variable.shape, partial(_read, dataset[name], parents))
+                (fields if name in dataset.data_vars else vectors)[f"{path}/{name}".strip("/")] = entry
+    yield Contents(fields, helpers=vectors)
+
+
+def dataset(place: Place) -> xr.Dataset:
+    """All the variables of the file's root, unread."""
+    return _groups(place)[""]
+
+
+def _groups(place: Place) -> dict[str, xr.Dataset]:
     with place.path.open("rb") as file:
         magic = file.read(4)
     groups: dict[str, xr.Dataset]
@@ -41,17 +59,7 @@ def contents(place: Place) -> Iterator[Contents]:
         load_filters()
         # xr.open_datatree would refuse a file whose groups give one dim different sizes.
         groups = xr.open_groups(place.path, engine="h5netcdf", cache=False, decode_cf=False, phony_dims="access")
-
-    fields, vectors = dict[str, Entry](), dict[str, Entry]()
-    groups = {path.strip("/"): decoded(dataset) for path, dataset in groups.items()}
-    for path, dataset in groups.items():
-        bounds = {coord.attrs.get("bounds") for coord in dataset.coords.values()}
-        parents = [groups["/".join(path.split("/")[:depth])] for depth in reversed(range(len(path.split("/"))))]
-        for name, variable in dataset.variables.items():
-            if is_numeric(variable.dtype) and name not in bounds:
-                entry = Entry(variable.shape, partial(_read, dataset[name], parents))
-                (fields if name in dataset.data_vars else vectors)[f"{path}/{name}".strip("/")] = entry
-    yield Contents(fields, helpers=vectors)
+    return {path.strip("/"): decoded(group) for path, group in groups.items()}
 
 
 def _read(field: xr.DataArray, parents: list[xr.Dataset]) -> Raw:
@@ -65,12 +73,13 @@ def _read(field: xr.DataArray, parents: list[xr.Dataset]) -> Raw:
     return raw
 
 
-def write(field: xr.DataArray, path: Path) -> None:
+def write(field: xr.DataArray | xr.Dataset, path: Path) -> None:
     import dask
 
     require_writer()
-    dataset = _store.storable(field).to_dataset().copy()
-    for variable in dataset.variables.values():
+    dataset = (field if isinstance(field, xr.Dataset) else _store.storable(field).to_dataset()).copy()
+    holders: list[Any] = [dataset, *dataset.variables.values()]
+    for variable in holders:
         variable.attrs = {str(key): _attribute(value) for key, value in variable.attrs.items()}
     # One process holds the file open, even if a cluster is active.
     with dask.config.set(scheduler="threads"), warnings.catch_warnings():

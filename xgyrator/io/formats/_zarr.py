@@ -2,12 +2,14 @@
 
 import contextlib
 import posixpath
+import uuid
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
@@ -15,7 +17,8 @@ from xgyrator.io.formats._contents import Contents, Entry, Raw
 from xgyrator.io.formats.conventions import _ome
 from xgyrator.io.formats.conventions._cf import decoded, from_xarray, inherited
 from xgyrator.io.formats.conventions._complex import is_numeric
-from xgyrator.io.stores import _chunks, _marker, _store
+from xgyrator.io.stores import _finished, _marker, _store
+from xgyrator.io.stores._chunks import ChunkedArray
 from xgyrator.io.stores._place import Place
 
 #: How far above an array its group's coordinates or OME metadata may be.
@@ -59,19 +62,16 @@ def _named_members(group: Any, place: Place) -> list[tuple[str, Any]]:
 
 
 def _reader(place: Place) -> Any:
-    """The place for zarr. In a store that xgyrator finished, a missing chunk is an error."""
-    from xgyrator.io.stores._access import CheckedStore
+    from xgyrator.io.stores._access import ListedStore
 
-    store, marker = CheckedStore.at(place), _marker.read_marker(place)
-    if marker is not None:
-        store.on_missing = _chunks.MissingChunkHandler.of(place, marker)
-    return store
+    return ListedStore.at(place)
 
 
-def _require_whole(place: Place) -> None:
+def _own_arrays(place: Place) -> dict[str, ChunkedArray]:
+    """The arrays of a store that xgyrator finished, in which a missing chunk is an error."""
     _marker.require_finished(place)
-    if (marker := _marker.read_marker(place)) is not None:
-        _chunks.require_present(place, marker)
+    marker = _finished.own_marker(place)
+    return {} if marker is None else _finished.arrays(place, marker)
 
 
 def _is_array(place: Place) -> bool:
@@ -122,11 +122,13 @@ def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
     dims, above = _dims(array), place
     attrs = {key: value for key, value in array.attrs.items() if key != "_ARRAY_DIMENSIONS"}
     raw = Raw(array, name, dims, attrs=attrs, chunks=array.chunks)
+    own: dict[str, ChunkedArray] = {}
     for _ in range(_ANCESTORS):
         if above.parent is None or not _in_group(above):
             break
         above = above.parent
-        _require_whole(above)
+        found = _own_arrays(above)
+        own = found if above == place.parent else own
         for path, pyramid, level in _ome.levels(_marker.group_attrs(above)):
             if above / path == place:
                 raw.dims, raw.spacings = _ome.axes(pyramid, level, array.ndim)
@@ -137,7 +139,27 @@ def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
     field = _decode(place.parent, listed).get(place.leaf)
     if field is None:
         return raw
-    return replace(from_xarray(inherited(field, _groups_above(place.parent, listed))), name=name)
+    raw = replace(from_xarray(inherited(field, _groups_above(place.parent, listed))), name=name)
+    if place.leaf in own:
+        # A coordinate that a job has computed is checked too. `Values` masks and unpacks as xarray would have.
+        for key in own.keys() & raw.coords.keys():
+            own[key][(slice(None),) * own[key].ndim]
+        packing = {key: attrs[key] for key in ("missing_value", "scale_factor", "add_offset") if key in attrs}
+        raw.data, raw.attrs = own[place.leaf], {**raw.attrs, **packing}
+    return raw
+
+
+def dataset(place: Place) -> xr.Dataset:
+    """All the variables of a store's root, unread. Those that xgyrator wrote in chunks are backed by dask."""
+    import dask.array as da
+
+    own, found = _own_arrays(place), _decode(place, None if place.is_web else False)
+    for name, array in own.items():
+        meta = np.empty((0,) * array.ndim, array.dtype)
+        data = da.from_array(array, array.chunks, name=f"open-{uuid.uuid4().hex}", fancy=False, meta=meta)
+        found[name] = found.variables[name].copy(deep=False, data=data)
+    found.attrs.pop(_marker.MARKER, None)
+    return found.drop_encoding()
 
 
 def _groups_above(place: Place, listed: bool | None) -> Iterator[xr.Dataset]:

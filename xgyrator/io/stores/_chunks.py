@@ -1,201 +1,201 @@
-"""The chunks of a store: writing them, and finding those that are missing or damaged."""
+"""An array of plain zarr chunks with checksums, read and written without zarr.
+
+zarr reads a missing chunk as the fill value, and has no public way to object. It also copies each chunk several times.
+"""
 
 import contextlib
 import functools
+import io
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from xgyrator.errors import GyratorError
-from xgyrator.io.stores import _marker
-from xgyrator.io.stores._failures import reading
-from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place, in_parallel
-from xgyrator.io.stores._secrets import redacted
 
+Index = tuple[int, ...]
+
+#: In a table of checksums: a chunk that is not there, or not known.
+UNKNOWN = -1
 _CHECKSUM_BYTES = 4
-#: Opening a store lists its chunks, up to this many. Reading notices a lost one in any case.
-_LISTED = 100_000
+#: A checksum is computed from pieces of this size, so that it takes little memory.
+PIECE_BYTES = 2**23
 
 
-def open_values(place: Place, name: str) -> Any:
-    import zarr
-
-    from xgyrator.io.stores._access import CheckedStore
-
-    return zarr.open_array(CheckedStore.at(place), path=name, mode="r")
-
-
-@dataclass(frozen=True)
-class Writer:
-    """Writes the chunks of one run, from any thread or machine."""
-
-    place: Place
-    variable: str
-    store_id: str
-    run: str
-    syncs: bool = False
-
-    @classmethod
-    def of(cls, place: Place, marker: Marker, syncs: bool) -> "Writer":
-        return cls(place, marker["variable"], marker["id"], marker["run"], syncs)
-
-    @property
-    def staging(self) -> Place:
-        return self.place / f".{self.run}.partial"
-
-    def require_own(self) -> None:
-        _marker.require_own(self.place, {"id": self.store_id, "run": self.run})
-
-    @contextlib.contextmanager
-    def running(self) -> Iterator[None]:
-        """Stop earlier runs from writing, and at the end stop this run's unfinished tasks too."""
-        if self.place.is_url:
-            yield
-            return
-        for name in self.place.children():
-            if name.startswith(".") and name.endswith(".partial"):
-                (self.place / name).remove()
-        self.staging.path.mkdir()
-        try:
-            yield
-        finally:
-            with contextlib.suppress(OSError):
-                self.staging.remove()
-
-    def __setitem__(self, key: tuple, values: np.ndarray) -> None:
-        _fenced_array(self)[key] = values
-
-
-@functools.lru_cache(maxsize=2)
-def _fenced_array(writer: Writer) -> Any:
-    """Dark chunks are written too, because a chunk's presence means that it is done."""
-    import zarr
-
-    from xgyrator.io.stores._access import FencedStore
-
-    writer.require_own()
-    store = FencedStore.at(writer.place, read_only=False)
-    store.place, store.staging = writer.place, writer.staging
-    store.require_own, store.syncs = writer.require_own, writer.syncs
-    return zarr.open_array(store, path=writer.variable, mode="r+").with_config({"write_empty_chunks": True})
-
-
-def _chunk_bytes(array: Any) -> int:
-    return math.prod(array.chunks) * array.dtype.itemsize + _CHECKSUM_BYTES
-
-
-def is_intact(place: Place, array: Any, index: Sequence[int]) -> bool:
-    """Whether a chunk is there, whole, and true to its checksum."""
+def checksum(values: Any, before: int = 0) -> int:
+    """The CRC-32C of bytes or of an array's values, which may continue an earlier one."""
     import google_crc32c
 
-    content = (place / "/".join([array.path, "c", *map(str, index)])).read()
-    if content is None or len(content) != _chunk_bytes(array):
-        return False
-    return google_crc32c.value(content[:-_CHECKSUM_BYTES]) == int.from_bytes(content[-_CHECKSUM_BYTES:], "little")
+    return google_crc32c.extend(before, values if isinstance(values, bytes) else as_bytes(values))
 
 
-def chunks_done(place: Place, name: str) -> np.ndarray:
-    """For each chunk of the array, whether its file is there with the full size."""
-    array = open_values(place, name)
-    done = np.zeros(array.cdata_shape, bool)
-    expected = _chunk_bytes(array)
-    for path, size, _ in (place / name / "c").files():
-        parts = path.split("/")
-        if size == expected and len(parts) == done.ndim and all(map(str.isdecimal, parts)):
-            with contextlib.suppress(IndexError):
-                done[tuple(map(int, parts))] = True
-    return done
+def as_bytes(values: np.ndarray) -> Any:
+    return np.ascontiguousarray(values).reshape(-1).view(np.uint8)
 
 
-def count_samples(which: np.ndarray, shape: Sequence[int], chunks: Sequence[int]) -> int:
-    """The number of samples in the chunks that `which` marks."""
-    counts = which.astype(np.int64)
-    for size, chunk in zip(shape, chunks, strict=True):
-        counts = np.tensordot(np.minimum(chunk, size - np.arange(0, size, chunk)), counts, axes=1)
-    return int(counts)
-
-
-def frames_of(metadata: Any, indices: Sequence[Sequence[int]]) -> str:
-    """The frames that some chunks hold, in words."""
-
-    def span(index: Sequence[int]) -> str:
-        parts = []
-        for dim, i, size, chunk in zip(metadata.dimension_names, index, metadata.shape, metadata.chunks, strict=True):
-            first, last = i * chunk, min((i + 1) * chunk, size) - 1
-            parts += [f"{dim}={first}" + f" to {last}" * (last > first)] * (chunk < size)
-        return ", ".join(parts)
-
-    spans = [span(index) for index in indices[:10]]
-    more = f", and in {len(indices) - 10} more chunks" * (len(indices) > 10)
-    return f"the frames at index {'; '.join(spans)}{more}" if any(spans) else "all its frames"
-
-
-def _broken(place: Place, marker: Marker, what: str) -> GyratorError:
-    command = marker.get("command")
-    how = f"run the job again, which repairs it: {redacted(command)}" if command else "save it again."
-    return GyratorError(f"{place} was finished, but {what}. Copy it again, or {how}")
-
-
-def require_present(place: Place, marker: Marker) -> None:
-    """zarr would give NaN for a chunk that was lost in copying."""
-    array = open_values(place, marker["variable"])
-    if not place.is_web and array.nchunks <= _LISTED:
-        missing = np.argwhere(~chunks_done(place, marker["variable"]))
-        # A short file may also be that of a store which its owner has recompressed.
-        if len(missing) and len(array.metadata.codecs) == 2 and not array.shards:
-            raise _broken(place, marker, f"it has lost {frames_of(array.metadata, missing.tolist())}")
+def ending(crc: int) -> bytes:
+    return crc.to_bytes(_CHECKSUM_BYTES, "little")
 
 
 @dataclass(frozen=True, eq=False)
-class MissingChunkHandler:
-    """Refuses a missing chunk when it is read."""
-
+class ChunkedArray:
+    #: The array's own folder.
     place: Place
-    marker: Marker
-    metadata: Any
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: np.dtype
+    #: Makes the error that reading a bad chunk raises, from the words for what is wrong.
+    refusal: Callable[[str], Exception] = OSError
+    #: If given, each chunk that is read must have this checksum.
+    expected: np.ndarray | None = None
 
     @classmethod
-    def of(cls, place: Place, marker: Marker) -> "MissingChunkHandler":
-        return cls(place, marker, open_values(place, marker["variable"]).metadata)
+    def described(cls, place: Place, metadata: Mapping[str, Any]) -> "ChunkedArray | None":
+        """The array that zarr's metadata describe, or None if it is stored in any other way."""
+        codecs, encoding = metadata.get("codecs", []), metadata.get("chunk_key_encoding", {})
+        if (
+            [codec["name"] for codec in codecs] != ["bytes", "crc32c"]
+            or codecs[0].get("configuration", {}).get("endian", "little") != "little"
+            or (encoding.get("name"), encoding.get("configuration", {}).get("separator", "/")) != ("default", "/")
+        ):
+            return None
+        chunks, dims = metadata["chunk_grid"]["configuration"]["chunk_shape"], metadata.get("dimension_names") or ()
+        return cls(place, tuple(dims), tuple(metadata["shape"]), tuple(chunks), np.dtype(metadata["data_type"]))
 
-    def __call__(self, key: str) -> None:
-        if key in self.marker.get("labels", ()):
-            raise _broken(self.place, self.marker, f"it has lost its coordinate {key.partition('/')[0]}")
-        if key.startswith(prefix := f"{self.marker['variable']}/c/"):
-            index = list(map(int, key.removeprefix(prefix).split("/")))
-            raise _broken(self.place, self.marker, f"it has lost {frames_of(self.metadata, [index])}")
+    @property
+    def name(self) -> str:
+        return self.place.leaf
+
+    @property
+    def grid(self) -> Index:
+        """The number of chunks along each axis."""
+        return tuple(-(-size // chunk) for size, chunk in zip(self.shape, self.chunks, strict=True))
+
+    @property
+    def chunk_bytes(self) -> int:
+        return math.prod(self.chunks) * self.dtype.itemsize
+
+    def file(self, index: Sequence[int]) -> Place:
+        return self.place / "/".join(["c", *map(str, index)])
+
+    def region(self, index: Sequence[int]) -> tuple[slice, ...]:
+        triples = zip(index, self.chunks, self.shape, strict=True)
+        return tuple(slice(i * chunk, min((i + 1) * chunk, size)) for i, chunk, size in triples)
+
+    def encoded(self, values: np.ndarray) -> np.ndarray:
+        """The bytes of a chunk before its checksum. One at the array's end is filled up as zarr would do it."""
+        if values.shape != self.chunks:
+            whole = np.full(self.chunks, fill_value(self.dtype), self.dtype)
+            whole[tuple(map(slice, values.shape))] = values
+            values = whole
+        return as_bytes(values.astype(self.dtype.newbyteorder("<"), copy=False))
+
+    def stored_checksum(self, index: Sequence[int]) -> int:
+        """That of a chunk that is there, whole, and true to it. Otherwise UNKNOWN."""
+        crc, last, size = 0, b"", 0
+        with contextlib.suppress(*self.place.missing_file_errors):
+            for piece in self.file(index).pieces(PIECE_BYTES if self.chunk_bytes > PIECE_BYTES else None):
+                body = np.frombuffer(piece, np.uint8)[: max(self.chunk_bytes - size, 0)]
+                crc, last, size = checksum(body, crc), (last + piece[-_CHECKSUM_BYTES:]), size + len(piece)
+        is_whole = size == self.chunk_bytes + _CHECKSUM_BYTES and last[-_CHECKSUM_BYTES:] == ending(crc)
+        return crc if is_whole else UNKNOWN
+
+    def read(self, index: Index) -> np.ndarray:
+        file, content = self.file(index), np.empty(self.chunk_bytes + _CHECKSUM_BYTES + 1, np.uint8)
+        try:
+            with io.BytesIO(b"".join(file.pieces())) if file.is_url else file.path.open("rb") as stream:
+                size = stream.readinto(content.data)  # type: ignore[attr-defined]
+        except file.missing_file_errors:
+            raise self.refusal(f"it has lost {self.frames_of([index])}") from None
+        body = content[: self.chunk_bytes]
+        if size != content.size - 1 or content[self.chunk_bytes : -1].tobytes() != ending(crc := checksum(body)):
+            raise self.refusal(f"it is damaged in {self.frames_of([index])}, where a checksum fails")
+        if self.expected is not None and self.expected[index] not in (crc, UNKNOWN):
+            raise self.refusal(f"something else has written to {self.frames_of([index])}")
+        return body.view(self.dtype.newbyteorder("<")).reshape(self.chunks)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        if not all(isinstance(part, slice) for part in key):
+            values = self[tuple(part if isinstance(part, slice) else slice(part, part + 1 or None) for part in key)]
+            return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)]
+        ranges = [range(*part.indices(size)) for part, size in zip(key, self.shape, strict=True)]
+        if not all(ranges):
+            return np.empty([len(one) for one in ranges], self.dtype)
+        box = [slice(min(one[0], one[-1]), max(one[0], one[-1]) + 1) for one in ranges]
+        steps = tuple(slice(None, None, one.step) for one in ranges)
+        parts = list(self.parts(box))
+        if len(parts) == 1:
+            return np.asarray(self.read(parts[0][0])[parts[0][1]][steps])
+        out = np.empty([part.stop - part.start for part in box], self.dtype)
+
+        def fill(part: tuple[Index, tuple[slice, ...], tuple[slice, ...]]) -> None:
+            out[part[2]] = self.read(part[0])[part[1]]
+
+        in_parallel(fill, parts, 4) if self.place.is_url else list(map(fill, parts))
+        return out[steps]
+
+    def parts(self, box: Sequence[slice]) -> Iterator[tuple[Index, tuple[slice, ...], tuple[slice, ...]]]:
+        """For each chunk that a box touches: its index, and their overlap within the chunk and within the box."""
+
+        def part(*index: int) -> tuple[Index, tuple[slice, ...], tuple[slice, ...]]:
+            region = self.region(index)
+            both = [slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(region, box, strict=True)]
+            return index, _within(both, region), _within(both, box)
+
+        spans = (range(one.start // chunk, -(-one.stop // chunk)) for one, chunk in zip(box, self.chunks, strict=True))
+        return itertools.starmap(part, itertools.product(*spans))
+
+    def present(self) -> np.ndarray:
+        """For each chunk, whether its file is there with the full size."""
+        found = np.zeros(self.grid, bool)
+        for path, size, _ in (self.place / "c").files():
+            parts = path.split("/") if path else []
+            if (
+                size == self.chunk_bytes + _CHECKSUM_BYTES
+                and len(parts) == found.ndim
+                and all(map(str.isdecimal, parts))
+            ):
+                with contextlib.suppress(IndexError):
+                    found[tuple(map(int, parts))] = True
+        return found
+
+    def count_samples(self, which: np.ndarray) -> int:
+        """The number of samples in the chunks that `which` marks."""
+        sizes = (
+            np.minimum(chunk, size - np.arange(0, size, chunk))
+            for size, chunk in zip(self.shape, self.chunks, strict=True)
+        )
+        return int(functools.reduce(lambda counts, one: np.tensordot(one, counts, 1), sizes, which.astype(np.int64)))
+
+    def frames_of(self, indices: Sequence[Sequence[int]]) -> str:
+        """The frames that some chunks hold, in words."""
+
+        def span(index: Sequence[int]) -> str:
+            split = zip(self.dims, self.region(index), self.grid, strict=False)
+            return spelled({dim: part for dim, part, count in split if count > 1})
+
+        spans = [span(index) for index in indices[:10]]
+        more = f", and in {len(indices) - 10} more chunks" * (len(indices) > 10)
+        return f"the frames at index {'; '.join(spans)}{more}" if any(spans) else "all its frames"
 
 
-def verify(place: Place) -> int:
-    """Read every checksum of a finished store, and return the number of its chunks."""
-    import zarr
+def spelled(region: Mapping[Any, slice]) -> str:
+    return ", ".join(
+        f"{dim}={at.start}" + f" to {at.stop - 1}" * (at.stop > at.start + 1) for dim, at in region.items()
+    )
 
-    from xgyrator.io.stores._access import CheckedStore
 
-    with reading(place):
-        marker = _marker.read_marker(place)
-        if marker is None:
-            raise GyratorError(
-                f"{place} is not a store that xgyrator wrote, so it has no checksums to verify. Check the path."
-            )
-        _marker.require_finished(place)
-        array, store = open_values(place, marker["variable"]), CheckedStore.at(place)
-        indices = list(np.ndindex(array.cdata_shape))
-        intact = in_parallel(functools.partial(is_intact, place, array), indices)
-        if bad := [index for index, is_good in zip(indices, intact, strict=True) if not is_good]:
-            raise _broken(
-                place, marker, f"{len(bad)} of its chunks are missing or damaged: {frames_of(array.metadata, bad)}"
-            )
-        store.on_missing = MissingChunkHandler.of(place, marker)
-        for name in zarr.open_group(store, mode="r").array_keys():
-            try:
-                zarr.open_array(store, path=name, mode="r")[... if name != array.path else slice(0)]
-            except (ValueError, RuntimeError) as error:
-                if isinstance(error, GyratorError):
-                    raise
-                raise _broken(place, marker, f"its coordinate {name} is damaged") from error
-    return len(indices)
+def fill_value(dtype: np.dtype) -> Any:
+    return {"c": complex(np.nan, np.nan), "f": np.nan}.get(dtype.kind, 0)
+
+
+def _within(inner: Sequence[slice], outer: Sequence[slice]) -> tuple[slice, ...]:
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True))

@@ -23,6 +23,8 @@ def sync(path: Path) -> None:
 def walk(folder: str, prefix: str) -> Iterator[tuple[str, int, str]]:
     with contextlib.suppress(FileNotFoundError), os.scandir(folder) as entries:
         for entry in entries:
+            if entry.name == "lost+found":
+                continue
             if entry.is_dir():
                 yield from walk(entry.path, f"{prefix}{entry.name}/")
             else:
@@ -30,6 +32,14 @@ def walk(folder: str, prefix: str) -> Iterator[tuple[str, int, str]]:
                 with contextlib.suppress(FileNotFoundError):
                     stat = entry.stat()
                     yield prefix + entry.name, stat.st_size, str(stat.st_mtime_ns)
+
+
+def is_bound(folder: str) -> bool:
+    """Whether Linux has mounted something there. `os.path.ismount` misses a folder of the same file system."""
+    with contextlib.suppress(OSError):
+        mounts = Path("/proc/self/mountinfo").read_text().splitlines()
+        return any(line.split()[4].replace("\\040", " ") == folder for line in mounts)
+    return False
 
 
 def partial_ending() -> str:

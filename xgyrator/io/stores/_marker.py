@@ -13,13 +13,9 @@ from xgyrator.io.stores._secrets import redacted
 from xgyrator.labelled.record import _record
 
 MARKER = "xgyrator_job"
-_FORMAT = 2
+FORMAT = 3
 
 Marker = dict[str, Any]
-
-
-class StoreReplaced(GyratorError):
-    """The store now belongs to another job."""
 
 
 def group_attrs(place: Place) -> dict:
@@ -31,7 +27,7 @@ def group_attrs(place: Place) -> dict:
 
 def read_marker(place: Place) -> Marker | None:
     text = group_attrs(place).get(MARKER)
-    return None if text is None else _record.parse(text, f"The job marker of {place}", "Delete the store.", _FORMAT)
+    return None if text is None else _record.parse(text, f"The job marker of {place}", "Delete the store.", FORMAT)
 
 
 def require_finished(place: Place) -> None:
@@ -45,7 +41,7 @@ def write_marker(place: Place, marker: Marker, root: dict | None = None) -> None
     """Put the marker into the root's metadata: those given, or those that are stored."""
     root = (place / "zarr.json").read_json() if root is None else root
     root = {"zarr_format": 3, "node_type": "group", **(root or {})}
-    root["attributes"] = {**root.get("attributes", {}), MARKER: json.dumps(marker | {"format": _FORMAT})}
+    root["attributes"] = {**root.get("attributes", {}), MARKER: json.dumps({"format": FORMAT} | marker)}
     (place / "zarr.json").write(json.dumps(root, indent=2).encode())
 
 
@@ -53,7 +49,7 @@ def require_own(place: Place, own: Marker) -> None:
     """A task may outlive its run, and a run may lose its lock. Neither may write after that."""
     marker = read_marker(place)
     if marker is None or marker.get("id") != own["id"]:
-        raise StoreReplaced(
+        raise GyratorError(
             f"A worker does not find this job's store at {place}. Either it was replaced during the "
             "run, or the workers do not share this file system. Use a path or URL that all of them reach."
         )

@@ -7,9 +7,9 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ PathLike = TypeAliasType("PathLike", str | os.PathLike[str])
 _LOCAL = re.compile(r"^(?:file|local):(?://(?:localhost(?=/))?|(?=/))", re.IGNORECASE)
 #: Requests that run at a time, and the seconds after which a silent web server is given up.
 _REQUESTS, _HTTP_SECONDS = 16, 20
+#: The endings of what a run keeps in or beside a store while it works, and the folder that ext4 puts on every volume.
+NOT_CONTENT = (".partial", ".lease", ".lock", "lost+found")
 
 
 @dataclass(frozen=True)
@@ -32,15 +34,19 @@ class Place:
     """An absolute location, so that it means the same to every worker."""
 
     name: str
+    #: The user's options for fsspec. They may hold secrets.
+    storage_options: Mapping[str, Any] | None = field(default=None, compare=False)
 
     @classmethod
-    def of(cls, path: PathLike) -> "Place":
+    def of(cls, path: PathLike, storage_options: Mapping[str, Any] | None = None) -> "Place":
+        if storage_options is not None and not isinstance(storage_options, Mapping):
+            raise GyratorError('storage_options must be a dict of options for fsspec, such as {"anon": True}.')
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise GyratorError(f"Expected a path or a URL, not {path if isinstance(path, str) else type(path)!r}.")
         name = cls.local_part(path)
         if zipped := re.fullmatch(r"zip(?:://(.*?))?::(.+)", name):
-            return cls(f"zip://{(zipped[1] or '').strip('/')}::{cls.of(zipped[2]).name}")
-        return cls(name.rstrip("/") if "://" in name else os.path.realpath(os.path.expanduser(name)))
+            return cls(f"zip://{(zipped[1] or '').strip('/')}::{cls.of(zipped[2]).name}", storage_options)
+        return cls(name.rstrip("/") if "://" in name else os.path.realpath(os.path.expanduser(name)), storage_options)
 
     @staticmethod
     def local_part(path: PathLike) -> str:
@@ -59,7 +65,7 @@ class Place:
             return Place(str(self.path / part)) if part else self
         # In zip://inner::file, the path that grows is the first.
         first, link, rest = self.name.partition("::") if self.is_archive else (self.name, "", "")
-        return Place(f"{first}{'/' * (not first.endswith('://'))}{part}{link}{rest}")
+        return replace(self, name=f"{first}{'/' * (not first.endswith('://'))}{part}{link}{rest}")
 
     @property
     def is_archive(self) -> bool:
@@ -92,21 +98,37 @@ class Place:
         if self.is_archive:
             first, _, rest = self.name.partition("::")
             scheme, _, inner = first.partition("://")
-            return Place(f"{scheme}://{inner.rpartition('/')[0]}::{rest}") if inner else None
+            return replace(self, name=f"{scheme}://{inner.rpartition('/')[0]}::{rest}") if inner else None
         if self.is_url:
             head = self.name.rpartition("/")[0]
-            return Place(head) if head.partition("://")[2] else None
+            return replace(self, name=head) if head.partition("://")[2] else None
         return None if self.path.parent == self.path else Place(str(self.path.parent))
 
     def sibling(self, ending: str) -> "Place":
-        """A hidden name beside this one."""
-        return (self.parent or self) / f".{self.path.name}.{ending}"
+        """A hidden name beside this one, or within it if it is a volume."""
+        return (self if self.is_volume else self.parent or self) / f".{self.path.name}.{ending}"
+
+    @property
+    def is_volume(self) -> bool:
+        """Whether it is a folder that cannot be renamed, and whose parent may be full or read-only."""
+        if self.is_url or not self.path.is_dir():
+            return False
+        return os.path.ismount(self.name) or not os.access(self.path.parent, os.W_OK) or _disk.is_bound(self.name)
 
     @property
     def options(self) -> dict[str, Any]:
-        """For its file system."""
+        """For its file system. The user's may stand under the names of protocols, as they do for a chained URL."""
+        import fsspec
+
+        given = dict(self.storage_options or {})
         if "::" in self.name:
-            return {}
+            is_by_protocol = all(isinstance(one, Mapping) for one in given.values())
+            return given if is_by_protocol else {self.name.rpartition("::")[2].partition("://")[0]: given}
+        if given and given.keys() <= set(fsspec.available_protocols()):
+            given = dict(given.get(self.name.partition("://")[0], {}))
+        return self._default_options() | given
+
+    def _default_options(self) -> dict[str, Any]:
         if self.name.startswith("s3"):
             # To read one object in parallel, s3fs would first ask for its size, which doubles the requests.
             return {"use_listings_cache": False, "max_concurrency": 1}
@@ -145,6 +167,21 @@ class Place:
             return system.cat_file(path)
         return None
 
+    def pieces(self, size: int | None = None) -> Iterator[bytes]:
+        """The content of the file in pieces of this size, or whole. A missing file raises."""
+        if not self.is_url:
+            with self.path.open("rb") as file:
+                yield from iter(lambda: file.read(size), b"")
+            return
+        system, path = self.remote()
+        # A web server may not serve ranges.
+        if size is None or self.is_web:
+            yield system.cat_file(path)
+            return
+        total = system.size(path)
+        for start in range(0, total, size):
+            yield system.cat_file(path, start=start, end=min(start + size, total))
+
     def read_json(self) -> dict | None:
         content = self.read()
         try:
@@ -169,6 +206,13 @@ class Place:
                 try:
                     system.pipe_file(path, content, mode="create")
                 except OSError as error:
+                    # s3fs recognises a failed condition only by a part of the reply that some servers leave out.
+                    reply = getattr(error.__cause__, "response", None)
+                    if isinstance(reply, dict) and reply.get("ResponseMetadata", {}).get("HTTPStatusCode") in (
+                        409,
+                        412,
+                    ):
+                        return False
                     if error.errno != errno.ENOSYS and "not implemented" not in str(error).lower():
                         raise
                     # A server without conditional writes.
@@ -235,14 +279,14 @@ class Place:
         """Make everything at or under this place survive a power cut. An object store has done so already."""
         if not self.is_url:
             trees = list(os.walk(self.name))
-            in_parallel(_disk.sync, (Path(folder, name) for folder, _, names in trees for name in (*names, "")))
+            in_parallel(_disk.sync, (Path(folder, name) for folder, _, names in trees for name in (*names, "")), 4)
             _disk.sync(self.path.parent)
 
 
-def in_parallel(work: Callable[[Any], Any], items: Iterable) -> list:
+def in_parallel(work: Callable[[Any], Any], items: Iterable, threads: int = _REQUESTS) -> list:
     """For work that waits on a disk or a server. The first failure ends it."""
     waiting, results = iter(items), list[Any]()
-    with ThreadPoolExecutor(_REQUESTS) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         while some := list(itertools.islice(waiting, 16 * _REQUESTS)):
             results += pool.map(work, some)
     return results

@@ -18,7 +18,11 @@ def uncached(name: str) -> str:
 
 def underlying(place: Place) -> Place:
     """Where the bytes are: the last link of a chained URL."""
-    return Place.of(place.name.rpartition("::")[2]) if place.is_url and "::" in place.name else place
+    return (
+        Place.of(place.name.rpartition("::")[2], place.storage_options)
+        if place.is_url and "::" in place.name
+        else place
+    )
 
 
 def holds(outer: Place, inner: Place) -> bool:

@@ -3,22 +3,22 @@
 import json
 import math
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._attrs import plain
+from xgyrator.io.stores._chunks import ChunkedArray, checksum, fill_value
 from xgyrator.io.stores._failures import environmental_cause
-from xgyrator.io.stores._marker import Marker, write_marker
-from xgyrator.io.stores._place import Place, in_parallel
+from xgyrator.io.stores._finished import OWN_ENDING
+from xgyrator.io.stores._ledger import Ledger
+from xgyrator.io.stores._marker import FORMAT, Marker, write_marker
+from xgyrator.io.stores._place import NOT_CONTENT, Place, in_parallel
 
 _ROOTS = ("zarr.json", ".zgroup", ".zarray")
 _CHUNK_BYTES = 8 * 2**20
-#: What a run keeps in or beside a store while it works.
-_TEMPORARY = (".partial", ".lease")
 
 
 def is_store(place: Place) -> bool:
@@ -39,7 +39,9 @@ def is_store(place: Place) -> bool:
 
 def is_vacant(place: Place) -> bool:
     """Whether nothing is there, apart from what a run killed at its very start leaves."""
-    return not place.is_file() and all(name.endswith(_TEMPORARY) for name in place.children())
+    names = [name for name in place.children() if not name.endswith(NOT_CONTENT)]
+    # Some servers go on listing a folder for minutes after it was emptied.
+    return not place.is_file() and not any(not place.is_url or next((place / name).files(), None) for name in names)
 
 
 def require_replaceable(place: Place, overwrite: bool) -> None:
@@ -53,15 +55,19 @@ def require_replaceable(place: Place, overwrite: bool) -> None:
 
 def clear(place: Place, marker: Marker) -> None:
     """Empty a store. It is marked first, so an interruption leaves nothing that looks like a result."""
-    names = [name for name in place.children() if name != "zarr.json" and not name.endswith(".lease")]
+    names = [name for name in place.children() if name != "zarr.json" and not _is_kept(place, name)]
     if place.is_url and place.parent is None:
         # A bucket holds other things beside the store at its root.
         names = [name for name in names if name.startswith(".z") or _is_array(place / name)]
     write_marker(place, marker | {"state": "creating"}, root={})
     # Hidden files first: they are a format 2 store's metadata.
     for name in sorted(names):
-        if not (place.is_url and name.endswith(_TEMPORARY)):
-            (place / name).remove()
+        (place / name).remove()
+
+
+def _is_kept(place: Place, name: str) -> bool:
+    """A volume also holds what other stores have beside them, under names that begin with its own."""
+    return name.endswith(NOT_CONTENT) and (place.is_url or name == "lost+found" or name.startswith(f".{place.leaf}."))
 
 
 def _is_array(place: Place) -> bool:
@@ -73,9 +79,15 @@ def variable_name(field: xr.DataArray) -> str:
     return "field" if not name or name in field.coords or name in field.dims else name
 
 
-def chunk_shape(field: xr.DataArray, whole: Sequence[Hashable]) -> tuple[int, ...]:
-    """Chunks of whole frames, of a few megabytes. Each is filled along the last stack dims first."""
-    room = _CHUNK_BYTES // (math.prod(field.sizes[dim] for dim in whole) * field.dtype.itemsize)
+def chunk_shape(
+    field: xr.DataArray, whole: Sequence[Hashable], frame_bytes: int = 0, most: float = math.inf
+) -> tuple[int, ...]:
+    """Chunks of whole frames, of a few megabytes. Each is filled along the last stack dims first.
+
+    A frame counts as at least `frame_bytes`, and a chunk has at `most` so many frames.
+    """
+    frame_bytes = max(frame_bytes, math.prod(field.sizes[dim] for dim in whole) * field.dtype.itemsize)
+    room = int(min(_CHUNK_BYTES // frame_bytes, most))
     chunks = []
     for dim, size in reversed(list(field.sizes.items())):
         if dim not in whole:
@@ -92,83 +104,91 @@ def storable(field: xr.DataArray) -> xr.DataArray:
     return field.reset_index(stacked).drop_encoding().rename(variable_name(field))
 
 
-def create(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Marker) -> Marker:
-    """Replace whatever is at `place` by a store for `field`, with all its labels and none of its values."""
-    clear(place, marker)
-    return write_labels(place, field, chunks, marker)
+class Labels:
+    """All the files of a store but the chunks of the arrays that `chunks` names.
 
+    They are made in memory, because zarr would delete on a URL by patterns, and would not sync.
+    """
 
-def write_labels(place: Place, field: xr.DataArray, chunks: Sequence[int], marker: Marker) -> Marker:
-    """Write all but the values, and return the marker of the unfinished store."""
-    files = _label_files(field, chunks)
-    root = json.loads(files.pop("zarr.json"))
-    in_parallel(lambda key: (place / key).write(files[key]), files)
-    labels = sorted(key for key in files if not key.endswith("zarr.json"))
-    marker = marker | {"state": "unfinished", "variable": variable_name(field)}
-    marker |= {"chunks": list(chunks), "labels": labels}
-    write_marker(place, marker, root)
-    return marker
+    def __init__(self, result: xr.Dataset, chunks: Mapping[str, Sequence[int]]) -> None:
+        import zarr
+        from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
 
+        self._result, self._chunks, files = result, chunks, dict[str, Any]()
+        memory: Any = zarr.storage.MemoryStore(files)
+        small = {}
+        for name, one in result.variables.items():
+            if name not in chunks:
+                values = one.values.astype(object) if one.dtype.kind in "UT" else one.values
+                small[name] = one.dims, values, self._attrs(name) if name in result.data_vars else plain(one.attrs)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message=".*(Consolidated metadata|is not recognized as a component).*")
+            checked = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in small}
+            extra = " ".join(str(name) for name in result.coords if name not in result.dims)
+            xr.Dataset(small, attrs=plain(result.attrs) | ({"coordinates": extra} if extra else {})).to_zarr(
+                memory, zarr_format=3, consolidated=False, encoding=checked, write_empty_chunks=True
+            )
+            # Transformed fields hardly compress. Stored plain, a chunk's size also tells that it is whole.
+            for name, shape in chunks.items():
+                zarr.create_array(
+                    memory,
+                    name=name,
+                    shape=result[name].shape,
+                    chunks=tuple(shape),
+                    dtype=result[name].dtype,
+                    fill_value=fill_value(result[name].dtype),
+                    serializer=BytesCodec(),
+                    compressors=[Crc32cCodec()],
+                    dimension_names=[str(dim) for dim in result[name].dims],
+                    attributes=self._attrs(name),
+                )
+            zarr.consolidate_metadata(memory)
+        self._memory, self.files = memory, {key: value.to_bytes() for key, value in files.items()}
+        self.root = json.loads(self.files.pop("zarr.json"))
+        self.files |= {
+            f"{name}/zarr.json": self.files[f"{name}/zarr.json"].rstrip()[:-1] + OWN_ENDING for name in chunks
+        }
 
-def _label_files(field: xr.DataArray, chunks: Sequence[int]) -> dict[str, bytes]:
-    """They are made in memory, because zarr would delete on a URL by patterns, and would not sync."""
-    import zarr
-    from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
+    def _attrs(self, name: Hashable) -> dict[str, Any]:
+        attrs = plain(self._result[name].attrs)
+        # xarray expects _FillValue in an encoded form in zarr 3. missing_value means the same, as a plain number.
+        if (missing := attrs.pop("_FillValue", math.nan)) == missing:
+            attrs["missing_value"] = missing
+        extra = [str(coord) for coord in self._result[name].coords if coord not in self._result.dims]
+        return attrs | ({"coordinates": " ".join(extra)} if extra and name in self._result.data_vars else {})
 
-    field, files = storable(field), dict[str, Any]()
-    memory: Any = zarr.storage.MemoryStore(files)
-    coords = {}
-    for name, coord in field.coords.items():
-        values = coord.values.astype(object) if coord.dtype.kind in "UT" else coord.values
-        coords[name] = coord.dims, values, plain(coord.attrs)
-    attrs = plain(field.attrs)
-    # xarray expects _FillValue in an encoded form in zarr 3. missing_value means the same, as a plain number.
-    if (missing := attrs.pop("_FillValue", math.nan)) == missing:
-        attrs["missing_value"] = missing
-    if extra := [str(name) for name in coords if name not in field.dims]:
-        attrs["coordinates"] = " ".join(extra)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*(Consolidated metadata|is not recognized as a component).*")
-        checked = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in coords}
-        xr.Dataset(coords=coords).to_zarr(
-            memory, zarr_format=3, consolidated=False, encoding=checked, write_empty_chunks=True
-        )
-        # Transformed fields hardly compress. Stored plain, a chunk's size also tells that it is whole.
-        zarr.create_array(
-            memory,
-            name=str(field.name),
-            shape=field.shape,
-            chunks=tuple(chunks),
-            dtype=field.dtype,
-            fill_value={"c": complex(np.nan, np.nan), "f": np.nan}.get(field.dtype.kind, 0),
-            serializer=BytesCodec(),
-            compressors=[Crc32cCodec()],
-            dimension_names=[str(dim) for dim in field.dims],
-            attributes=attrs,
-        )
-        zarr.consolidate_metadata(memory)
-    return {key: value.to_bytes() for key, value in files.items()}
+    def arrays(self, place: Place) -> dict[str, ChunkedArray]:
+        return {
+            name: ChunkedArray(place / name, tuple(map(str, one.dims)), one.shape, tuple(chunks), one.dtype)
+            for name, chunks in self._chunks.items()
+            for one in [self._result.variables[name]]
+        }
 
+    def write(self, place: Place, marker: Marker, ledger: Ledger) -> Marker:
+        """Write them with the ledger, and last the marker of the unfinished store, which is returned."""
+        in_parallel(lambda key: (place / key).write(self.files[key]), self.files, 4)
+        ledger.labels = {key: checksum(content) for key, content in self.files.items()}
+        (first, chunks), *_ = self._chunks.items()
+        marker = marker | {"format": FORMAT, "state": "unfinished", "variable": first, "variables": list(self._chunks)}
+        marker |= {"chunks": list(chunks), "labels": sorted(key for key in self.files if not key.endswith("zarr.json"))}
+        ledger.write(place, marker)
+        write_marker(place, marker, self.root)
+        return marker
 
-def labels_match(place: Place, field: xr.DataArray) -> bool:
-    """Whether the store's metadata and coordinates can be read, and are the field's."""
-    from xgyrator.io.stores._access import CheckedStore
+    def are_in(self, place: Place) -> bool:
+        """Whether the store's metadata and coordinates can be read, and are these."""
+        from xgyrator.io.stores._access import ListedStore
 
-    field = storable(field)
-    try:
-        stored = xr.open_zarr(CheckedStore.at(place), chunks=None, consolidated=False, decode_cf=False)
-        wanted = xr.open_zarr(_in_memory(field), chunks=None, consolidated=False, decode_cf=False)
-        return stored[field.name].shape == field.shape and all(
-            stored[name].variable.equals(wanted[name].variable) for name in field.coords
-        )
-    except Exception as error:
-        if environmental_cause(error):
-            raise
-        return False
-
-
-def _in_memory(field: xr.DataArray) -> Any:
-    from zarr.buffer.cpu import Buffer
-    from zarr.storage import MemoryStore
-
-    return MemoryStore({key: Buffer.from_bytes(value) for key, value in _label_files(field, field.shape).items()})
+        try:
+            stored, wanted = (
+                xr.open_zarr(store, chunks=None, consolidated=False, decode_cf=False)
+                for store in (ListedStore.at(place), self._memory)
+            )
+            return all(
+                stored[name].shape == one.shape if name in self._chunks else stored.variables[name].equals(one)
+                for name, one in wanted.variables.items()
+            )
+        except Exception as error:
+            if environmental_cause(error):
+                raise
+            return False

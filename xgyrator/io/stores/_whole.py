@@ -1,55 +1,79 @@
 """Writes a field as a zarr store that appears whole or not at all."""
 
 import contextlib
+import functools
 import sys
 import uuid
-from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io.stores import _chunks, _store
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._chunks import ChunkedArray
 from xgyrator.io.stores._disk import partial_ending
+from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import write_marker
 from xgyrator.io.stores._place import Place, in_parallel
 from xgyrator.io.stores._sameness import writes_appear_in
+from xgyrator.io.stores._writer import Writer
 from xgyrator.labelled import _fields
 
 
 def write(field: xr.DataArray, place: Place) -> None:
     """Write beside the target and then swap, because the field may be read lazily from that very target."""
-    import dask.array as da
-
     try:
         whole: Any = _fields.dims_of(field)
     except GyratorError:
         whole = field.dims[-2:]
-    chunks = _store.chunk_shape(field, whole)
+    field = _store.storable(field)
+    labels = _store.Labels(field.to_dataset(), {str(field.name): _store.chunk_shape(field, whole)})
     # On an object store a swap is a copy and a deletion, and the marker alone protects a new name well enough.
     staged = place if place.is_url and _store.is_vacant(place) else place.sibling(partial_ending())
     try:
-        marker = _store.create(staged, field, chunks, {"id": uuid.uuid4().hex, "run": uuid.uuid4().hex})
-        writer = _chunks.Writer.of(staged, marker, syncs=False)
+        (array,), ledger = labels.arrays(staged).values(), Ledger()
+        marker = labels.write(staged, {"id": uuid.uuid4().hex, "run": uuid.uuid4().hex}, ledger)
+        writer = Writer.of(staged, marker, syncs=field.chunks is not None and "distributed" in sys.modules)
         with writer.running():
-            if field.chunks is None:
-                writer[(...,)] = field.values
-            else:
-                target: Any = replace(writer, syncs="distributed" in sys.modules)
-                da.store(field.data.rechunk(chunks), target, lock=False)
-        if not _chunks.chunks_done(staged, marker["variable"]).all():
+            ledger.tables[array.name] = _write_chunks(writer, array, field)
+        if not array.present().all():
             raise GyratorError(
                 f"Some chunks did not arrive at {place}, so dask's workers do not share this file system. Use a path "
                 "or URL that all of them reach, or compute the field first."
             )
+        ledger.write(staged, marker)
         staged.sync()
         write_marker(staged, marker | {"state": "complete"})
         if staged is not place:
-            (_copy if place.is_url else _swap)(staged, place)
+            (_copy if place.is_url else _move_in if place.is_volume else _swap)(staged, place)
     except BaseException:
         with contextlib.suppress(Exception):
             staged.remove() if staged.parent or not staged.is_url else None
         raise
+
+
+def _write_chunks(writer: Writer, array: ChunkedArray, field: xr.DataArray) -> np.ndarray:
+    """Return their checksums."""
+    if field.chunks is None or not field.size:
+        values = field.values
+        written = in_parallel(lambda at: writer.put(array, at, values[array.region(at)]), np.ndindex(array.grid), 4)
+        return np.reshape(np.array(written, np.int64), array.grid)
+    blocks, put = field.data.rechunk(array.chunks), functools.partial(_put_block, writer, array)
+    return blocks.map_blocks(put, chunks=(1,) * field.ndim, meta=np.empty((0,) * field.ndim, np.int64)).compute()
+
+
+def _put_block(writer: Writer, array: ChunkedArray, block: np.ndarray, block_id: Any = None) -> np.ndarray:
+    return np.full((1,) * block.ndim, writer.put(array, block_id, np.asarray(block)), np.int64)
+
+
+def _move_in(staged: Place, place: Place) -> None:
+    """A volume cannot be renamed, so its content is replaced. The root, which holds the marker, goes last."""
+    _store.clear(place, {})
+    for name in sorted(staged.children(), key="zarr.json".__eq__):
+        (staged / name).path.replace((place / name).path)
+    staged.remove()
+    place.sync()
 
 
 def _swap(staged: Place, place: Place) -> None:

@@ -1,0 +1,56 @@
+"""A zarr store or a netCDF file with several fields on one grid, as a job's source."""
+
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from xgyrator.errors import GyratorError, _warn
+from xgyrator.io._choice import AmbiguousVariable
+from xgyrator.io._opening import Opening
+from xgyrator.io._source import Source, open_source
+from xgyrator.io.formats import _netcdf, _table, _zarr
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._failures import reading
+from xgyrator.io.stores._place import PathLike, Place
+from xgyrator.labelled import _fields
+
+_CARRIED_BYTES = 2**27
+
+
+def open_dataset(place: Place) -> xr.Dataset | None:
+    """None if the place is neither a store nor a netCDF file."""
+    with reading(place):
+        if _store.is_store(place):
+            return _zarr.dataset(place)
+        return (
+            _netcdf.dataset(place) if _table.READERS.get(place.suffix) is _netcdf.contents and place.is_file() else None
+        )
+
+
+def open_sources(path: PathLike, opening: Opening, dims: Any) -> tuple[list[Source], xr.Dataset | None]:
+    """The fields. If they had to be picked from a Dataset, also its attrs and its variables without a frame's dims."""
+    try:
+        return [open_source(path, opening)], None
+    except AmbiguousVariable as error:
+        whole = None if opening.part else open_dataset(Place.of(path, opening.storage_options))
+        if whole is None or not set(error.variables) <= set(whole.data_vars):
+            raise
+        try:
+            core = set(_fields.dataset_dims(whole, dims))
+        except GyratorError:
+            raise error from None
+        names = [
+            str(name) for name, one in whole.data_vars.items() if core <= set(one.dims) and name in error.variables
+        ]
+        others = whole.drop_dims(core)
+        # What is carried along is held in memory, so a second camera's stack is no such variable.
+        if not names or others.nbytes > _CARRIED_BYTES:
+            raise
+    if partial := [str(name) for name in whole.data_vars if name not in names and name not in others]:
+        _warn(
+            f"The variables {', '.join(partial)} run along the grid but are no fields, so the result leaves them out."
+        )
+    with reading(path):
+        others = others.load().drop_encoding()
+    return [open_source(path, replace(opening, variable=name)) for name in names], others
