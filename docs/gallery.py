@@ -26,6 +26,7 @@ NAMES = [
     "bench_gyrator",
     "camera_vortex",
     "aliasing",
+    "frames_to_table",
     "cluster_job",
     "sampling",
     "watermarking",

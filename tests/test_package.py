@@ -16,7 +16,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 #: Names may be added here, and never removed.
 PUBLIC = {
     xg: "AliasingWarning GyratorError GyratorWarning Plan SamplingReport beam check_sampling encryption frft grid "
-    "gyrator igyrator inverse_store modes open_field optics plan propagate propagate_store resample sampling "
+    "gyrator igyrator inverse_store map_store modes open_field optics plan propagate propagate_store resample sampling "
     "save_field transform_store watermark",
     xg.optics: "Cylinder Lens Matrix Rotation Space System three_lens_gyrator",
     xg.beam: "caustic measure prepare retrieve",

@@ -11,7 +11,7 @@ from xgyrator import beam, encryption, modes, optics, sampling, watermark
 from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field
-from xgyrator.jobs._stores import inverse_store, propagate_store, transform_store
+from xgyrator.jobs._stores import inverse_store, map_store, propagate_store, transform_store
 from xgyrator.kernels._plan import Plan, plan
 from xgyrator.transforms._check import SamplingReport, check_sampling
 from xgyrator.transforms._frft import frft
@@ -37,6 +37,7 @@ __all__ = [
     "gyrator",
     "igyrator",
     "inverse_store",
+    "map_store",
     "modes",
     "open_field",
     "optics",

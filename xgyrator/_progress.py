@@ -40,7 +40,7 @@ class Progress:
         def update(frames: int) -> None:
             nonlocal count, due
             count, elapsed = count + frames, time.monotonic() - start
-            if elapsed >= due or count == total:
+            if elapsed >= (due or _LINE_SECONDS * (not frames)) or (frames and count == total):
                 due = elapsed + _LINE_SECONDS
                 layout = {"prefix": label, "unit": f" {unit}", "bar_format": _LINE, "initial": done}
                 self.say(tqdm.format_meter(count, total, elapsed, **layout))

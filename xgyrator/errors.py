@@ -1,5 +1,6 @@
 """The errors and warnings of xgyrator."""
 
+import contextvars
 import sys
 import warnings
 from collections.abc import Iterable
@@ -7,6 +8,8 @@ from collections.abc import Iterable
 __all__ = ["AliasingWarning", "GyratorError", "GyratorWarning"]
 
 _WITHIN = ("xgyrator", "dask", "xarray", "contextlib")
+#: If set, the list that takes the warnings of this thread in place of Python's own machinery.
+_caught: contextvars.ContextVar[list[Warning] | None] = contextvars.ContextVar("caught", default=None)
 
 
 class GyratorError(ValueError):
@@ -23,10 +26,14 @@ class AliasingWarning(GyratorWarning):
 
 def _warn(warning: Warning | str) -> None:
     """Issue a warning that points at the first caller outside this package, and outside dask and xarray."""
+    warning = GyratorWarning(warning) if isinstance(warning, str) else warning
+    if (caught := _caught.get()) is not None:
+        caught.append(warning)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _WITHIN:
         frame, level = frame.f_back, level + 1
-    warnings.warn(GyratorWarning(warning) if isinstance(warning, str) else warning, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 def _require_choice(name: str, value: object, choices: Iterable[str]) -> None:

@@ -16,7 +16,7 @@ from stores import beams, beams_error, chunk_files, write
 import xgyrator as xg
 from xgyrator import _system
 from xgyrator.io._values import Values
-from xgyrator.jobs import _pool
+from xgyrator.jobs import _pool, _worker
 
 pytestmark = [pytest.mark.usefixtures("small_chunks", "here"), pytest.mark.xdist_group("cluster")]
 
@@ -96,7 +96,7 @@ def test_workers_that_see_other_files_are_noticed(client):
     with dask.config.set(scheduler="threads"):
         xg.save_field(beams(4), "memory://unshared/in.zarr")
     client.run(xg.save_field, 2 * beams(4), "memory://unshared/in.zarr")
-    with pytest.raises(xg.GyratorError, match="finds other data"):
+    with pytest.raises(xg.GyratorError, match="finds other data|cannot open the source that the client did"):
         xg.transform_store("memory://unshared/in.zarr", "out.zarr", 1.0, scale=10)
 
 
@@ -117,3 +117,75 @@ def test_a_lost_scheduler_ends_the_job(monkeypatch):
             doomed.close()
             with pytest.raises(xg.GyratorError, match="scheduler"):
                 job.result(timeout=60)
+
+
+def test_a_function_on_a_cluster_object(cluster):
+    def intensity(block):
+        return abs(xg.gyrator(block, 1.0, scale=10)) ** 2 if block.t[0] < limit else 1 / 0
+
+    write(beams(12), "in.zarr")
+    limit = 4
+    with pytest.raises(xg.GyratorError, match="t=(8|10) to .*ZeroDivisionError"):
+        xg.map_store(intensity, "in.zarr", "out.zarr", scheduler=cluster)
+    limit = 99
+    result = xg.map_store(intensity, "in.zarr", "out.zarr", scheduler=cluster).compute()
+    np.testing.assert_array_equal(result, intensity(beams(12)))
+
+
+def test_a_task_hands_back_what_takes_too_long(client):
+    write(beams(200), "in.zarr")
+    before = _worker.TASK_SECONDS
+    client.run(lambda: setattr(xg.jobs._worker, "TASK_SECONDS", 0))
+    try:
+        result = xg.transform_store("in.zarr", "out.zarr", 1.0, scale=10)
+    finally:
+        client.run(lambda: setattr(xg.jobs._worker, "TASK_SECONDS", before))
+    np.testing.assert_array_equal(result, xg.gyrator(beams(200), 1.0, scale=10))
+
+
+def test_a_scheduler_that_is_closed_or_none(cluster):
+    write(beams(2), "in.zarr")
+    with Client(cluster) as closed:
+        pass
+    for scheduler, words in (
+        (closed, "closed or lost"),
+        (4, "must be the address"),
+        ("threads", "must be the address"),
+    ):
+        with pytest.raises(xg.GyratorError, match=words):
+            xg.transform_store("in.zarr", "out.zarr", 1.0, scale=10, scheduler=scheduler)
+
+
+def move_the_link():
+    os.remove("latest")
+    os.symlink("tuesday", "latest")
+
+
+def exchange_the_folders():
+    os.rename("monday", "sunday")
+    os.rename("tuesday", "monday")
+
+
+@pytest.mark.parametrize("change", [move_the_link, exchange_the_folders, lambda: np.save("monday/9.npy", np.eye(64))])
+def test_a_source_that_changes_while_the_job_waits_for_workers(change, capsys):
+    for gain, day in enumerate(("monday", "tuesday"), start=1):
+        os.mkdir(day)
+        for i in range(3):
+            # The first frame is dark on both days, so only the others tell them apart.
+            np.save(f"{day}/{i}.npy", gain * i * beams(1)[0])
+            os.utime(f"{day}/{i}.npy", (1e9, 1e9))
+    os.symlink("monday", "latest")
+    options = {"processes": False, "host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **options) as empty, ThreadPoolExecutor(1) as thread:
+        job = thread.submit(xg.transform_store, "latest", "out.zarr", 1.0, scheduler=empty, progress=True)
+        while len(empty.scheduler.tasks) < 2:
+            assert not job.done(), job.result()
+            time.sleep(0.01)
+        change()
+        empty.scale(1)
+        if change is exchange_the_folders:
+            with pytest.raises(xg.GyratorError, match="changed during the run"):
+                job.result(60)
+        else:
+            assert nrmse(job.result(60)[1:], xg.gyrator(beams(2).values, 1.0)) < 1e-14
+    assert "Waiting for workers" in capsys.readouterr().err

@@ -13,6 +13,7 @@ import zarr
 from stores import beams, beams_error, chunk_files, snapshot, write
 
 import xgyrator as xg
+from xgyrator.io.stores._writer import Writer
 
 pytestmark = pytest.mark.usefixtures("small_chunks", "here")
 COMMAND = "transform in.zarr out.zarr --alpha 1 --scale 10um"
@@ -106,15 +107,15 @@ def test_stray_partial_files_are_ignored_and_short_chunks_redone(here):
 
 
 def test_a_full_disk_is_reported_and_the_job_resumes(monkeypatch):
-    def full(array, key, value):
-        if array.basename == "beam" and key[0].start >= 4:
+    def full(writer, array, index, values):
+        if index[0] >= 2:
             raise OSError(errno.ENOSPC, "No space left on device")
-        setitem(array, key, value)
+        return put(writer, array, index, values)
 
     write(beams(8), "in.zarr")
-    setitem = zarr.Array.__setitem__
+    put = Writer.put
     with monkeypatch.context() as patch:
-        patch.setattr(zarr.Array, "__setitem__", full)
+        patch.setattr(Writer, "put", full)
         with pytest.raises(xg.GyratorError, match="No space left.*same command"):
             run()
     done = chunk_files("out.zarr")
@@ -156,3 +157,43 @@ def test_real_processes_killed_at_several_points(here, cli):
     undisturbed = xg.transform_store("in.zarr", "calm.zarr", 1.0, scale="10um")
     xr.testing.assert_identical(xg.open_field("out.zarr"), undisturbed)
     assert beams_error(undisturbed[:3], 1.0) < 1e-9
+
+
+def test_a_whole_chunk_of_another_job_does_not_count(stopped, here):
+    xg.transform_store("in.zarr", "other.zarr", 0.5, scale=10, nan_policy="zero")
+    shutil.copytree("other.zarr/beam/c", "out.zarr/beam/c", dirs_exist_ok=True)
+    expected = xg.gyrator(xg.open_field("in.zarr"), 1.0, scale=10, nan_policy="zero")
+    np.testing.assert_array_equal(run(nan_policy="zero"), expected)
+
+
+@pytest.mark.parametrize("first", [1, 4, 5])
+def test_frames_that_a_store_has_gained_are_added(cli, first):
+    write(beams(9)[:first], "in.zarr")
+    cli(COMMAND)
+    whole = dict(sorted(chunk_files("out.zarr").items())[: first // 2])
+    write(beams(9)[first:], "in.zarr", append_dim="t")
+    assert "has grown" in cli(COMMAND)
+    assert whole.items() <= chunk_files("out.zarr").items()
+    xr.testing.assert_identical(xg.open_field("out.zarr"), xg.gyrator(beams(9), 1.0, scale="10um"))
+    assert "is whole" in cli("verify out.zarr")
+
+
+def test_files_that_a_folder_has_gained_are_added_unless_they_come_before_others(here):
+    (here / "scan").mkdir()
+    for names in ([2, 3, 4], [5, 6]):
+        for i in names:
+            np.save(f"scan/{i}.npy", beams(i)[-1])
+        result = xg.transform_store("scan", "out.zarr", [0.5, 1.0])
+    np.testing.assert_array_equal(result, xg.gyrator(beams(6)[1:].values, [0.5, 1.0]))
+    np.save("scan/1.npy", beams(1)[0])
+    with pytest.raises(xg.GyratorError, match="another coordinates"):
+        xg.transform_store("scan", "out.zarr", [0.5, 1.0])
+
+
+def test_a_source_that_has_grown_and_changed_or_has_shrunk_is_refused():
+    write(beams(4), "in.zarr")
+    run()
+    for field, words in ((2 * beams(6), "source has changed"), (beams(3), "another shape")):
+        write(field.rename("beam"), "in.zarr", mode="w")
+        with pytest.raises(xg.GyratorError, match=words):
+            run()

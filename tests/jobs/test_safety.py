@@ -1,6 +1,8 @@
 import collections
 import os
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -87,6 +89,33 @@ def test_a_task_that_outlives_its_run_does_not_write_into_the_next_job(source, h
     run(alpha=0.5)
     run(alpha=1.0, overwrite=True)
     before = snapshot(here)
-    with pytest.raises(xg.GyratorError, match="replaced"):
-        perform(*calls[0])
+    assert "replaced" in str(perform(*calls[0]).error)
     assert snapshot(here) == before
+
+
+VOLUMES = """
+import os, subprocess, numpy as np, pytest, xgyrator as xg
+
+def mount(path, *options):
+    os.makedirs(path, exist_ok=True)
+    subprocess.run(["mount", *options, path], check=True)
+
+mount("outer", "-t", "tmpfs", "-o", "size=64k", "tmpfs")
+mount("outer/out", "-t", "tmpfs", "-o", "size=1m", "tmpfs")
+os.mkdir("outer/out/lost+found")
+mount("outer", "-o", "remount,bind,ro")
+small = xg.transform_store("data/in.zarr", "outer/out", 1.0, scale=10).values
+with pytest.raises(xg.GyratorError, match="disk space"):
+    xg.transform_store("data/in.zarr", "outer/out", np.linspace(1, 2, 5), scale=10, overwrite=True)
+assert np.array_equal(xg.open_field("outer/out"), small)
+xg.save_field(np.eye(8), "outer/out", overwrite=True)
+assert np.array_equal(xg.open_field("outer/out"), np.eye(8))
+assert sorted(os.listdir("outer/out")) == ["field", "lost+found", "zarr.json"]
+"""
+
+
+def test_a_mounted_volume_in_a_full_and_read_only_folder(source):
+    if not shutil.which("unshare") or subprocess.run(["unshare", "-rm", "true"], capture_output=True).returncode:
+        pytest.skip("this user cannot mount")
+    done = subprocess.run(["unshare", "-rm", sys.executable, "-c", VOLUMES], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -6,6 +6,7 @@ import os
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 import zarr
@@ -122,8 +123,8 @@ def test_a_source_that_changes_during_the_run_is_not_called_complete(monkeypatch
         zarr.open_array("in.zarr/beam")[0] = 0
 
     write(beams(4), "in.zarr")
-    make = _tasks.tasks
-    monkeypatch.setattr(_tasks, "tasks", tasks)
+    make = _tasks.groups
+    monkeypatch.setattr(_tasks, "groups", tasks)
     with pytest.raises(xg.GyratorError, match="changed during the run"):
         run()
 
@@ -150,3 +151,35 @@ def test_a_lazy_result_goes_through_to_zarr(monkeypatch, chunks):
         "out.zarr", consolidated=False
     )
     assert nrmse(xg.igyrator(xg.open_field("out.zarr")), beams(30)) < 1e-12
+
+
+COPIES = {
+    "as it is": lambda data: (data, {}),
+    "compressed": lambda data: (data.drop_encoding(), {}),
+    "rechunked": lambda data: (data.drop_encoding().chunk(t=3), {}),
+    "renamed": lambda data: (data.rename(beam="other"), {}),
+    "without a coordinate": lambda data: (data.drop_vars("t"), {}),
+    "with dark frames": lambda data: (data.where(data.t > 1), {}),
+    "format 2": lambda data: (data.drop_encoding(), {"zarr_format": 2}),
+}
+
+
+@pytest.mark.parametrize("kind", COPIES)
+def test_a_copy_that_xarray_made_opens_and_no_job_takes_it_for_its_own(finished, here, cli, kind):
+    data, options = COPIES[kind](xr.open_zarr("out.zarr"))
+    data.to_zarr("copy.zarr", consolidated=False, **options)
+    np.testing.assert_array_equal(xg.open_field("copy.zarr"), data.to_array()[0])
+    assert "damaged" not in cli("verify copy.zarr", code=1)
+    before = snapshot(here)
+    with pytest.raises(xg.GyratorError, match="already exists"):
+        run(target="copy.zarr")
+    assert snapshot(here) == before
+
+
+def test_a_store_without_its_ledger_is_mended_without_rewriting_a_chunk(finished):
+    kept = chunk_files("out.zarr")
+    next(Path("out.zarr/beam").glob("checksums-*")).unlink()
+    with pytest.raises(xg.GyratorError, match="checksums is missing"):
+        xg.open_field("out.zarr")
+    assert beams_error(run(), 1.0) < 1e-9
+    assert chunk_files("out.zarr") == kept

@@ -40,6 +40,7 @@ def demo(directory: Path) -> Outcome:
     modes = modes.assign_coords(mode=[f"HG({k},{l})" for k, l in _ORDERS]).assign_attrs(title=_TITLE)
     save_field(modes.rename("field"), source, overwrite=True)
     result = transform_store(source, target, math.pi / 4, overwrite=True, progress=True).compute()
+    assert isinstance(result, xr.DataArray)
 
     exact = [
         (-1) ** min(k, l) * (-1j) ** l * laguerre_gauss(min(k, l), l - k, coords, waist="50um") for k, l in _ORDERS

@@ -8,13 +8,14 @@ from typing import Any
 import click
 
 from xgyrator import _units
+from xgyrator._system import memory_room, parse_bytes
 from xgyrator.cli import _options
 from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError
 from xgyrator.io._info import info as describe
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import open_field
-from xgyrator.io.stores import _chunks
+from xgyrator.io.stores import _finished
 from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import holds
@@ -43,7 +44,8 @@ def info(source: str, as_json: bool, **options: Any) -> None:
 
 @click.command()
 @click.argument("store")
-def verify(store: str) -> None:
+@_options.together(_options.memory, _options.storage_options)
+def verify(store: str, memory: str | None, storage_options: dict[str, Any] | None) -> None:
     """Read every checksum of a finished store.
 
     It names the frames that are missing or damaged. Running their job again repairs them.
@@ -52,8 +54,9 @@ def verify(store: str) -> None:
     Example:
       xgyrator verify out.zarr
     """
-    place = Place.of(store)
-    click.echo(f"{place} is whole: all {_chunks.verify(place)} chunks and the coordinates are intact.")
+    place = Place.of(store, storage_options)
+    count = _finished.verify(place, memory_room(parse_bytes(memory)))
+    click.echo(f"{place} is whole: all {count} chunks and the coordinates are intact.")
 
 
 def _rows(found: dict[str, Any]) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import json
 import math
 import re
 from collections.abc import Callable
@@ -109,6 +110,12 @@ def _out_grid(text: str) -> dict[str, np.ndarray] | str:
     return {dim: _range([float(part) for part in spec.split(":")], spec) for dim, spec in _assignments(text).items()}
 
 
+def _json_object(text: str) -> dict[str, Any]:
+    if not isinstance(found := json.loads(text), dict):
+        raise ValueError('write a JSON object, such as {"anon": true}')
+    return found
+
+
 def parse_selection(text: str) -> dict[str, int]:
     return {dim: int(index) for dim, index in _assignments(text).items()}
 
@@ -144,6 +151,10 @@ def alpha(text: str, required: bool = True) -> Callable:
 
 
 variable = click.option("--variable", metavar="NAME", help="Which array to read, if the file holds several.")
+storage_options = click.option(
+    "--storage-options", metavar="JSON", callback=parsed(_json_object), help='For a URL, such as {"anon": true}.'
+)
+memory = click.option("--memory", metavar="SIZE", help="The most that one process may use, such as 2GB.")
 opening = together(
     variable,
     click.option("--axes", metavar="LETTERS", help="The file's axes in order, such as yxt."),
@@ -161,6 +172,7 @@ opening = together(
     click.option("--imag", metavar="PART", help="The imaginary part: a variable of SOURCE, or a path."),
     click.option("--phase", metavar="PART", help="The phase: a variable of SOURCE, or a path."),
     click.option("--intensity", is_flag=True, help="The values are intensities."),
+    storage_options,
     click.option("--dims", nargs=2, metavar="X Y", help="The two image dims, if they are not called x and y."),
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an existing target.")
@@ -200,5 +212,6 @@ running = together(
     click.option("--workers", type=int, metavar="N", help="Threads. By default, all cores."),
     click.option("--engine", type=click.Choice(ENGINES), default="auto", help="What computes the FFTs."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address."),
+    memory,
     quiet,
 )

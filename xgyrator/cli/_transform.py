@@ -16,9 +16,15 @@ from xgyrator.jobs import _stores
 from xgyrator.labelled._request import NAN_POLICIES
 from xgyrator.transforms._check import check_sampling
 
+_SECRET = "--storage-options"
+
 
 def start_job(source: str, target: str, kind: _stores.Kind, *, quiet: bool, **options: Any) -> None:
-    command = f"cd {shlex.quote(os.getcwd())} && xgyrator {shlex.join(click.get_current_context().obj)}"
+    # The command is stored in the target, and the options for its storage may hold secrets.
+    words = click.get_current_context().obj
+    words = ["JSON" if before == _SECRET else word for before, word in zip(["", *words], words, strict=False)]
+    words = [f"{_SECRET}=JSON" if word.startswith(f"{_SECRET}=") else word for word in words]
+    command = f"cd {shlex.quote(os.getcwd())} && xgyrator {shlex.join(words)}"
     _stores.run_job(source, target, command, Progress(not quiet, as_flags), kind, **options)
 
 
@@ -47,7 +53,7 @@ def transform(source: str, target: str, **options: Any) -> None:
 @click.argument("source")
 @click.argument("target")
 @_options.alpha("In place of the recorded angle: one, or one for each frame.", required=False)
-@_options.variable
+@_options.together(_options.variable, _options.storage_options)
 @_options.dtype
 @click.option("--nan-policy", type=click.Choice(NAN_POLICIES), help="For frames with NaN or inf.")
 @_options.tolerance

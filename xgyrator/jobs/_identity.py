@@ -3,44 +3,34 @@
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from xgyrator.io._opening import Opening
-from xgyrator.io._source import Source
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._secrets import redacted
-from xgyrator.labelled._operation import Operation
-from xgyrator.labelled.record import _record
+from xgyrator.jobs._streams import Stream
 
-_RECORDED = ("alpha", "method", "dims", "scale", "center", "options", "input", "out_grid")
 _WORDS = {"input": "grid", "labels": "coordinates", "angles": "alpha", "options": "route or antialias"}
-_WORDS |= {"parts": "imag, phase or intensity"}
+_WORDS |= {"parts": "imag, phase or intensity", "others": "set of variables", "outputs": "function"}
 
 
-def describe(source: Source, operation: Operation, target: Place) -> Marker:
-    block = operation.block
-    record = _record.read(source.labels.attrs if block.inverse else operation.attrs)
-    request = {
-        **(operation.identity or {key: record[key] for key in _RECORDED}),
-        "direction": "inverse" if block.inverse else "forward",
-        "variable": source.labels.name,
-        "shape": list(source.labels.sizes.items()),
-        "labels": _digest(
-            *(coord.values for _, coord in sorted(source.labels.coords.items(), key=lambda c: str(c[0])))
-        ),
-        "angles": _digest(np.array(operation.angles.shape), operation.angles),
-        "dtype": block.spec.dtype,
-        "nan_policy": block.nan_policy,
-        "parts": _parts(source.opening, target),
-    }
-    return {
-        "source": str(source.place),
-        "relative_source": _relative(source.place, target),
-        "request": json.loads(json.dumps(request)),
-    }
+def describe(streams: Sequence[Stream], target: Place, stored: Marker | None = None) -> Marker:
+    """If a `stored` job had fewer frames, the request is that for only as many of the source's."""
+    earlier: list[dict] = [] if stored is None else [stored["request"], *stored["request"].get("others", ())]
+    requests = []
+    for stream, old in zip(streams, [*earlier, *[{}] * len(streams)], strict=False):
+        labels = stream.source.labels
+        sizes = {dim: size for dim, size in old.get("shape", ()) if dim in labels.dims and dim not in stream.core}
+        labels = labels.isel({dim: slice(size) for dim, size in sizes.items()})
+        coords = (coord.values for _, coord in sorted(labels.coords.items(), key=lambda pair: str(pair[0])))
+        own = {"variable": labels.name, "shape": list(labels.sizes.items()), "labels": digest(*coords)}
+        requests.append(stream.identity(sizes) | own | {"parts": _parts(stream.source.opening, target)})
+    place, request = streams[0].source.place, json.loads(json.dumps(requests[0] | {"others": requests[1:]}))
+    return {"source": str(place), "relative_source": _relative(place, target), "request": request}
 
 
 def _parts(opening: Opening, target: Place) -> dict[str, Any]:
@@ -59,13 +49,13 @@ def _relative(source: Place, target: Place) -> str:
     return os.path.relpath(source.name, target.name).replace(os.sep, "/")
 
 
-def _digest(*arrays: np.ndarray) -> str:
-    digest = hashlib.sha256()
+def digest(*arrays: np.ndarray) -> str:
+    total = hashlib.sha256()
     for array in arrays:
         is_number = array.dtype.kind in "biufc"
         content = array.astype(array.dtype.newbyteorder("<")).tobytes() if is_number else None
-        digest.update("\0".join(array.astype(str).flat).encode() if content is None else content)
-    return digest.hexdigest()[:32]
+        total.update("\0".join(array.astype(str).flat).encode() if content is None else content)
+    return total.hexdigest()[:32]
 
 
 def differences(stored: Marker, wanted: Marker) -> list[str]:
@@ -73,9 +63,12 @@ def differences(stored: Marker, wanted: Marker) -> list[str]:
     source = redacted(stored["source"])
     if source != wanted["source"] and stored["relative_source"] != wanted["relative_source"]:
         return [f"source ({source})"]
-    old, new = {"parts": {}} | stored["request"], wanted["request"]
+    old, new = {"parts": {}, "others": []} | stored["request"], wanted["request"]
     changed = [key for key in old if old[key] != new.get(key)]
     # Under "raise" no finished frame held a NaN, so any other policy would have given the same.
-    if old["nan_policy"] == "raise" and stored["state"] != "complete":
-        changed = [key for key in changed if key != "nan_policy"]
+    if old.get("nan_policy") == "raise" and stored["state"] != "complete":
+        others = [one | {"nan_policy": "raise"} for one in new["others"]]
+        changed = [key for key in changed if key != "nan_policy" and (key != "others" or others != old[key])]
+    if "direction" in changed:
+        return ["direction" if "map" not in (old["direction"], new["direction"]) else "function"]
     return list(dict.fromkeys(_WORDS.get(key, key) for key in changed))

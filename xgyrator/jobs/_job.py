@@ -1,50 +1,56 @@
 """A run: validate, take the target, do what is missing, and mark it complete."""
 
 import contextlib
-import math
 import tempfile
+import time
 import uuid
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+import xarray as xr
 
 from xgyrator._progress import Progress
-from xgyrator._system import count_workers
+from xgyrator._system import count_workers, format_bytes, memory_room, parse_bytes
 from xgyrator.errors import GyratorError, _warn
+from xgyrator.io._datasets import open_sources
 from xgyrator.io._opening import Opening
-from xgyrator.io._save import save_field
-from xgyrator.io._source import Source, open_field, open_source
+from xgyrator.io._source import Source
 from xgyrator.io.formats import _table
-from xgyrator.io.stores import _chunks, _marker, _store
-from xgyrator.io.stores._disk import require_new_file
+from xgyrator.io.stores import _finished, _ledger, _marker, _store
 from xgyrator.io.stores._failures import reading, writing
+from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.io.stores._sameness import uncached, writes_appear_in
 from xgyrator.io.stores._secrets import redacted
-from xgyrator.jobs import _identity, _lock, _pool, _target, _tasks, _worker
-from xgyrator.jobs._scratch import Scratch
-from xgyrator.jobs._summary import summary
-from xgyrator.labelled._operation import Operation
+from xgyrator.io.stores._writer import Writer
+from xgyrator.jobs import _identity, _lock, _pool, _target
+from xgyrator.jobs._result import Result
+from xgyrator.jobs._runner import Context, Runner
+from xgyrator.jobs._streams import Stream
+from xgyrator.jobs._worker import Changed
 from xgyrator.labelled.blocks._report import Report
-from xgyrator.transforms._check import SamplingReport, check_operation
+
+#: In seconds: how often the ledger is saved at most, and how often a job says that it has no workers.
+_SAVING, _WAITING = 1.0, 10.0
 
 
 @dataclass(frozen=True)
 class JobRequest:
     source: PathLike
     target: PathLike
-    #: Makes the operation for the source.
-    prepare: Callable[[Source], Operation]
+    #: Makes the stream for a field of the source, given whether that is one of several.
+    prepare: Callable[[Source, bool], Stream]
     #: How to run it again, for the message that an unfinished store gives.
     command: str
     progress: Progress
     opening: Opening
+    dims: Any = None
     overwrite: bool = False
     workers: int | None = None
     scheduler: Any = None
+    memory: Any = None
 
 
 class Job:
@@ -52,21 +58,26 @@ class Job:
 
     def __init__(self, request: JobRequest) -> None:
         self._request, self._progress = request, request.progress
-        self._threads = count_workers(request.workers)
-        self._target = Place.of(uncached(request.target) if isinstance(request.target, str) else request.target)
+        self._threads, self._memory = count_workers(request.workers), parse_bytes(request.memory)
+        source, target = (uncached(one) if isinstance(one, str) else one for one in (request.source, request.target))
+        self._target = Place.of(target, request.opening.storage_options)
         self._is_file = _table.is_single_file(self._target)
-        self._source = source = open_source(
-            uncached(request.source) if isinstance(request.source, str) else request.source, request.opening
-        )
-        _target.require_apart(source, self._target)
-        self._operation = operation = request.prepare(source)
-        sizes = operation.sizes
-        self._result = operation.label(np.broadcast_to(np.zeros((), operation.block.spec.dtype), tuple(sizes.values())))
-        self._frames = math.prod(sizes[dim] for dim in operation.layout.stack)
-        if not self._frames:
-            raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
-        self._report, self._run = Report(), uuid.uuid4().hex
+        sources, carried = open_sources(source, request.opening, request.dims)
+        self._source = sources[0]
+        _target.require_apart(self._source, self._target)
+        with reading(self._source.place):
+            self._stamp, self._inodes = self._source.stamp(), self._source.inodes()
+        self._streams = [request.prepare(one, len(sources) > 1) for one in sources]
+        for stream in self._streams:
+            if not stream.frames:
+                sizes = dict(stream.result.sizes)
+                raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
+        self._result = Result.of(self._streams, carried)
         self._require_held: Callable[[], None] = lambda: None
+        self._context: Context | None = None
+        #: While chunks are written: the marker, and when to save the ledger and to mention missing workers next.
+        self._active: Marker | None = None
+        self._next_save = self._next_mention = 0.0
 
     def run(self) -> None:
         try:
@@ -86,6 +97,13 @@ class Job:
             self._progress.say(f"{'worst':<9} {self._report.worst}")
         self._issue_warnings(is_whole=True)
 
+    def opened(self) -> xr.DataArray | xr.Dataset:
+        return self._result.opened(self._target)
+
+    @property
+    def _report(self) -> Report:
+        return Report() if self._context is None else self._context.report
+
     def _issue_warnings(self, is_whole: bool) -> None:
         for warning in self._report.warnings(is_whole):
             _warn(warning)
@@ -93,177 +111,163 @@ class Job:
     def _write_file(self) -> None:
         """A single file cannot be written in parts, so the job goes through a temporary store beside it."""
         path = self._target.path
-        require_new_file(path, self._request.overwrite)
-        _table.require_writable(self._result, self._target)
+        self._result.require_file(self._target, self._request.overwrite)
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(".partial", f".{path.name}.", path.parent) as folder:
                 self._write_store(Place.of(folder))
-                save_field(open_field(folder), path, overwrite=self._request.overwrite)
+                self._result.write_file(Place.of(folder), self._target)
 
     def _write_store(self, store: Place) -> None:
-        source = self._source
-        self._scratch = Scratch.for_source(source, self._operation.layout.core, store)
-        self._is_copied = False
+        stored = _target.resumable(store, self._streams, self._stamp, self._request.overwrite)
+        self._store, self._runners = store, list[Runner]()
         try:
             # The pool closes first, so that its tasks have ended before the lock or the temporary store goes.
-            with _pool.open_pool(self._request.scheduler, self._threads, source.values) as self._pool:
-                mark = _worker.fingerprint(source) if isinstance(self._pool, _pool.Cluster) else ""
-                self._reference = _worker.SourceReference(self._run, source.spelled, source.opening, mark)
-                self._complete(store)
+            with _pool.open_pool(self._request.scheduler, self._threads) as pool:
+                limit, threads = self._memory, self._threads
+                if isinstance(pool, _pool.Cluster):
+                    limit = min(filter(None, (limit, pool.memory())), default=None)
+                room, workers = memory_room(limit), self._request.workers
+                self._context = Context(store, pool, self._progress, workers, self._memory, threads, room, self._tick)
+                try:
+                    self._complete(self._context, stored)
+                except Changed:
+                    if not self._request.overwrite:
+                        raise
+                    self._context.report = Report()
+                    self._complete(self._context, None)
         finally:
-            if self._scratch is not None:
-                with contextlib.suppress(Exception):
-                    self._scratch.place.remove()
+            for runner in self._runners:
+                runner.remove_scratch()
 
-    def _complete(self, store: Place) -> None:
-        with reading(self._source.place):
-            stamp = self._source.stamp()
-        wanted = _identity.describe(self._source, self._operation, store)
-        wanted |= {"stamp": stamp, "command": redacted(self._request.command), "run": self._run}
-        stored = _target.resumable(store, wanted, self._request.overwrite)
-        chunks = _store.chunk_shape(self._result, self._operation.layout.core)
-        if stored is None:
-            marker = wanted | {"id": uuid.uuid4().hex, "variable": _store.variable_name(self._result)}
-            done = np.zeros([-(-size // chunk) for size, chunk in zip(self._result.shape, chunks, strict=True)], bool)
-        else:
-            marker, chunks = stored | wanted, _target.stored_chunks(store, stored) or chunks
-            has_labels = _store.labels_match(store, self._result)
-            if not has_labels:
-                self._progress.say("The store's coordinates or metadata are damaged. Writing them again.")
-                marker = _store.write_labels(store, self._result, chunks, marker | {"stamp": stored["stamp"]}) | wanted
-            done = self._verified(store, marker, chunks, is_touched=stamp is None or stamp != stored["stamp"])
-            if stored["state"] == "complete" and has_labels and done.all():
-                self._progress.say(f"{self._target} is already complete. There is nothing to do.")
-                return
+    def _complete(self, context: Context, stored: Marker | None) -> None:
+        store = self._store
+        arrays = [None if stored is None else _finished.stored_array(store, one.names[0]) for one in self._streams]
+        self._runners = runners = list(map(Runner, self._streams, [context] * len(arrays), arrays))
+        labels = _store.Labels(self._result.dataset, {k: v for runner in runners for k, v in runner.chunks.items()})
+        marker = _identity.describe(self._streams, store) | {"stamp": self._stamp, "run": uuid.uuid4().hex}
+        marker |= {"command": redacted(self._request.command), "stack": list(map(str, self._streams[-1].stack))}
+        marker["id"] = uuid.uuid4().hex if stored is None else stored["id"]
+        self._ledger, writer = (
+            (stored and Ledger.read(store, stored)) or Ledger(),
+            Writer.of(store, marker, syncs=False),
+        )
+        for runner in runners:
+            runner.attach(labels.arrays(store), self._ledger, writer)
+        if stored is not None and self._is_finished(stored, marker, labels):
+            self._progress.say(f"{self._target} is already complete. There is nothing to do.")
+            return
 
-        self._print_summary(store, marker, chunks, done, is_new=stored is None)
+        needed = sum(runner.bytes_left for runner in runners) * (2 if self._is_file else 1)
+        _target.require_disk(store, needed, stored is None, self._result.is_double)
+        self._print_summary(context)
         self._require_held()
         if stored is None:
-            marker = self._replace(store, marker, chunks, done)
+            self._clear(marker)
         else:
-            self._progress.say(f"Resuming: {done.sum()} of {done.size} chunks are already done.")
-            _marker.write_marker(store, marker | {"state": "unfinished"})
-
-        writer = _chunks.Writer.of(store, marker, syncs=False)
+            done, total = (sum(int(how(runner.done)) for runner in runners) for how in (sum, len))
+            self._progress.say(f"Resuming: {done} of {total} chunks are already done.")
+            _marker.write_marker(store, stored | {"state": "unfinished"})
+        marker = labels.write(store, marker, self._ledger)
         try:
-            with writer.running():
-                self._perform("write", store, marker, chunks, ~done, "transforming")
-            self._finish(writer, marker)
+            self._write(writer, marker)
+            self._finish(writer, marker, labels)
         except GyratorError as error:
             if self._is_file:
                 raise
             message = f"{error}\n{store} is unfinished. What is done is kept for the next run."
             raise GyratorError(message) from error.__cause__
 
-    def _verified(self, store: Place, marker: Marker, chunks: Sequence[int], *, is_touched: bool) -> np.ndarray:
-        """For each chunk, whether it can be kept. After a power cut, one of the full size may hold anything."""
-        done = _chunks.chunks_done(store, marker["variable"])
-        if is_touched and done.any():
-            why = (
-                "The source's files were touched" if marker["stamp"] else "The source does not tell whether it changed"
-            )
-            self._progress.say(f"{why}. Checking the finished frames against it.")
-        if done.any():
-            for index in self._perform(
-                "compare" if is_touched else "verify", store, marker, chunks, done.copy(), "checking"
-            ):
-                done[index] = False
-        return done
+    def _is_finished(self, stored: Marker, marker: Marker, labels: _store.Labels) -> bool:
+        """Check what an earlier run has left. After a power cut, a chunk of the full size may hold anything."""
+        # Without a ledger, only a disk or a finished job rules out chunks that a killed job has sent late.
+        trusts = stored["format"] < 3 and (not self._store.is_url or stored["state"] == "complete")
+        is_touched = self._stamp is None or self._stamp != stored["stamp"]
+        for runner, request in zip(
+            self._runners, [stored["request"], *stored["request"].get("others", ())], strict=True
+        ):
+            sizes = dict(runner.stream.result.sizes) | dict(request["shape"])
+            runner.check([sizes[dim] for dim in runner.stream.stack], trusts, is_touched)
+            if len(self._runners) > 1:
+                runner.remove_scratch()
+        if stored["request"]["shape"] != marker["request"]["shape"]:
+            self._progress.say("The source has grown. Adding its new frames.")
+        elif not labels.are_in(self._store) or _finished.changed_labels(self._store, self._ledger):
+            self._progress.say("The store's coordinates or metadata are damaged or out of date. Writing them again.")
+        else:
+            return stored["state"] == "complete" and all(runner.done.all() for runner in self._runners)
+        return False
 
-    def _print_summary(
-        self, store: Place, marker: Marker, chunks: Sequence[int], done: np.ndarray, *, is_new: bool
-    ) -> None:
-        nbytes = int((~done).sum()) * math.prod(chunks) * self._result.dtype.itemsize
-        nbytes += self._source.labels.nbytes * (self._scratch is not None)
-        _target.require_disk(store, nbytes * (2 if self._is_file else 1), is_new)
-        report = self._test_first_frame()
-        self._progress.say(
-            summary(self._source, self._target, self._operation, self._frames, self._result.nbytes, report)
-        )
-        self._progress.say(f"{'using':<9} {self._pool}")
+    def _print_summary(self, context: Context) -> None:
+        source, fields = self._source, [stream.source.labels for stream in self._streams]
+        names = f" [{', '.join(str(one.name) for one in fields)}]" * (fields[0].name is not None)
+        types = dict.fromkeys(stream.result[name].dtype.name for stream in self._streams for name in stream.names)
+        threads, is_local = min(runner.threads for runner in self._runners), isinstance(context.pool, _pool.Threads)
+        rows = {
+            "source": f"{source.place}{names}, {source.labels.dtype}",
+            "frames": str(sum(stream.frames for stream in self._streams)),
+            **self._runners[0].summary,
+            "output": f"{self._target}, {format_bytes(sum(one.nbytes for one in self._streams))} of {', '.join(types)}",
+            "using": f"{self._threads} local thread{'s' * (self._threads > 1)}" if is_local else str(context.pool),
+        }
+        if is_local and threads < self._threads:
+            rows["using"] += f", on {threads} block{'s' * (threads > 1)} at a time to fit the memory"
+        self._progress.say("\n".join(f"{row:<9} {text}".replace("\n", "\n" + " " * 10) for row, text in rows.items()))
 
-    def _replace(self, store: Place, marker: Marker, chunks: Sequence[int], done: np.ndarray) -> Marker:
-        """Make the store anew, but only after every check that could still refuse the job."""
-        if not _store.is_vacant(store):
-            if self._operation.block.nan_policy == "raise" and self._source.values.dtype.kind in "fc":
-                self._perform("scan", store, marker, chunks, ~done, "looking for NaN before replacing")
+    def _clear(self, marker: Marker) -> None:
+        """Empty the store, but only after every check that could still refuse the job."""
+        if not _store.is_vacant(store := self._store):
+            for runner in self._runners:
+                if runner.stream.needs_scan:
+                    runner.perform("scan", ~runner.done, "looking for NaN before replacing")
+                if len(self._runners) > 1:
+                    runner.remove_scratch()
             if (store.is_url or self._source.place.is_url) and writes_appear_in(store, self._source.place):
                 raise _target.overlapping(self._source.place, self._target)
-        return _store.create(store, self._result, chunks, marker)
+        _store.clear(store, marker)
 
-    def _finish(self, writer: _chunks.Writer, marker: Marker) -> None:
-        store = writer.place
-        if not _chunks.chunks_done(store, marker["variable"]).all():
+    def _write(self, writer: Writer, marker: Marker) -> None:
+        self._active, self._next_save = marker, time.monotonic() + _SAVING
+        try:
+            with writer.running():
+                for runner in self._runners:
+                    name = f" {runner.stream.source.labels.name}" * (len(self._runners) > 1)
+                    runner.perform("write", ~runner.done, runner.stream.verb + name)
+                    runner.remove_scratch()
+        except BaseException:
+            with contextlib.suppress(Exception):
+                writer.require_own()
+                self._ledger.write(self._store, marker)
+            raise
+        finally:
+            self._active = None
+
+    def _tick(self) -> None:
+        self._require_held()
+        now = time.monotonic()
+        if self._active is not None and now > self._next_save:
+            self._ledger.write(self._store, self._active)
+            self._next_save = now + max(_SAVING, 20 * (time.monotonic() - now))
+        if self._context is not None and not self._context.pool.threads and now > self._next_mention:
+            self._progress.say("Waiting for workers: the cluster has none at the moment.")
+            self._next_mention = now + _WAITING
+
+    def _finish(self, writer: Writer, marker: Marker, labels: _store.Labels) -> None:
+        store = self._store
+        self._require_held()
+        writer.require_own()
+        # A killed job's metadata may have arrived late too.
+        if store.is_url and _finished.changed_labels(store, self._ledger):
+            labels.write(store, marker, self._ledger)
+        self._ledger.write(store, marker)
+        if not all(runner.present.all() for runner in self._runners):
             raise GyratorError(f"Some chunks of {store} vanished during the run. Run the same command again.")
-        if self._source.stamp() != marker["stamp"]:
+        if self._source.stamp() != self._stamp or self._source.inodes() != self._inodes:
             raise GyratorError("The source's files changed during the run. Run the same command again to check them.")
+        with contextlib.suppress(PermissionError):
+            _ledger.remove_earlier(store, marker)
         if not self._is_file:
             store.sync()
         self._require_held()
         writer.require_own()
-        _marker.write_marker(store, marker | {"state": "complete"})
-
-    def _test_first_frame(self) -> SamplingReport | None:
-        """Transform the first frame, so that whatever is wrong with the request shows before anything is written."""
-        operation = self._operation
-        key, angles = operation.layout.part(dict.fromkeys(operation.layout.stack, slice(0, 1)), operation.angles)
-        frames = operation.layout.to_frames(self._source.values[key])
-        replace(operation.block, monitor=None)(frames, angles, [0] * angles.ndim, self._threads)
-        if (
-            not self._progress.enabled
-            or operation.block.inverse
-            or operation.block.monitor is None
-            or self._scratch
-            or operation.identity
-        ):
-            return None
-        try:
-            return check_operation(operation, self._source.values, self._threads, count=1)
-        except (GyratorError, MemoryError) as error:
-            self._progress.say(f"The sampling check was skipped: {error}")
-            return None
-
-    def _perform(
-        self, action: _worker.Action, store: Place, marker: Marker, chunks: Sequence[int], which: np.ndarray, label: str
-    ) -> list[tuple[int, ...]]:
-        """Do something to the chunks that `which` marks, and return those that are damaged."""
-        operation, is_cluster = self._operation, isinstance(self._pool, _pool.Cluster)
-        if is_cluster:
-            threads = 1 if self._request.workers is None else self._threads
-        else:
-            threads = max(1, self._threads // max(1, int(which.sum())))
-        block = replace(operation.block, monitor=None) if action == "scan" else operation.block
-        writer = _chunks.Writer.of(store, marker, syncs=is_cluster)
-        worker = _worker.Worker(self._reference, self._scratch, block, threads, action, writer, tuple(chunks))
-        source = self._source
-        if self._scratch is not None:
-            source = replace(source, chunks=self._scratch.chunks)
-            if not self._is_copied:
-                self._progress.say(
-                    "Each chunk of the source spans many frames. Making a temporary copy in frame order."
-                )
-                self._scratch.create()
-                self._run_tasks(replace(worker, action="copy"), self._scratch.tasks(), lambda _: None)
-                self._is_copied = True
-        skipped = _chunks.count_samples(~which, self._result.shape, chunks) // math.prod(block.result.shape)
-        with self._progress.counting(label, self._frames, skipped) as count:
-            tasks = _tasks.tasks(operation, source, chunks, which, self._pool.batch(int(which.sum())))
-            return self._run_tasks(worker, tasks, count)
-
-    def _run_tasks(
-        self, worker: _worker.Worker, tasks: Iterable[_tasks.Task], count: Callable[[int], object]
-    ) -> list[tuple[int, ...]]:
-        damaged: list[tuple[int, ...]] = []
-
-        def done(frames: int, outcome: _worker.Outcome) -> None:
-            count(frames)
-            self._report |= outcome.report
-            damaged.extend(outcome.damaged)
-
-        try:
-            _pool.run(self._pool, worker, tasks, done, self._require_held)
-        except BaseException:
-            self._pool.cancel()
-            raise
-        return damaged
+        _marker.write_marker(store, marker | {"state": "complete"}, labels.root)

@@ -3,15 +3,16 @@
 Tasks would decode every such chunk again and again. The copy reads each once, and cuts it along the stack.
 """
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from xgyrator.errors import GyratorError
 from xgyrator.io._source import Source
+from xgyrator.io.stores._chunks import ChunkedArray, checksum, ending
 from xgyrator.io.stores._place import Place
-from xgyrator.jobs import _tasks
 
 #: A source whose chunks tasks would read more often than this is copied.
 _REREADS = 2
@@ -19,16 +20,13 @@ _REREADS = 2
 
 @dataclass(frozen=True)
 class Scratch:
-    place: Place
-    shape: tuple[int, ...]
-    dtype: str
-    #: What one task reads of the source, and the chunks of the copy, which divide that.
+    array: ChunkedArray
+    #: What one task reads of the source. The chunks of the copy divide it.
     piece: tuple[int, ...]
-    chunks: tuple[int, ...]
 
     @classmethod
-    def for_source(cls, source: Source, core: Sequence[str], target: Place) -> "Scratch | None":
-        shape, room = source.values.shape, _tasks.READ_BYTES // source.values.dtype.itemsize
+    def for_source(cls, source: Source, core: Sequence[str], target: Place, read_bytes: int) -> "Scratch | None":
+        shape, room = source.values.shape, read_bytes // source.values.dtype.itemsize
         stored = [min(pair) for pair in zip(source.chunks or (), shape, strict=False)]
         image = [source.labels.dims.index(dim) for dim in core]
         stack = [i for i in range(len(stored)) if i not in image]
@@ -44,35 +42,18 @@ class Scratch:
             sizes = range(min(frames, piece[i]), 0, -1)
             chunks[i] = next(size for size in sizes if piece[i] == shape[i] or piece[i] % size == 0)
             frames //= chunks[i]
-        return cls(target.sibling("source.partial"), shape, source.values.dtype.str, tuple(piece), tuple(chunks))
+        dims, place = tuple(map(str, source.labels.dims)), target.sibling("source.partial")
+        return cls(ChunkedArray(place, dims, shape, tuple(chunks), source.values.dtype, _refusal), tuple(piece))
 
-    def create(self) -> None:
-        import zarr
+    def keys(self) -> Iterator[tuple[slice, ...]]:
+        pieces = replace(self.array, chunks=self.piece)
+        return map(pieces.region, np.ndindex(pieces.grid))
 
-        from xgyrator.io.stores._access import CheckedStore
-
-        self.place.remove()
-        zarr.create_array(
-            CheckedStore.at(self.place, read_only=False), shape=self.shape, chunks=self.chunks, dtype=self.dtype
-        )
-
-    def open(self) -> Any:
-        import zarr
-
-        from xgyrator.io.stores._access import CheckedStore
-
-        store = CheckedStore.at(self.place, read_only=False)
-        store.on_missing = _refuse
-        return zarr.open_array(store, mode="r+").with_config({"write_empty_chunks": True})
-
-    def tasks(self) -> Iterator[_tasks.Task]:
-        for first in itertools.product(*map(range, itertools.repeat(0), self.shape, self.piece)):
-            key = tuple(
-                slice(at, min(at + size, end)) for at, size, end in zip(first, self.piece, self.shape, strict=True)
-            )
-            yield _tasks.Task(key, {}, [])
+    def fill(self, key: tuple[slice, ...], values: np.ndarray) -> None:
+        for index, _, part in self.array.parts(key):
+            content = self.array.encoded(values[part])
+            self.array.file(index).write(b"".join([content.data, ending(checksum(content))]))
 
 
-def _refuse(key: str) -> None:
-    if key.startswith("c/"):
-        raise FileNotFoundError(2, "a part of the source's temporary copy is missing")
+def _refusal(what: str) -> GyratorError:
+    return GyratorError(f"The source's temporary copy cannot be read: {what}. Run the same command again.")

@@ -1,4 +1,4 @@
-"""`xg.transform_store` and `xg.inverse_store`."""
+"""The public jobs: `xg.transform_store`, `xg.inverse_store`, `xg.propagate_store` and `xg.map_store`."""
 
 from collections.abc import Callable
 from typing import Any, Unpack
@@ -7,49 +7,65 @@ import xarray as xr
 
 from xgyrator._progress import Progress
 from xgyrator._units import Length
+from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source, open_field
 from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, JobRequest
+from xgyrator.jobs._mapping import Function, Mapped
 from xgyrator.jobs._pool import Scheduler
+from xgyrator.jobs._streams import Stream
+from xgyrator.jobs._transforming import Transforming
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Placement, Request, take
-from xgyrator.labelled._types import Angles
+from xgyrator.labelled._types import Angles, Dims
 from xgyrator.labelled.coordinates._systems import Optics
 from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 from xgyrator.transforms._inverse import igyrator, prepare_inverse
 from xgyrator.transforms._propagate import PropagateOptions, prepare_propagation, propagate
 
-_JOB_OPTIONS = ("overwrite", "workers", "scheduler")
+_JOB_OPTIONS = ("overwrite", "workers", "scheduler", "memory")
 
-Prepare = Callable[[Source], Operation]
+Prepare = Callable[[Source, bool], Stream]
 Kind = Callable[[dict[str, Any]], Prepare]
 
 
-def run_job(source: PathLike, target: PathLike, command: str, progress: Progress, kind: Kind, **options: Any) -> None:
+def run_job(source: PathLike, target: PathLike, command: str, progress: Progress, kind: Kind, **options: Any) -> Job:
     """Run a job. The options that are not the job's own, or for opening, go to its kind of operation."""
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
-    opening = take(Opening, options)
-    Job(JobRequest(source, target, kind(options), command, progress, opening, **own)).run()
+    opening, dims = take(Opening, options), options.get("dims")
+    job = Job(JobRequest(source, target, kind(options), command, progress, opening, dims, **own))
+    job.run()
+    return job
+
+
+def _transforming(prepare: Callable[[Source], Operation]) -> Prepare:
+    return lambda source, is_one_of_several: Transforming(source, prepare(source), is_one_of_several)
 
 
 def forward(options: dict[str, Any]) -> Prepare:
     request = Request.of(options.pop("alpha"), options)
-    return lambda source: prepare_gyrator(source.labels, request)
+    return _transforming(lambda source: prepare_gyrator(source.labels, request))
 
 
 def inverse(options: dict[str, Any]) -> Prepare:
     alpha, handling = options.pop("alpha", None), Handling(**options)
-    return lambda source: prepare_inverse(source.labels, handling, alpha)
+    return _transforming(lambda source: prepare_inverse(source.labels, handling, alpha))
 
 
 def propagation(options: dict[str, Any]) -> Prepare:
     system, wavelength, where = options.pop("system"), options.pop("wavelength"), take(Placement, options)
     handling = Handling(**options)
-    return lambda source: prepare_propagation(
-        source.labels, system, wavelength, where, handling, lambda: [source.field()]
+    return _transforming(
+        lambda source: prepare_propagation(source.labels, system, wavelength, where, handling, lambda: [source.field()])
     )
+
+
+def mapping(options: dict[str, Any]) -> Prepare:
+    if not callable(function := options["function"]):
+        raise GyratorError(f"The first argument must be a function of a block of frames, not {function!r}.")
+    return lambda source, is_one_of_several: Mapped(source, function, options.get("dims"), is_one_of_several)
 
 
 class PropagateStoreOptions(PropagateOptions, OpenOptions, total=False):
@@ -74,11 +90,13 @@ def transform_store(
     overwrite: bool = False,
     progress: bool | None = None,
     scheduler: Scheduler | None = None,
+    memory: str | int | None = None,
     **options: Unpack[TransformOptions],
-) -> xr.DataArray:
+) -> xr.DataArray | xr.Dataset:
     """Transform a stored stack of any size in bounded memory, and return the result, opened lazily.
 
-    An interrupted job leaves a zarr store that is marked as unfinished, and the same call finishes it.
+    An interrupted job leaves a zarr store that is marked as unfinished, and the same call finishes it. It also
+    adds the frames that the source has gained since.
     It runs on the active dask.distributed client if there is one, and otherwise on local threads.
 
     Parameters
@@ -90,20 +108,22 @@ def transform_store(
     alpha
         As for `xg.gyrator`.
     variable
-        Which array to read, where the source holds several.
+        Which array to read, where the source holds several. By default, all the fields of a zarr or netCDF source.
     overwrite
         Replace a target that holds something else.
     progress
         Describe the job and show its progress on standard error. By default, only on a terminal.
     scheduler
-        The address of a dask scheduler, or a client.
+        The address of a dask scheduler, a client or a cluster.
+    memory
+        The most that one process may use, such as "2GB". By default, what the machine, container or worker allows.
     **options
         Those of `xg.gyrator` and `xg.open_field`.
 
     Returns
     -------
-    xarray.DataArray
-        The finished target, opened lazily.
+    xarray.DataArray or xarray.Dataset
+        The finished target, opened lazily. It is a Dataset if several variables were read.
 
     Raises
     ------
@@ -124,9 +144,8 @@ def transform_store(
     (5, 32, 32)
     """
     command = "xg.transform_store with the same arguments"
-    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, **options}
-    run_job(source, target, command, Progress(progress), forward, alpha=alpha, **every)
-    return open_field(target)
+    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
+    return run_job(source, target, command, Progress(progress), forward, alpha=alpha, **every).opened()
 
 
 @forwards_keywords(igyrator, open_field)
@@ -138,21 +157,22 @@ def inverse_store(
     overwrite: bool = False,
     progress: bool | None = None,
     scheduler: Scheduler | None = None,
+    memory: str | int | None = None,
     **options: Unpack[UndoOptions],
-) -> xr.DataArray:
+) -> xr.DataArray | xr.Dataset:
     """Undo a stored transform as a job, and return the result, opened lazily.
 
     Parameters
     ----------
-    source, target, variable, overwrite, progress, scheduler
+    source, target, variable, overwrite, progress, scheduler, memory
         As for `xg.transform_store`.
     **options
         Those of `xg.igyrator`.
 
     Returns
     -------
-    xarray.DataArray
-        The finished target, opened lazily.
+    xarray.DataArray or xarray.Dataset
+        The finished target, opened lazily. It is a Dataset if several variables were read.
 
     Raises
     ------
@@ -170,9 +190,10 @@ def inverse_store(
     >>> np.allclose(xg.inverse_store("there.zarr", "back.zarr"), np.eye(8))
     True
     """
-    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, **options}
-    run_job(source, target, "xg.inverse_store with the same arguments", Progress(progress), inverse, **every)
-    return open_field(target)
+    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
+    return run_job(
+        source, target, "xg.inverse_store with the same arguments", Progress(progress), inverse, **every
+    ).opened()
 
 
 @forwards_keywords(propagate, open_field)
@@ -186,13 +207,14 @@ def propagate_store(
     overwrite: bool = False,
     progress: bool | None = None,
     scheduler: Scheduler | None = None,
+    memory: str | int | None = None,
     **options: Unpack[PropagateStoreOptions],
-) -> xr.DataArray:
+) -> xr.DataArray | xr.Dataset:
     """Send a stored stack through an optical system as a job, and return the result, opened lazily.
 
     Parameters
     ----------
-    source, target, variable, overwrite, progress, scheduler
+    source, target, variable, overwrite, progress, scheduler, memory
         As for `xg.transform_store`.
     system, wavelength
         As for `xg.propagate`.
@@ -202,8 +224,8 @@ def propagate_store(
 
     Returns
     -------
-    xarray.DataArray
-        The finished target, opened lazily.
+    xarray.DataArray or xarray.Dataset
+        The finished target, opened lazily. It is a Dataset if several variables were read.
 
     Raises
     ------
@@ -222,7 +244,73 @@ def propagate_store(
     >>> xg.propagate_store("near.zarr", "far.zarr", ["10mm", "20mm"], "632.8nm").dims
     ('z', 'y', 'x')
     """
-    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, **options}
+    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
     command = "xg.propagate_store with the same arguments"
-    run_job(source, target, command, Progress(progress), propagation, system=system, wavelength=wavelength, **every)
-    return open_field(target)
+    return run_job(
+        source, target, command, Progress(progress), propagation, system=system, wavelength=wavelength, **every
+    ).opened()
+
+
+@forwards_keywords(open_field)
+def map_store(
+    function: Function,
+    source: PathLike,
+    target: PathLike,
+    *,
+    variable: str | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    scheduler: Scheduler | None = None,
+    memory: str | int | None = None,
+    workers: int | None = None,
+    dims: Dims | None = None,
+    **options: Unpack[OpenOptions],
+) -> xr.DataArray | xr.Dataset:
+    """Run your own function over a stored stack as a job, and return the result, opened lazily.
+
+    The job has every promise of `xg.transform_store`. Resuming computes a few finished blocks again, and is refused if
+    the function now gives other values for them. So seed any random numbers from the frames' own labels.
+
+    Parameters
+    ----------
+    function
+        It takes a block of whole frames, as a DataArray in memory with its coordinates. It returns a DataArray or a
+        Dataset that keeps the block's stack dims, and may have any others. Those must be the same for every block.
+        It is first tried on one frame, and is then called from several threads at once.
+    source, target, variable, overwrite, progress, scheduler, memory
+        As for `xg.transform_store`. The function is applied to each field of a source with several.
+    workers
+        The number of threads. By default, all cores.
+    dims
+        The two dims of a frame, as (x, y). All others are the stack.
+    **options
+        Those of `xg.open_field`.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        The finished target, of the kind that the function returns.
+
+    Raises
+    ------
+    GyratorError
+        As `xg.transform_store` does. Also if the function raises: the error names the frames, has the function's own
+        as its cause, and what is done is kept.
+
+    See Also
+    --------
+    xgyrator.transform_store : The transform alone, as a job.
+
+    Examples
+    --------
+    >>> import xgyrator as xg
+    >>> xg.save_field(xg.modes.hermite_gauss(1, 0, xg.grid((64, 64))).expand_dims(shot=3), "shots.zarr")
+    >>> table = xg.map_store(lambda block: xg.beam.measure(xg.gyrator(block, "45deg")), "shots.zarr", "table.zarr")
+    >>> abs(table.oam.values).round(6)
+    array([1., 1., 1.])
+    """
+    every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
+    every |= {"function": function, "workers": workers, "dims": dims}
+    return run_job(
+        source, target, "xg.map_store with the same arguments", Progress(progress), mapping, **every
+    ).opened()

@@ -1,15 +1,17 @@
 """Whether a job may write to its target, and what it can keep of an earlier run there."""
 
 import shutil
+from collections.abc import Sequence
 
 from xgyrator._system import format_bytes
 from xgyrator.errors import GyratorError
 from xgyrator.io._source import Source
-from xgyrator.io.stores import _marker, _store
+from xgyrator.io.stores import _finished, _store
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import overlap, referred_to
 from xgyrator.jobs import _identity
+from xgyrator.jobs._streams import Stream
 
 
 def require_apart(source: Source, target: Place) -> None:
@@ -27,38 +29,32 @@ def overlapping(part: Place, target: Place) -> GyratorError:
     )
 
 
-def require_disk(store: Place, nbytes: int, is_new: bool) -> None:
+def require_disk(store: Place, nbytes: int, is_new: bool, is_double: bool) -> None:
     if store.is_url:
         return
-    free = shutil.disk_usage(store.path.parent).free
+    folder = store if store.path.is_dir() else store.parent or store
+    free = shutil.disk_usage(folder.path).free
     if nbytes > free and nbytes > free + is_new * sum(size for _, size, _ in store.files()):
         raise GyratorError(
             f"The result needs {format_bytes(nbytes)} of disk space, and {format_bytes(free)} are free at "
-            f'{store.parent}. Free some, choose another disk, or halve the size with dtype="complex64".'
+            f"{folder}. Free some, or choose another disk." + ' dtype="complex64" would halve the size.' * is_double
         )
 
 
-def resumable(store: Place, wanted: Marker, overwrite: bool) -> Marker | None:
-    """The marker of this same job in the target, or None if the target is to be made anew."""
+def resumable(store: Place, streams: Sequence[Stream], stamp: str | None, overwrite: bool) -> Marker | None:
+    """The marker of this same job in the target, perhaps with fewer frames. None if the target is to be made anew."""
     if _store.is_vacant(store):
         return None
-    stored = _marker.read_marker(store) if _store.is_store(store) else None
+    stored = _finished.own_marker(store) if _store.is_store(store) else None
     if stored is None or "request" not in stored:
         _store.require_replaceable(store, overwrite)
         return None
-    changed = _identity.differences(stored, wanted)
+    changed = _identity.differences(stored, _identity.describe(streams, store, stored))
     if changed and not overwrite:
         raise GyratorError(
             f"{store} already exists, from a job with another {' and '.join(changed)}. Repeat that job, "
             "choose another target, or pass overwrite=True to replace it."
         )
     # A command with overwrite=True also finishes its own interrupted run.
-    restart = overwrite and (stored["state"] == "complete" or stored["stamp"] != wanted["stamp"])
+    restart = overwrite and (stored["state"] == "complete" or stored["stamp"] != stamp)
     return None if changed or restart or stored["state"] == "creating" else stored
-
-
-def stored_chunks(store: Place, marker: Marker) -> tuple[int, ...] | None:
-    """The shape of the store's chunks. The root has a copy of the array's metadata, and it has been read."""
-    arrays = (((store / "zarr.json").read_json() or {}).get("consolidated_metadata") or {}).get("metadata", {})
-    grid = arrays.get(marker["variable"], {}).get("chunk_grid")
-    return tuple(grid["configuration"]["chunk_shape"] if grid else marker.get("chunks", ())) or None

@@ -1,68 +1,46 @@
-"""Cuts a job into tasks, each of which reads some frames once and covers whole chunks of the target."""
+"""Cuts a stream's blocks into groups that are read together, and the groups into tasks."""
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from xgyrator.io._source import Source
-from xgyrator.labelled._operation import Operation
+from xgyrator.jobs._streams import Blocks, Stream
 
-#: The most that a task reads at once unless one chunk of the target needs more.
+#: The most that a task reads at once unless one block needs more.
 READ_BYTES = 96 * 2**20
 
-Region = dict[Hashable, slice]
+#: write: compute and store the blocks. verify: check their checksums and those of their source.
+#: compare: that, and compute them again. scan: only look for frames that would be refused. copy: fill the scratch.
+Action = Literal["write", "verify", "compare", "scan", "copy"]
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    #: The index into the source, and the part of the result's stack that it covers.
-    key: tuple[slice, ...]
-    region: Region
-    #: The chunks within it, each with its angles.
-    chunks: list[tuple[Region, np.ndarray]]
-
-    @property
-    def frames(self) -> int:
-        return sum(math.prod(part.stop - part.start for part in chunk.values()) for chunk, _ in self.chunks)
+    action: Action
+    #: Each is an array with a row for each block: its number, and the checksums that the ledger has of its source and
+    #: of its results. For "copy", each is an index into the source.
+    groups: list[Any]
 
 
-def tasks(
-    operation: Operation, source: Source, chunk_shape: Sequence[int], wanted: np.ndarray, batch: int
-) -> Iterator[Task]:
-    """The tasks for the `wanted` chunks of the target, made only as they are asked for.
-
-    A task takes `batch` chunks, or more if one chunk of the source covers more, as far as memory allows.
-    """
-    layout, sizes = operation.layout, operation.sizes
-    chunk = {dim: size for dim, size in zip(layout.dims, chunk_shape, strict=True) if dim in layout.stack}
-    wanted = wanted.reshape([n for dim, n in zip(layout.dims, wanted.shape, strict=True) if dim in chunk])
-    group = _chunks_per_task(operation, source, chunk, batch)
-
-    def region(first: Sequence[int], counts: Sequence[int]) -> Region:
-        return {
-            dim: slice(i * size, min((i + count) * size, sizes[dim]))
-            for (dim, size), i, count in zip(chunk.items(), first, counts, strict=True)
-        }
-
-    for first in itertools.product(*map(range, itertools.repeat(0), wanted.shape, group)):
-        within = wanted[tuple(map(slice, first, np.add(first, group).tolist()))]
-        parts = [region(np.add(first, offset).tolist(), [1] * len(group)) for offset in np.argwhere(within)]
-        if parts:
-            whole = region(first, group)
-            chunks = [(part, layout.part(part, operation.angles)[1]) for part in parts]
-            yield Task(layout.part(whole, operation.angles)[0], whole, chunks)
-
-
-def _chunks_per_task(operation: Operation, source: Source, chunk: dict[Hashable, int], batch: int) -> list[int]:
-    stored = dict(zip(operation.layout.field_dims, source.chunks or (), strict=False))
-    samples = math.prod(chunk.get(dim, size) for dim, size in operation.field.sizes.items())
-    room = READ_BYTES // (samples * source.values.dtype.itemsize)
-    counts = []
-    for dim, size in reversed(chunk.items()):
-        useful = min(max(batch, math.ceil(stored.get(dim, 1) / size)), math.ceil(operation.sizes[dim] / size))
-        counts.append(max(1, min(room, useful)))
-        room, batch = room // counts[-1], batch // counts[-1]
+def group_shape(stream: Stream, blocks: Blocks, stored: dict, read_bytes: int) -> list[int]:
+    """How many blocks a group has along each dim: enough to cover a chunk of the source, as far as memory allows."""
+    steps = dict(zip(blocks.dims, blocks.shape, strict=True))
+    frames = math.prod(size for dim, size in steps.items() if dim in stream.source.labels.dims)
+    room, counts = read_bytes // (frames * stream.source_frame_bytes), []
+    for (dim, size), total in reversed(list(zip(steps.items(), blocks.grid, strict=True))):
+        counts.append(max(1, min(room, math.ceil(stored.get(dim, 1) / size), total)))
+        room //= counts[-1]
     return counts[::-1]
+
+
+def groups(blocks: Blocks, shape: list[int], wanted: np.ndarray, tables: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """Those of the `wanted` blocks, made only as they are asked for. `wanted` and `tables` are flat."""
+    numbers = np.arange(wanted.size).reshape(blocks.grid)
+    for first in itertools.product(*map(range, itertools.repeat(0), blocks.grid, shape)):
+        some = np.ravel(numbers[tuple(slice(at, at + count) for at, count in zip(first, shape, strict=True))])
+        if (some := some[wanted[some]]).size:
+            yield np.stack([some, *(table[some] for table in tables)], axis=1)

@@ -1,154 +1,184 @@
 """Performs one task of a job, on a local thread or on a cluster's worker."""
 
-import functools
-import zlib
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+import threading
+import time
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 
+from xgyrator._system import format_bytes, memory_room
 from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening
-from xgyrator.io._source import Source, open_source
+from xgyrator.io._source import open_source
 from xgyrator.io._values import Values
-from xgyrator.io.stores import _chunks
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray, checksum
 from xgyrator.io.stores._failures import writing
+from xgyrator.io.stores._place import Place
+from xgyrator.io.stores._writer import Writer
 from xgyrator.jobs._scratch import Scratch
-from xgyrator.jobs._tasks import Region, Task
-from xgyrator.labelled.blocks._blocks import BlockTransform, Layout
+from xgyrator.jobs._streams import BlockFunction, Blocks, Region
+from xgyrator.jobs._tasks import Action, Task
 from xgyrator.labelled.blocks._report import Report
 
-#: write: transform and store the chunks. verify: read their checksums, and estimate their error.
-#: compare: that, and transform them again to see whether the source has changed.
-#: scan: only look for frames that would be refused. copy: fill the scratch.
-Action = Literal["write", "verify", "compare", "scan", "copy"]
+#: A task hands back what it has not begun after this time, so that little is lost if its worker dies.
+TASK_SECONDS = 25.0
 
 
-@dataclass(frozen=True)
+class Changed(GyratorError):
+    """Finished blocks are not what this run would make of its source."""
+
+
+@dataclass
 class Outcome:
     report: Report = field(default_factory=Report)
-    #: The indices of the chunks that must be written again.
-    damaged: tuple[tuple[int, ...], ...] = ()
+    #: A row for each block that was dealt with, as in a task. The checksums are UNKNOWN if it must be written again.
+    rows: list[list[int]] = field(default_factory=list)
+    #: The groups that it did not begin, and the seconds that it took for each of the others.
+    rest: list[Any] = field(default_factory=list)
+    seconds: float = 0.0
+    #: What ended the task early.
+    error: BaseException | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SourceReference:
-    """What a cluster's worker needs to open the source itself. It does so once for each run."""
+    """How a cluster's worker reads the very files that the client opened, however links and folders change."""
 
-    run: str
-    path: str = field(compare=False, repr=False)
-    opening: Opening = field(compare=False)
-    fingerprint: str = field(compare=False)
+    #: The values, or the path and the options if they would have to be sent whole.
+    values: Values | tuple[str, Opening] = field(repr=False)
+    file: Place
+    #: The index of the first frame, and its checksum.
+    first: tuple[slice, ...]
+    crc: int
 
-
-def fingerprint(source: Source) -> str:
-    """Distinguishes this source from another of the same name. Listing a URL would cost every worker too much."""
-    values = source.values
-    if source.place.is_url:
-        mark: Any = zlib.crc32(values[tuple(slice(0, size) for size in source.chunks or [1] * values.ndim)].tobytes())
-    else:
-        mark = source.stamp()
-    return f"{values.shape} {values.dtype} {mark}"
+    def opened(self) -> Values:
+        advice = "Use a path or URL that is the same to all of them, and leave the source alone while the job runs."
+        try:
+            values = open_source(*self.values).values if isinstance(self.values, tuple) else self.values
+            # zarr would read a store that is not there as zeros.
+            is_there = _store.is_store(self.file) or self.file.is_file()
+            if is_there and checksum(values[self.first]) == self.crc:
+                return values
+        except GyratorError as error:
+            raise GyratorError(f"A worker cannot open the source that the client did. {error} {advice}") from None
+        raise GyratorError(f"A worker finds other data at {self.file} than the client did. {advice}")
 
 
 @dataclass(frozen=True, eq=False)
 class Worker:
-    """What every task of a job needs. It holds no pixels."""
+    """What every task of a stream needs. It holds no pixels."""
 
+    #: Tells it from those of other streams and runs.
+    token: str
     source: SourceReference
     scratch: Scratch | None
-    transform: BlockTransform
+    dims: tuple[Hashable, ...]
+    blocks: Blocks
+    function: BlockFunction
+    arrays: list[ChunkedArray]
+    writer: Writer
     threads: int
-    action: Action
-    writer: _chunks.Writer
-    chunk_shape: tuple[int, ...]
-
-    @property
-    def layout(self) -> Layout:
-        return self.transform.layout
-
-    @property
-    def target(self) -> object:
-        return self.writer.place
+    #: The bytes that a task needs, and the user's limit for a process.
+    need: int
+    memory: int | None
 
     def on_cluster(self, task: Task) -> Outcome:
         # What a worker raises goes into its log, so it must be worded here, without the secrets of a URL.
-        with writing(self.target):
-            values, earlier = _values(self.source), Report()
-            if self.action == "write":
-                # The scheduler repeats the task of a worker that died, which may have finished some of its chunks.
-                self.writer.require_own()
-                missing = [pair for pair in task.chunks if not self._is_intact(pair[0])]
-                if len(missing) < len(task.chunks):
-                    earlier = replace(self, action="verify").perform(values, task).report
-                    task = replace(task, chunks=missing)
-            outcome = self.perform(values, task)
-        return replace(outcome, report=outcome.report | earlier)
-
-    def _index(self, chunk: Region) -> tuple[int, ...]:
-        starts = (chunk[dim].start if dim in chunk else 0 for dim in self.layout.dims)
-        return tuple(start // size for start, size in zip(starts, self.chunk_shape, strict=True))
-
-    def _is_intact(self, chunk: Region) -> bool:
-        return _chunks.is_intact(self.writer.place, _stored(self.writer), self._index(chunk))
+        with writing(self.writer.place):
+            values, slots = _prepared(self)
+            with slots:
+                outcome = self.perform(values, task)
+            if outcome.error is not None and not isinstance(outcome.error, GyratorError):
+                raise outcome.error
+        return outcome
 
     def perform(self, values: Values, task: Task) -> Outcome:
-        if self.scratch is not None and self.action == "copy":
-            self.scratch.open()[task.key] = values[task.key]
-            return Outcome()
-        chunks, damaged = task.chunks, []
-        if self.action in ("verify", "compare"):
-            intact = [self._is_intact(chunk) for chunk, _ in chunks]
-            damaged = [self._index(pair[0]) for pair, is_intact in zip(chunks, intact, strict=True) if not is_intact]
-            chunks = [pair for pair, is_intact in zip(chunks, intact, strict=True) if is_intact]
-        if not chunks or (self.action == "verify" and self.transform.monitor is None):
-            return Outcome(damaged=tuple(damaged))
-        data = (values if self.scratch is None else self.scratch.open())[task.key]
-        report = Report()
-        for chunk, angles in [] if self.action == "scan" and np.isfinite(data).all() else chunks:
-            within = tuple(
-                slice(chunk[dim].start - task.region[dim].start, chunk[dim].stop - task.region[dim].start)
-                if dim in chunk
-                else slice(None)
-                for dim in self.layout.field_dims
-            )
-            report |= self._on_chunk(self.layout.to_frames(data[within]), angles, chunk)
-        return Outcome(report, tuple(damaged))
+        outcome, start = Outcome(), time.monotonic()
+        try:
+            for count, group in enumerate(task.groups, start=1):
+                if self.scratch is not None and task.action == "copy":
+                    self.scratch.fill(group, values[group])
+                else:
+                    self._on_group(task.action, group, values if self.scratch is None else self.scratch.array, outcome)
+                outcome.seconds = (time.monotonic() - start) / count
+                if time.monotonic() - start > TASK_SECONDS:
+                    outcome.rest = task.groups[count:]
+                    break
+        except Exception as error:
+            outcome.error = error
+        return outcome
 
-    def _on_chunk(self, frames: np.ndarray, angles: np.ndarray, chunk: Region) -> Report:
-        origin = [chunk[dim].start for dim in self.layout.stack]
-        if self.action == "verify":
-            return self.transform.estimate_error(frames, angles, origin, self.threads)
-        out, report = self.transform(frames, angles, origin, self.threads)
-        key = tuple(chunk.get(dim, slice(None)) for dim in self.layout.dims)
-        if self.action == "write":
-            self.writer[key] = self.layout.from_frames(out)
-        elif self.action == "compare":
-            self._require_same(self.layout.from_frames(out), _stored(self.writer)[key])
-        return report
+    def _on_group(self, action: Action, group: np.ndarray, values: Any, outcome: Outcome) -> None:
+        regions = [self.blocks.region(number) for number in group[:, 0]]
+        box = {
+            dim: slice(min(one[dim].start for one in regions), max(one[dim].stop for one in regions))
+            for dim in regions[0]
+        }
+        data = values[tuple(box.get(dim, slice(None)) for dim in self.dims)]
+        for (number, *known), region in zip(group.tolist(), regions, strict=True):
+            within = {dim: slice(at.start - box[dim].start, at.stop - box[dim].start) for dim, at in region.items()}
+            block = data[tuple(within.get(dim, slice(None)) for dim in self.dims)]
+            if action == "scan":
+                self.function.scan(block, region, self.threads)
+                found, report = known, Report()
+            elif action == "write":
+                found, report = self._write(number, block, region)
+            else:
+                found, report = self._check(number, block, region, known, action == "compare")
+            outcome.rows.append([number, *found])
+            outcome.report |= report
 
-    def _require_same(self, fresh: np.ndarray, stored: np.ndarray) -> None:
-        slack = 1e-5 if fresh.dtype == np.complex64 else 1e-11
-        scale = np.abs(np.nan_to_num(fresh)).max()
-        if not np.allclose(fresh, stored, rtol=0, atol=slack * scale, equal_nan=True):
-            raise GyratorError(
-                f"The source has changed since {self.target} was written from it, so this is another job. "
-                "Choose another target, or pass overwrite=True to start again."
-            )
+    def _indices(self, number: int) -> list[tuple[int, ...]]:
+        return [tuple(map(int, np.unravel_index(number, array.grid))) for array in self.arrays]
+
+    def _write(self, number: int, block: np.ndarray, region: Region) -> tuple[list[int], Report]:
+        results, report = self.function(block, region, self.threads)
+        return [checksum(block), *map(self.writer.put, self.arrays, self._indices(number), results)], report
+
+    def _check(
+        self, number: int, block: np.ndarray, region: Region, known: list[int], computes: bool
+    ) -> tuple[list[int], Report]:
+        """Checksums are UNKNOWN in `known` if the store is older than ledgers."""
+        indices, target = self._indices(number), self.writer.place
+        found = [checksum(block), *map(ChunkedArray.stored_checksum, self.arrays, indices)]
+        advice = "so this is another job. Choose another target, or pass overwrite=True to start again."
+        if known[0] not in (found[0], UNKNOWN):
+            raise Changed(f"The source has changed since {target} was written from it, {advice}")
+        if any(crc == UNKNOWN or wanted not in (crc, UNKNOWN) for crc, wanted in zip(found, known, strict=True)):
+            return [UNKNOWN] * len(found), Report()
+        if not computes:
+            return found, self.function.inspect(block, region, self.threads)
+        results, report = self.function(block, region, self.threads)
+        for fresh, array, index in zip(results, self.arrays, indices, strict=True):
+            if not _agree(fresh, array[array.region(index)]):
+                what = "The source has changed" if known[0] == UNKNOWN else "The function gives other values"
+                raise Changed(f"{what} since {target} was written, in {array.frames_of([index])}, {advice}")
+        return found, report
 
 
-@functools.lru_cache(maxsize=1)
-def _values(reference: SourceReference) -> Values:
-    advice = "Use a path or URL that is the same to all of them, and leave the source alone while the job runs."
-    try:
-        source = open_source(reference.path, reference.opening)
-    except GyratorError as error:
-        raise GyratorError(f"A worker cannot open the source that the client did. {error} {advice}") from None
-    if fingerprint(source) != reference.fingerprint:
-        raise GyratorError(f"A worker finds other data at {source.place} than the client did. {advice}")
-    return source.values
+def _agree(fresh: np.ndarray, stored: np.ndarray) -> bool:
+    """Up to the rounding by which two machines or engines differ."""
+    if stored.dtype.kind not in "fc":
+        return np.array_equal(fresh, stored)
+    slack = 1e-5 if np.finfo(stored.dtype).eps > 1e-10 else 1e-11
+    scale = np.abs(fresh).max(initial=0, where=np.isfinite(fresh))
+    return np.allclose(fresh, stored, rtol=0, atol=slack * scale, equal_nan=True)
 
 
-@functools.lru_cache(maxsize=1)
-def _stored(writer: _chunks.Writer) -> Any:
-    return _chunks.open_values(writer.place, writer.variable)
+@cached(LRUCache(2), key=lambda worker: worker.token, lock=threading.Lock())
+def _prepared(worker: Worker) -> tuple[Values, threading.Semaphore]:
+    """Once in each process of a cluster: the source, and as many slots as tasks fit into its memory together."""
+    from distributed import get_worker
+
+    # dask pauses a worker at 80% of its limit.
+    limits = [one for one in (worker.memory, int(0.8 * (get_worker().memory_manager.memory_limit or 0))) if one]
+    if (room := memory_room(min(limits, default=None))) < worker.need / 2:
+        raise GyratorError(
+            f"A block needs {format_bytes(worker.need)} of memory, and a worker has {format_bytes(max(room, 0))} left. "
+            "Give the workers more, or pass their size as memory=."
+        )
+    return worker.source.opened(), threading.Semaphore(max(1, room // worker.need))

@@ -17,8 +17,9 @@ from xgyrator.kernels._threads import has_other_backend
 from xgyrator.kernels.engines._banded import BandKernel
 from xgyrator.kernels.engines._composite import MaskKernel, SumKernel
 from xgyrator.kernels.engines._hermite import HermiteKernel
-from xgyrator.kernels.engines._kernel import Kernel, Shape
-from xgyrator.kernels.engines._tabled import TableKernel, is_wasteful
+from xgyrator.kernels.engines._kernel import Kernel, Shape, simplified
+from xgyrator.kernels.engines._schedule import buffers_for, schedule
+from xgyrator.kernels.engines._tabled import TableKernel, held_samples, is_wasteful
 
 Engine = Literal["auto", "scipy", "vector"]
 ENGINES = get_args(Engine)
@@ -71,6 +72,22 @@ def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str) -> Kerne
 
         return VectorKernel(steps, shape, dtype)
     return (BandKernel if is_wasteful(steps, shape) else TableKernel)(steps, shape, dtype)
+
+
+def working_bytes(engine: str, steps: Sequence[Step], shape: Shape, dtype: str) -> int:
+    """About how much memory a kernel of these steps takes while it runs, besides its source and its result."""
+    kinds, size = set(map(type, steps)), np.dtype(dtype).itemsize
+    if Expand in kinds:
+        return size * (6 * math.prod(shape) + 4 * max(shape) ** 2)
+    flat = [part for step in steps for part in (step.term(0) if isinstance(step, Sum) else [step])]
+    flat = [step for step in flat if not isinstance(step, Mask)]
+    body, shapes, _, transposed, *_ = simplified(flat, shape)
+    extra = bool(kinds & {Sum, Mask}) * 2 * max(math.prod(shape), math.prod(shapes[-1]))
+    if (engine == "scipy" or Matrix in kinds) and not is_wasteful(flat, shape):
+        return size * (held_samples(body, shapes) + extra)
+    stored = buffers_for([one.after for one in schedule(body, shape, transposed)[:-1]])[0]
+    matrices = sum(4 * step.old * step.new for step in flat if isinstance(step, Matrix))
+    return size * (int(1.2 * sum(map(math.prod, stored))) + matrices + extra)
 
 
 def sweep(engine: str, lists: Iterator[Sequence[Any]], frames: np.ndarray, out: np.ndarray, workers: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from xgyrator.kernels._steps import Chirp, Fft, Gain, Matrix, Reflect, Resize, Step, Transpose, mirrored
 
-SMALLER_FRAMES = 'Crop or bin the frames, ask for a smaller out_grid, or use method="ccc" and dtype="complex64".'
+SMALLER_FRAMES = "Crop or bin the frames, or use a machine with more memory."
 
 Shape = tuple[int, int]
 

@@ -27,7 +27,7 @@ class TableKernel(Kernel):
         self.dtype = np.dtype(dtype)
         body, shapes, gain, self._transposed, self._source_view, self._result_view = simplified(steps, shape)
         self._buffer_shape = max(rows for rows, _ in shapes), max(columns for _, columns in shapes)
-        samples = math.prod(self._buffer_shape) + sum(map(_samples, body, shapes))
+        samples = held_samples(body, shapes)
         require_memory(samples * self.dtype.itemsize, f"A plan for {shape[0]}×{shape[1]} frames", SMALLER_FRAMES)
         tables: dict[object, np.ndarray] = {}
         with _unbuffered(shape):
@@ -87,6 +87,11 @@ def _unbuffered(shape: Sequence[int]) -> Iterator[None]:
         # Narrow frames are not padded, so a whole one counts as a row.
         np.setbufsize(_LONG_ROW if min(shape) >= _LONG_ROW else min(8192, max(256, math.prod(shape) // 16 * 16)))
         yield
+
+
+def held_samples(body: Sequence[Step], shapes: Sequence[Shape]) -> int:
+    """In the buffer and the tables of simplified steps."""
+    return math.prod(map(max, zip(*shapes, strict=True))) + sum(map(_samples, body, shapes))
 
 
 def is_wasteful(steps: Sequence[Step], shape: Shape) -> bool:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -104,7 +104,7 @@ class BlockTransform:
         return len(self.layout.swept)
 
     def __call__(
-        self, block: np.ndarray, angles: np.ndarray, origin: Sequence[int], workers: int
+        self, block: np.ndarray, angles: np.ndarray, origin: Sequence[int], workers: int, allocate: Callable = allocate
     ) -> tuple[np.ndarray, Report]:
         """The result and its report. `origin` is the index of the block's first frame in the whole stack.
 

@@ -1,6 +1,7 @@
 """The warnings and error estimates from some blocks, and how they are merged and worded."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from xgyrator.errors import AliasingWarning, GyratorWarning
 from xgyrator.kernels.accuracy._remedy import Remedy
@@ -38,16 +39,24 @@ class Report:
     lost: float | None = None
     #: A warning that is given only if no frame exceeds the tolerance.
     fallback: str = ""
+    #: Finished warnings from a user's function, by their words without the figures. One of each kind is kept.
+    relayed: Mapping[str, Warning] = field(default_factory=dict)
 
     def __or__(self, other: "Report") -> "Report":
         mine, theirs = self.worst, other.worst
         lost = max((share for share in (self.lost, other.lost) if share is not None), default=None)
         worst = mine.worse(theirs) if mine and theirs else mine or theirs
-        return Report(self.messages | other.messages, worst, lost, self.fallback or other.fallback)
+        return Report(
+            self.messages | other.messages,
+            worst,
+            lost,
+            self.fallback or other.fallback,
+            {**other.relayed, **self.relayed},
+        )
 
-    def warnings(self, is_whole: bool = True) -> list[GyratorWarning]:
+    def warnings(self, is_whole: bool = True) -> list[Warning]:
         """At most one warning of aliasing. Unless the report `is_whole`, other blocks may be worse."""
-        found = [GyratorWarning(message) for message in sorted(self.messages)]
+        found = [*map(GyratorWarning, sorted(self.messages)), *self.relayed.values()]
         if (worst := self.worst) is None or worst.remedy is None:
             return [*found, AliasingWarning(self.fallback)] if self.fallback else found
         size = f"about {_rounded(100 * worst.error)}%" if worst.error < 10 else "more than its own size"

@@ -28,6 +28,11 @@ def without_record(attrs: Mapping) -> dict:
     return {key: value for key, value in attrs.items() if key not in (_record.KEY, _FRAMES) and not _is_axis(key)}
 
 
+def without_frames(attrs: Mapping) -> dict:
+    """For a result that is put together from blocks, each of which had a stamp for its own frames."""
+    return {key: value for key, value in attrs.items() if key != _FRAMES}
+
+
 def _is_axis(key: object) -> bool:
     return isinstance(key, str) and key.startswith(_AXIS)
 

@@ -1,0 +1,203 @@
+"""The stream of a job that runs the user's own function."""
+
+import re
+import tracemalloc
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xgyrator import errors
+from xgyrator.errors import GyratorError, GyratorWarning
+from xgyrator.io._source import Source
+from xgyrator.io.stores import _store
+from xgyrator.io.stores._attrs import plain
+from xgyrator.io.stores._chunks import checksum, spelled
+from xgyrator.jobs._identity import digest
+from xgyrator.jobs._streams import BlockFunction, Region, Stream
+from xgyrator.labelled import _fields
+from xgyrator.labelled.blocks._report import Report
+from xgyrator.labelled.record import _record, _stamps
+
+Function = Callable[[xr.DataArray], xr.DataArray | xr.Dataset]
+
+
+def _frames(region: Region) -> str:
+    return f"the frames at index {spelled(region)}" if region else "the only frame"
+
+
+@dataclass(frozen=True, eq=False)
+class _Caller:
+    """Gives the function a labelled block, and takes what it returns as a Dataset."""
+
+    function: Function
+    #: The source's labels.
+    dims: tuple[Hashable, ...]
+    coords: xr.Dataset
+    name: Hashable
+    attrs: dict
+
+    def __call__(self, data: np.ndarray, region: Region) -> tuple[xr.Dataset, bool, Report]:
+        """Also whether it returned a Dataset, and its warnings."""
+        coords = self.coords.isel(region, missing_dims="ignore").coords
+        # The function may change its argument in place.
+        block = xr.DataArray(np.array(data), coords, self.dims, self.name, dict(self.attrs)).copy(deep=False)
+        token = errors._caught.set(caught := list[Warning]())
+        try:
+            given = self.function(block)
+            given = given.compute(scheduler="synchronous") if isinstance(given, xr.DataArray | xr.Dataset) else given
+        except Exception as error:
+            raise GyratorError(f"The function failed on {_frames(region)}. {type(error).__name__}: {error}") from error
+        finally:
+            errors._caught.reset(token)
+        if not isinstance(given, xr.DataArray | xr.Dataset):
+            raise GyratorError(
+                f"The function must return a DataArray or a Dataset, and gave {type(given).__name__} for "
+                f"{_frames(region)}. To label an array of the block's shape, return block.copy(data=array)."
+            )
+        for dim, part in region.items():
+            is_moved = (
+                dim in given.indexes and dim in block.indexes and not given.indexes[dim].equals(block.indexes[dim])
+            )
+            if given.sizes.get(dim) != part.stop - part.start or is_moved:
+                raise GyratorError(
+                    f"The function must keep the dim {dim} of its block as it is, and did not for {_frames(region)}. "
+                    "It sees only a few frames at a time. Reduce, select or sort along the stack after the job."
+                )
+        where = f"In the block with {_frames(region)}, and perhaps in others: "
+        relayed = {re.sub(r"[^a-zA-Z]", "", str(one))[-60:]: type(one)(where + str(one)) for one in caught}
+        result = given if isinstance(given, xr.Dataset) else given.to_dataset(name=_store.variable_name(given))
+        return result.drop_encoding(), isinstance(given, xr.Dataset), Report(relayed=relayed)
+
+
+@dataclass(frozen=True, eq=False)
+class _Apply(BlockFunction):
+    caller: _Caller
+    #: The result for the first frame, which all others must be like, and the names of what is stored in blocks.
+    first: xr.Dataset
+    names: list[Hashable]
+
+    def __call__(self, data: np.ndarray, region: Region, threads: int) -> tuple[list[np.ndarray], Report]:
+        result, _, report = self.caller(data, region)
+
+        def refuse(what: str) -> GyratorError:
+            return GyratorError(
+                f"For {_frames(region)} the function gives {what} than for the first frame. All blocks must give the "
+                "same variables, types, sizes and coordinates, so do not crop to the data."
+            )
+
+        if set(result.variables) != set(self.first.variables):
+            raise refuse("other variables")
+        sizes, outputs = {dim: result.sizes[dim] for dim in region}, []
+        for name, model in self.first.variables.items():
+            variable = result.variables[name]
+            if name not in self.names:
+                if not set(model.dims) & set(region) and not variable.equals(model):
+                    raise refuse(f"other values of {name}")
+            elif {**variable.sizes, **sizes} != {**model.sizes, **sizes}:
+                raise refuse(f"another shape of {name}")
+            elif not np.can_cast(variable.dtype, model.dtype):
+                raise refuse(f"another type of {name} ({variable.dtype})")
+            elif variable.attrs.get(_record.KEY) != model.attrs.get(_record.KEY):
+                raise refuse(f"another record of the transforms in {name}")
+            elif _own(variable.attrs) != _own(model.attrs):
+                text = f"The attrs of {name} differ between blocks. The first frame's are stored, so use variables."
+                report |= Report(relayed={text: GyratorWarning(text)})
+        for name in self.names:
+            outputs.append(result.variables[name].set_dims({**self.first.variables[name].sizes, **sizes}).values)
+        return outputs, report
+
+
+def _own(attrs: Mapping) -> str:
+    return repr(plain(_stamps.without_record(attrs)))
+
+
+class Mapped(Stream):
+    verb, is_identified = "computing", False
+
+    def __init__(self, source: Source, function: Function, dims: Any, is_one_of_several: bool) -> None:
+        labels, self.source = source.labels, source
+        self.core = _fields.dims_of(labels, dims)
+        self.stack = tuple(dim for dim in labels.dims if dim not in self.core)
+        if not labels.size:
+            raise GyratorError(f"{source.place} holds no frames: its sizes are {dict(labels.sizes)}. Check the source.")
+        caller = _Caller(function, labels.dims, labels.coords.to_dataset(), labels.name, labels.attrs)
+        data = source.values[self.first_frame]
+        self._crc, self._name = checksum(data), getattr(function, "__name__", type(function).__name__)
+        (first, self.is_dataset, _), self._peak = _measured(
+            lambda: caller(data, dict.fromkeys(self.stack, slice(0, 1)))
+        )
+
+        def is_computed(name: Hashable, one: xr.Variable) -> bool:
+            """Not the source's own coordinates, and nothing that all frames share."""
+            is_given = name in labels.coords and name in first.coords and labels[name].dims == one.dims
+            return name in first.data_vars if not self.stack else bool(set(one.dims) & set(self.stack)) and not is_given
+
+        names = [name for name in (*first.data_vars, *first.coords) if is_computed(name, first.variables[name])]
+        for name in names:
+            one = first.variables[name]
+            if one.dtype.kind not in "biufc" or not one.size or name in first.dims:
+                raise GyratorError(
+                    f"The function's {name} ({one.dtype}, {dict(one.sizes)}) cannot be stored frame by frame. Return "
+                    "numbers as variables, and add other labels after the job."
+                )
+            # Blocks are numbered alike in all variables, so each needs the whole stack in the source's order.
+            if [dim for dim in one.dims if dim in self.stack] != list(self.stack):
+                first[name] = one.set_dims({**dict.fromkeys(self.stack, 1), **one.sizes})
+        if not set(names) & set(first.data_vars):
+            raise GyratorError(f"No variable that the function returns has the dims {self.stack} of the stack.")
+        self.function = _Apply(caller, first, names)
+        prefix = f"{labels.name}_" * (is_one_of_several and self.is_dataset)
+        renamed = {name: f"{prefix}{name}" for name in {*names, *first.data_vars}}
+        if is_one_of_several and not self.is_dataset:
+            renamed = {name: f"{labels.name}_{name}" for name in names} | {names[0]: str(labels.name)}
+        self.result, self.names = self._whole(first, names).rename(renamed), [renamed[name] for name in names]
+
+    def _whole(self, first: xr.Dataset, names: list[Hashable]) -> xr.Dataset:
+        labels, variables = self.source.labels, {}
+        for name, one in first.variables.items():
+            if name in names:
+                shape = [labels.sizes[dim] if dim in self.stack else size for dim, size in one.sizes.items()]
+                stand_in = np.broadcast_to(np.zeros((), one.dtype), shape)
+                variables[name] = xr.Variable(one.dims, stand_in, _stamps.without_frames(one.attrs))
+            else:
+                variables[name] = labels[name].variable if set(one.dims) & set(self.stack) else one
+        return xr.Dataset(variables, attrs=first.attrs).set_coords(list(first.coords)).drop_encoding()
+
+    def identity(self, sizes: Mapping[Hashable, int]) -> dict[str, Any]:
+        shared = [one for one in self.result.variables.values() if not set(one.dims) & set(self.stack)]
+        outputs = {
+            name: [one.dtype.name, *([dim, None if dim in self.stack else size] for dim, size in one.sizes.items())]
+            for name in self.names
+            for one in [self.result.variables[name]]
+        }
+        return {
+            "direction": "map",
+            "dims": self.core[::-1],
+            "outputs": [outputs, digest(*(one.values for one in shared))],
+        }
+
+    def frame_bytes(self) -> int:
+        return max(super().frame_bytes(), 16 * self.source_frame_bytes // self.source.values.dtype.itemsize)
+
+    def memory(self, frames: int) -> int:
+        return frames * (self._peak or 8 * self.frame_bytes()) + frames * super().frame_bytes()
+
+    def rehearse(self, threads: int, describes: bool, room: int) -> tuple[int, dict[str, str]]:
+        return self._crc, {"function": f"{self._name}, which gives {', '.join(self.names)}"}
+
+
+def _measured(call: Callable[[], Any]) -> tuple[Any, int]:
+    """A result, and the most memory that computing it took. That is zero if someone else is measuring."""
+    result = call()
+    if tracemalloc.is_tracing():
+        return result, 0
+    # The first call has imported and compiled whatever it needs.
+    tracemalloc.start()
+    try:
+        call()
+        return result, tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -1,0 +1,72 @@
+"""All the labels of a job's result, and how it is opened or made into a single file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import xarray as xr
+
+from xgyrator.errors import GyratorError
+from xgyrator.io._datasets import open_dataset
+from xgyrator.io._source import open_field
+from xgyrator.io.formats import _netcdf, _table
+from xgyrator.io.stores._disk import require_new_file, whole_file
+from xgyrator.io.stores._place import Place
+from xgyrator.jobs._streams import Stream
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    #: With stand-ins for the values that the job computes.
+    dataset: xr.Dataset
+    #: The one variable that the user gets, or None for the Dataset.
+    name: str | None
+    is_double: bool
+
+    @classmethod
+    def of(cls, streams: Sequence[Stream], carried: xr.Dataset | None) -> "Result":
+        dataset, is_double = (
+            streams[0].result,
+            streams[0].is_identified and streams[0].result[streams[0].names[0]].dtype == complex,
+        )
+        if carried is None:
+            return cls(dataset, None if streams[0].is_dataset else streams[0].names[0], is_double)
+        parts = [stream.result for stream in streams]
+        carried = carried.drop_vars([name for part in parts for name in part.variables], errors="ignore")
+        carried = carried.drop_dims(
+            [dim for part in parts for dim, n in part.sizes.items() if carried.sizes.get(dim, n) != n]
+        )
+        try:
+            return cls(
+                xr.merge([carried, *parts], join="exact", compat="equals", combine_attrs="drop_conflicts"),
+                None,
+                is_double,
+            )
+        except ValueError as error:
+            raise GyratorError(
+                "The variables of the source end up on different grids, because their records differ. Pass scale= and "
+                "center=, or run a job for each with variable=."
+            ) from error
+
+    @property
+    def _is_field(self) -> bool:
+        return self.name is not None and sum(size > 1 for size in self.dataset[self.name].shape) >= 2
+
+    def opened(self, place: Place) -> xr.DataArray | xr.Dataset:
+        if self._is_field or (found := open_dataset(place)) is None:
+            return open_field(place.name, storage_options=place.storage_options)
+        return found if self.name is None else found[self.name]
+
+    def require_file(self, file: Place, overwrite: bool) -> None:
+        require_new_file(file.path, overwrite)
+        if self._is_field:
+            _table.require_writable(self.dataset[self.name], file)
+        elif _table.WRITERS[file.suffix] is _netcdf.write:
+            _netcdf.require_writer()
+        else:
+            raise GyratorError(
+                f"{file} can hold one field, and this result is more or less. End the name in .zarr or .nc."
+            )
+
+    def write_file(self, store: Place, file: Place) -> None:
+        with whole_file(file.path) as partial:
+            _table.WRITERS[file.suffix](self.opened(store), partial)  # type: ignore[arg-type]

@@ -1,0 +1,167 @@
+"""Takes one stream through a store: sizes its work to the memory, checks what is there, and writes the rest."""
+
+import contextlib
+import math
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from xgyrator._progress import Progress
+from xgyrator._system import format_bytes
+from xgyrator.errors import GyratorError
+from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray
+from xgyrator.io.stores._ledger import Ledger
+from xgyrator.io.stores._place import Place
+from xgyrator.io.stores._writer import Writer
+from xgyrator.jobs import _pool, _tasks
+from xgyrator.jobs._scratch import Scratch
+from xgyrator.jobs._streams import Stream
+from xgyrator.jobs._tasks import Action
+from xgyrator.jobs._worker import Outcome, SourceReference, Worker
+from xgyrator.labelled.blocks._report import Report
+
+#: What a thread takes beside its arrays: its stack, its share of the allocator, and the error estimate's samples.
+_THREAD_BYTES = 24 * 2**20
+#: Resuming computes at most so many finished blocks again to recognise the user's function.
+_MOST_COMPARED = 16
+
+
+@dataclass
+class Context:
+    """What the streams of a run share."""
+
+    store: Place
+    pool: _pool.Pool
+    progress: Progress
+    #: The user's limits, and what they and the machine leave.
+    workers: int | None
+    memory: int | None
+    threads: int
+    room: int
+    #: Called about once a second while tasks run.
+    tick: Callable[[], None]
+    report: Report = field(default_factory=Report)
+
+
+class Runner:
+    def __init__(self, stream: Stream, context: Context, stored: ChunkedArray | None) -> None:
+        """`stored` is the stream's first array, if the store has it already."""
+        self.stream, self._context, source = stream, context, stream.source
+        room, one = context.room, stream.memory(1) + stream.source_frame_bytes
+        if one > room:
+            raise GyratorError(
+                f"One frame needs {format_bytes(one)} of memory, and {format_bytes(max(room, 0))} are left. "
+                "Raise the limit with memory= or on the machine, or crop or bin the frames."
+            )
+        further = stream.memory(2) - stream.memory(1) + stream.source_frame_bytes
+        shape = None if stored is None else [stored.chunks[stored.dims.index(str(dim))] for dim in stream.stack]
+        self.blocks = stream.blocks(shape, max(1, (room / context.threads - one) // further))
+        block = stream.memory(self.blocks.frames)
+        self._read_bytes = int(np.clip((room / context.threads - block) / 3, 1, _tasks.READ_BYTES))
+        self.scratch = Scratch.for_source(source, stream.core, context.store, self._read_bytes)
+        chunks = source.chunks or () if self.scratch is None else self.scratch.array.chunks
+        self._group = _tasks.group_shape(
+            stream, self.blocks, dict(zip(source.labels.dims, chunks, strict=False)), self._read_bytes
+        )
+        read = math.prod(self._group) * self.blocks.frames * stream.source_frame_bytes
+        self._need = block + 2 * max(read, self._read_bytes * (self.scratch is not None))
+        self.threads = int(np.clip(room // (self._need + _THREAD_BYTES), 1, context.threads))
+        self._is_copied = False
+        describes = context.progress.enabled and self.scratch is None
+        self._crc, self.summary = stream.rehearse(context.threads, describes, room)
+
+    @property
+    def chunks(self) -> dict[str, tuple[int, ...]]:
+        return {name: self.blocks.chunks_of(self.stream.result.variables[name]) for name in self.stream.names}
+
+    def attach(self, arrays: dict[str, ChunkedArray], ledger: Ledger, writer: Writer) -> None:
+        self._arrays, self._writer = [arrays[name] for name in self.stream.names], writer
+        tables = [ledger.table(f"source of {self.stream.names[0]}", self.blocks.grid)]
+        #: Views of the ledger, with an entry for each block.
+        self._tables = [one.reshape(-1) for one in (*tables, *(ledger.table(a.name, a.grid) for a in self._arrays))]
+
+    @property
+    def done(self) -> np.ndarray:
+        return np.all([table != UNKNOWN for table in self._tables[1:]], axis=0)
+
+    @property
+    def present(self) -> np.ndarray:
+        return np.all([array.present().ravel() for array in self._arrays], axis=0)
+
+    @property
+    def bytes_left(self) -> int:
+        """On the disk."""
+        copy = self.stream.source.labels.nbytes * (self.scratch is not None)
+        return int((~self.done).sum()) * sum(array.chunk_bytes for array in self._arrays) + copy
+
+    def check(self, stored_sizes: Sequence[int], trusts: bool, is_touched: bool) -> None:
+        """Keep in the ledger only the blocks that are still right.
+
+        A store from before ledgers has none, and its whole chunks count if it `trusts` them. They are then computed
+        again if the source `is_touched`.
+        """
+        kept = self.present & (self.done | trusts)
+        # A block that ended within its chunk has more frames now that the source has grown.
+        grid = kept.reshape(self.blocks.grid)
+        for axis, (old, size, step) in enumerate(zip(stored_sizes, self.blocks.sizes, self.blocks.shape, strict=True)):
+            if old < size:
+                grid[(slice(None),) * axis + (slice(old // step, None),)] = False
+        for table in self._tables:
+            table[~kept] = UNKNOWN
+        compared, numbers = kept & (trusts and is_touched), np.flatnonzero(kept)
+        if not self.stream.is_identified and numbers.size:
+            count = min(_MOST_COMPARED, 2 + numbers.size // 16)
+            compared[numbers[np.linspace(0, numbers.size - 1, count).astype(int)]] = True
+        self.perform("compare", compared, "comparing")
+        self.perform("verify", kept & ~compared, "checking")
+
+    def perform(self, action: Action, which: np.ndarray, label: str) -> None:
+        """Do something to the blocks that `which` marks, and enter their checksums in the ledger."""
+        if not which.any():
+            return
+        context, count = self._context, int(which.sum())
+        self._start(count)
+        total = self.stream.frames if action == "write" else self.blocks.count_frames(np.flatnonzero(which))
+        with context.progress.counting(label, total, total - self.blocks.count_frames(np.flatnonzero(which))) as show:
+
+            def done(outcome: Outcome) -> None:
+                context.report |= outcome.report
+                if outcome.rows:
+                    numbers, *columns = np.array(outcome.rows).T
+                    for table, column in zip(self._tables, columns, strict=True):
+                        table[numbers] = column
+                    show(self.blocks.count_frames(numbers))
+
+            def tick() -> None:
+                context.tick()
+                show(0)
+
+            groups = _tasks.groups(self.blocks, self._group, which, self._tables)
+            _pool.run(context.pool, action, groups, -(-count // math.prod(self._group)), done, tick)
+
+    def _start(self, count: int) -> None:
+        context, stream, source = self._context, self.stream, self.stream.source
+        is_cluster, threads = isinstance(context.pool, _pool.Cluster), min(self.threads, count)
+        # Threads that get no block of their own share the frames of the others.
+        within = context.threads // threads if not is_cluster else context.threads if context.workers else 1
+        values: Any = (source.spelled, source.opening) if source.is_loaded else source.values
+        reference = SourceReference(values, source.files[0], stream.first_frame, self._crc)
+        writer = replace(self._writer, syncs=is_cluster)
+        parts = self.scratch, source.labels.dims, self.blocks, stream.function, self._arrays, writer
+        worker = Worker(uuid.uuid4().hex, reference, *parts, within, self._need, context.memory)
+        context.pool.use(worker, source.values, threads)
+        if self.scratch is not None and not self._is_copied:
+            context.progress.say("Each chunk of the source spans many frames. Making a temporary copy in frame order.")
+            self.scratch.array.place.remove()
+            keys = list(self.scratch.keys())
+            _pool.run(context.pool, "copy", iter(keys), len(keys), lambda _: None, context.tick)
+            self._is_copied = True
+
+    def remove_scratch(self) -> None:
+        if self.scratch is not None:
+            self._is_copied = False
+            with contextlib.suppress(Exception):
+                self.scratch.array.place.remove()
