@@ -1,8 +1,9 @@
 """Kills jobs at random moments, and checks that they end as an undisturbed one does.
 
-python benchmarks/chaos.py [--kills 300] [--seed 0] [--setups local:cluster S3:threads]
+python benchmarks/chaos.py [--kills 1000] [--seed 0] [--setups local:cluster S3:threads]
 
 Jobs run on a local store and on an S3 server on the loopback interface, with threads and with a dask cluster.
+That server is SeaweedFS if its program `weed` is on the PATH, and otherwise moto.
 The client, or one of the cluster's workers, gets SIGKILL. It needs Linux and the `test` extra.
 """
 
@@ -13,11 +14,14 @@ import logging
 import multiprocessing
 import os
 import random
+import shutil
 import signal
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -49,20 +53,15 @@ class Job:
 @contextlib.contextmanager
 def s3_server() -> Iterator[dict[str, str]]:
     import s3fs
-    from moto.server import ThreadedMotoServer
 
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    server.start()
-    environment = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}"}
-    environment |= {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_DEFAULT_REGION": "us-east-1"}
-    environment |= {"AWS_EC2_METADATA_DISABLED": "true"}
-    os.environ.update(environment)
-    s3fs.S3FileSystem().mkdir("chaos")
-    try:
+    sys.path.append(str(Path(__file__).parent.parent / "tests"))
+    from servers import SERVERS
+
+    with SERVERS[name := "SeaweedFS" if shutil.which("weed") else "moto"]() as environment:
+        print(f"The S3 server is {name}.\n")
+        os.environ.update(environment)
+        s3fs.S3FileSystem().mkdir("chaos")
         yield environment
-    finally:
-        server.stop()
 
 
 class Chaos:
@@ -159,7 +158,7 @@ def main(kills: int, seed: int, setups: list[str]) -> bool:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--kills", type=int, default=300)
+    parser.add_argument("--kills", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--setups", nargs="+", choices=SETUPS, default=SETUPS)
     raise SystemExit(not main(**vars(parser.parse_args())))

@@ -1,12 +1,14 @@
 """Store-to-store jobs, on local threads and on a cluster on the loopback interface."""
 
 import functools
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +69,26 @@ def local(toy: bool) -> Iterator[str]:
 
         source = make_source(folder / "in.zarr", 100 if toy else 10**6, 16, per_chunk=100)
         yield row("a million frames of 16×16: from the command to its first chunk", first_chunk(source, target), "s")
+
+
+def plain_copy(source: str, target: str, itemsize: int) -> None:
+    """The least that a job must do: read each frame, and write as many bytes as its result has, on all cores."""
+    array, folder = zarr.open_array(f"{source}/field"), Path(target)
+    content = np.ones(array.shape[1] * array.shape[2] * itemsize, np.uint8)
+    folder.mkdir()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(lambda i: (array[i].size, (folder / str(i)).write_bytes(content.data)), range(array.shape[0])))
+
+
+def against_a_copy(toy: bool) -> Iterator[str]:
+    yield HEADER
+    with tempfile.TemporaryDirectory(dir="/dev/shm" if os.path.isdir("/dev/shm") else None) as name:
+        source = make_source(Path(name) / "in.zarr", *((2, 32) if toy else (96, 1024)))
+        for dtype in map(np.dtype, ("complex64", "complex128")):
+            job = functools.partial(xg.transform_store, source, alpha=0.6, dtype=dtype, progress=False)
+            copy = functools.partial(plain_copy, source, itemsize=dtype.itemsize)
+            ours, least = job_times(Path(name) / "out.zarr", job, copy, rounds=1 if toy else 5)
+            yield row(f"96 frames of 1024² uint16 on a RAM disk, to {dtype}", ours / least, "× a plain copy")
 
 
 def first_chunk(source: str, target: Path) -> float:

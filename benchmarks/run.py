@@ -37,6 +37,7 @@ SECTIONS = {
     "scaling": scaling.methods,
     "memory": scaling.memory,
     "jobs": jobs.local,
+    "copy": jobs.against_a_copy,
     "cluster": jobs.cluster,
 }
 

@@ -1,8 +1,8 @@
-"""Jobs against an S3 server on the loopback interface."""
+"""Jobs against S3 servers on the loopback interface."""
 
 import contextlib
 import json
-import logging
+import shutil
 import socket
 import time
 import uuid
@@ -12,33 +12,32 @@ import pytest
 import s3fs
 import xarray as xr
 from exact import nrmse
-from moto.server import ThreadedMotoServer
+from servers import SERVERS, options_for
 from stores import beams, beams_error, write
 
 import xgyrator as xg
 from xgyrator.io.stores._place import Place
 from xgyrator.jobs import _lock
+from xgyrator.jobs._runner import Runner
 
 pytestmark = [pytest.mark.usefixtures("small_chunks"), pytest.mark.xdist_group("s3")]
 
 
-@pytest.fixture(scope="module")
-def server():
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    server.start()
-    settings = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-    }
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in settings.items():
-            patch.setenv(name, value)
-        yield s3fs.S3FileSystem()
-    server.stop()
+@pytest.fixture(scope="module", params=SERVERS)
+def settings(request):
+    if request.param == "SeaweedFS" and not shutil.which("weed"):
+        pytest.skip("SeaweedFS is not installed")
+    with SERVERS[request.param]() as settings:
+        yield settings
+
+
+@pytest.fixture
+def server(settings, monkeypatch):
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    # fsspec would reuse the client of the other server.
+    s3fs.S3FileSystem.clear_instance_cache()
+    return s3fs.S3FileSystem()
 
 
 @pytest.fixture
@@ -55,7 +54,7 @@ def test_there_and_back(bucket, cli):
     assert beams_error(xr.open_zarr(f"{bucket}/out.zarr")["beam"], 1.0) < 1e-9
     assert "nothing to do" in cli(command)
     assert nrmse(xg.inverse_store(f"{bucket}/out.zarr", "back.zarr"), beams(5)) < 1e-12
-    assert sorted(Place.of(bucket).children()) == ["in.zarr", "out.zarr"]
+    assert {name.partition("/")[0] for name, _, _ in Place.of(bucket).files()} == {"in.zarr", "out.zarr"}
 
 
 def test_resuming_refusing_and_replacing(bucket, cli):
@@ -85,11 +84,16 @@ def test_a_live_lease_blocks_and_a_dead_one_does_not(bucket, monkeypatch):
     assert beams_error(xg.transform_store(source, target.name, 1.0, scale=10), 1.0) < 1e-9
 
 
-def test_a_missing_store_or_bucket(bucket, here):
+def test_a_missing_store_or_bucket(bucket, here, request):
     with pytest.raises(xg.GyratorError, match="no zarr store"):
         xg.open_field(f"{bucket}/none.zarr")
     xg.save_field(beams(2), "in.zarr")
-    with pytest.raises(xg.GyratorError, match="Cannot write"):
+    # SeaweedFS makes a bucket when it is first written to.
+    with (
+        pytest.raises(xg.GyratorError, match="Cannot write")
+        if "moto" in request.node.name
+        else contextlib.nullcontext()
+    ):
         xg.transform_store("in.zarr", f"{bucket}-missing/out.zarr", 1.0, scale=10)
 
 
@@ -165,3 +169,54 @@ def test_a_lease_outlives_an_outage_and_a_run_that_lost_it_stops(bucket, monkeyp
         with pytest.raises(xg.GyratorError, match="taken over"):
             taken_over()
     assert b"other" in lease.read()
+
+
+@pytest.mark.parametrize("key", ["beam/c/1/0/0", "beam/zarr.json", "zarr.json"])
+def test_what_a_killed_job_sends_after_the_next_has_finished_is_noticed_and_mended(bucket, here, cli, key):
+    write(beams(6), "in.zarr")
+    target = f"{bucket}/out.zarr"
+    xg.transform_store("in.zarr", target, 0.5, scale=10)
+    late = Place.of(f"{target}/{key}").read()
+    xg.transform_store("in.zarr", target, 1.0, scale=10, overwrite=True)
+    Place.of(f"{target}/{key}").write(late)
+    assert "run the job again" in cli(f"verify {target}", code=1)
+    if key != "beam/zarr.json":
+        with pytest.raises(xg.GyratorError, match="something else has written to .*t=2 to 3|checksums"):
+            xg.open_field(target).load()
+    mended = xg.transform_store("in.zarr", target, 1.0, scale=10, overwrite=key == "zarr.json")
+    assert beams_error(mended, 1.0) < 1e-9
+    assert nrmse(xg.igyrator(mended), beams(6)) < 1e-12
+
+
+def test_a_chunk_that_arrives_before_the_next_job_writes_its_own_is_replaced(bucket, here, monkeypatch):
+    def planting(runner, action, *rest):
+        if action == "write":
+            chunk.write(late)
+        perform(runner, action, *rest)
+
+    write(beams(6), "in.zarr")
+    xg.transform_store("in.zarr", target := f"{bucket}/out.zarr", 0.5, scale=10)
+    late, perform = (chunk := Place.of(f"{target}/beam/c/1/0/0")).read(), Runner.perform
+    monkeypatch.setattr(Runner, "perform", planting)
+    xg.transform_store("in.zarr", target, 1.0, scale=10, overwrite=True)
+    assert beams_error(xr.open_zarr(target)["beam"], 1.0) < 1e-9
+
+
+def test_a_damaged_chunk_is_mended(bucket, here):
+    xg.transform_store(write(beams(4), "in.zarr"), f"{bucket}/out.zarr", 1.0, scale=10)
+    Place.of(f"{bucket}/out.zarr/beam/c/0/0/0").write(b"cut short")
+    assert beams_error(xg.transform_store("in.zarr", f"{bucket}/out.zarr", 1.0, scale=10), 1.0) < 1e-9
+
+
+def test_storage_options_reach_the_server_and_no_store(bucket, settings, cli, monkeypatch):
+    options = options_for(settings)
+    with socket.create_server(("127.0.0.1", 0)) as closed:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{closed.getsockname()[1]}")
+    s3fs.S3FileSystem.clear_instance_cache()
+    xg.save_field(beams(4), f"{bucket}/in.zarr", storage_options=options)
+    result = xg.transform_store(f"{bucket}/in.zarr", f"{bucket}/out.zarr", 1.0, scale=10, storage_options=options)
+    assert beams_error(result, 1.0) < 1e-9
+    flags = ["--storage-options", json.dumps({"s3": options})]
+    cli("inverse", f"{bucket}/out.zarr", f"{bucket}/back.zarr", *flags)
+    assert "is whole" in cli("verify", f"{bucket}/back.zarr", *flags)
+    assert options["secret"].encode() not in Place.of(f"{bucket}/back.zarr/zarr.json", options).read()
