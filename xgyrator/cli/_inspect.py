@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from xgyrator import _units
-from xgyrator._system import memory_room, parse_bytes
+from xgyrator._system import memory_room
 from xgyrator.cli import _options
 from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError
@@ -19,6 +19,7 @@ from xgyrator.io.stores import _finished
 from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import holds
+from xgyrator.jobs._memory import parse_bytes
 from xgyrator.plotting import _figures, _panel
 
 

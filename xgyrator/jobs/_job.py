@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from xgyrator._progress import Progress
-from xgyrator._system import count_workers, format_bytes, memory_room, parse_bytes
+from xgyrator._system import count_workers, format_bytes, memory_room
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.io._datasets import open_sources
 from xgyrator.io._opening import Opening
@@ -26,6 +26,7 @@ from xgyrator.io.stores._sameness import uncached, writes_appear_in
 from xgyrator.io.stores._secrets import redacted
 from xgyrator.io.stores._writer import Writer
 from xgyrator.jobs import _identity, _lock, _pool, _target
+from xgyrator.jobs._memory import parse_bytes
 from xgyrator.jobs._result import Result
 from xgyrator.jobs._runner import Context, Runner
 from xgyrator.jobs._streams import Stream
