@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import zarr
@@ -17,6 +18,7 @@ from baselines import textbook_job
 from measure import HEADER, in_new_process, row
 
 import xgyrator as xg
+from xgyrator.jobs import _pool
 
 MEMORY_CAP = 10**9
 
@@ -33,13 +35,13 @@ def make_source(path: Path, frames: int, side: int, per_chunk: int = 1) -> str:
 
 
 def job_times(target: Path, *jobs: Callable[[str], object], rounds: int = 3) -> list[float]:
-    """The shortest time of each job. They take turns, and deleting the target is not timed."""
+    """The shortest time of each job. They take turns, and another process deletes the target, so that this one is not charged."""
     times = np.empty((rounds, len(jobs)))
     for turn, i in np.ndindex(times.shape):
         start = time.perf_counter()
         jobs[i](str(target))
         times[turn, i] = time.perf_counter() - start
-        shutil.rmtree(target)
+        subprocess.run(["rm", "-r", target], check=True)
     return times.min(axis=0).tolist()
 
 
@@ -127,9 +129,9 @@ def cluster(toy: bool) -> Iterator[str]:
         shutil.rmtree(target)
 
         # The scheduler and the client both live in this process. What it uses beyond idling is their cost.
-        idle = busy_share(lambda: time.sleep(0.1 if toy else 10))
-        times = []
-        working = busy_share(lambda: times.extend(job_times(target, job, rounds=2)))
+        idle, times, shares, run = busy_share(lambda: time.sleep(0.1 if toy else 20)), [], [], _pool.run
+        with mock.patch.object(_pool, "run", lambda *args: shares.append(busy_share(lambda: run(*args)))):
+            working = busy_share(lambda: times.extend(job_times(target, job, rounds=2)))
         one, per_block = times[0], (working - idle) * times[0] / blocks
         client.cluster.scale(2)
         client.wait_for_workers(2)
@@ -138,3 +140,5 @@ def cluster(toy: bool) -> Iterator[str]:
     yield row("a worker's time for a block", 1e3 * one / blocks, "ms")
     yield row("the scheduler's and the client's time for a block, beyond idling", 1e3 * per_block, "ms")
     yield row("estimate: workers that one job can keep busy", one / blocks / per_block, "workers")
+    yield row("the share of a core that they use while idle", 100 * idle, "%")
+    yield row("and while the tasks run, without the job's start and end", 100 * np.mean(shares), "%")

@@ -142,7 +142,7 @@ class Job:
                 runner.remove_scratch()
 
     def _complete(self, context: Context, stored: Marker | None) -> None:
-        store = self._store
+        store, self._is_new = self._store, stored is None
         arrays = [None if stored is None else _finished.stored_array(store, one.names[0]) for one in self._streams]
         self._runners = runners = list(map(Runner, self._streams, [context] * len(arrays), arrays))
         labels = _store.Labels(self._result.dataset, {k: v for runner in runners for k, v in runner.chunks.items()})
@@ -268,7 +268,9 @@ class Job:
         with contextlib.suppress(PermissionError):
             _ledger.remove_earlier(store, marker)
         if not self._is_file:
-            store.sync()
+            # A cluster's workers have flushed their chunks, but a run before this one may not have.
+            is_flushed = self._is_new and self._context is not None and isinstance(self._context.pool, _pool.Cluster)
+            store.sync(without="c" if is_flushed else None)
         self._require_held()
         writer.require_own()
         _marker.write_marker(store, marker | {"state": "complete"}, labels.root)

@@ -275,10 +275,13 @@ class Place:
         if names and (left := next(self.files(), None)):
             raise PermissionError(f"the server did not delete {self / left[0]}")
 
-    def sync(self) -> None:
-        """Make everything at or under this place survive a power cut. An object store has done so already."""
+    def sync(self, without: str | None = None) -> None:
+        """Make everything here survive a power cut, but for the arrays' folders of that name. A server has done so."""
         if not self.is_url:
-            trees = list(os.walk(self.name))
+            trees = []
+            for tree in os.walk(self.name):
+                trees.append(tree)
+                tree[1][:] = [name for name in tree[1] if name != without or tree[0] == self.name]
             in_parallel(_disk.sync, (Path(folder, name) for folder, _, names in trees for name in (*names, "")), 4)
             _disk.sync(self.path.parent)
 

@@ -58,11 +58,19 @@ def referred_to(places: Iterable[Place]) -> Iterator[Place]:
 def _links(path: str, seen: set[str]) -> Iterator[str]:
     if os.path.islink(path):
         yield path
-    if os.path.isdir(path) and (real := os.path.realpath(path)) not in seen:
-        seen.add(real)
-        with os.scandir(path) as entries:
-            for entry in [entry for entry in entries if entry.is_symlink() or entry.is_dir()]:
+    # Only a link can lead back to a folder that has been seen.
+    if not os.path.isdir(path) or (real := os.path.realpath(path)) in seen:
+        return
+    seen.add(real)
+    waiting = [path]
+    for folder in waiting:
+        with os.scandir(folder) as listing:
+            entries = list(listing)
+        for entry in entries:
+            if entry.is_symlink():
                 yield from _links(entry.path, seen)
+            elif entry.is_dir():
+                waiting.append(entry.path)
 
 
 def writes_appear_in(target: Place, source: Place) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from xgyrator.io.stores import _marker
 from xgyrator.io.stores._chunks import ChunkedArray, checksum, ending
+from xgyrator.io.stores._disk import sync
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
 
@@ -83,6 +84,11 @@ class Writer:
                     os.fsync(stream.fileno())
             file.path.parent.mkdir(parents=True, exist_ok=True)
             partial.replace(file.path)
+            # The new names are in the folders from the chunk's up to the array's.
+            for folder in (
+                file.path.parents[: len(file.path.relative_to(self.place.path).parts) - 1] if self.syncs else ()
+            ):
+                sync(folder)
         except FileNotFoundError:
             self.require_own()
             raise

@@ -73,7 +73,12 @@ class ErrorEstimator:
         """An estimate for each pair. It is repeated on more lines if it may lie on the wrong side of the tolerance."""
         values = self._on_lines(estimate, _FEW if self.tolerance > 4e-3 else _MANY)
         margin = min(1 + 0.05 / self.tolerance, 10)
-        if max(self.grid.shape) > _FEW and self.tolerance > 4e-3 and values.max() < min(margin, 2) * self.tolerance:
+        # An error as large as a picture's is spread over many lines, so a few tell it well enough.
+        if (
+            max(self.grid.shape) > _FEW
+            and 4e-3 < self.tolerance < 0.25
+            and values.max() < min(margin, 2) * self.tolerance
+        ):
             near = np.flatnonzero(values > self.tolerance / margin)
             if near.size:
                 values[near] = self.only(near)._on_lines(estimate, _MANY)
