@@ -35,7 +35,7 @@ def make_source(path: Path, frames: int, side: int, per_chunk: int = 1) -> str:
 
 
 def job_times(target: Path, *jobs: Callable[[str], object], rounds: int = 3) -> list[float]:
-    """The shortest time of each job. They take turns, and another process deletes the target, so that this one is not charged."""
+    """The shortest time of each job. They take turns, and another process deletes the target."""
     times = np.empty((rounds, len(jobs)))
     for turn, i in np.ndindex(times.shape):
         start = time.perf_counter()

@@ -14,6 +14,7 @@ from importlib.metadata import version
 import camera
 import engines
 import jobs
+import pictures
 import propagation
 import retrieval
 import scaling
@@ -27,6 +28,7 @@ SECTIONS = {
     "engine": engines.more,
     "speed": speed.targets,
     "more": speed.more,
+    "whole": pictures.whole,
     "propagation": propagation.speed,
     "retrieval": retrieval.errors,
     "mixtures": retrieval.mixtures,

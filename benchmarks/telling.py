@@ -80,8 +80,13 @@ def warnings_given(toy: bool) -> Iterator[str]:
     yield row(f"warn, of {len(good)} below a third of it", share([bool(o.message) for o in good]), "%", 2)
     close = [0.5 <= one.estimate / one.error <= 2 for one in warned]
     yield row(f"figure within a factor of 2, of {len(warned)} warnings", share(close), "%", at_least=90)
-    works = [not after.message and after.error < one.tolerance for one, after in again]
-    yield row(f"the remedy is silent and within the tolerance, of {len(again)}", share(works), "%")
+    promised = [(one, after) for one, after in again if "No option can" not in one.message]
+    works = [not after.message and after.error < one.tolerance for one, after in promised]
+    yield row(f"the remedy is silent and within the tolerance, of {len(promised)} that promise it", share(works), "%")
+    doubted = [after.error < one.tolerance for one, after in again if "No option can" in one.message]
+    yield row(
+        f"it is within the tolerance, of {len(doubted)} that say no option can be sure", share(doubted or [0]), "%"
+    )
 
 
 def cost(toy: bool) -> Iterator[str]:

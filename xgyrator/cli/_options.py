@@ -105,7 +105,7 @@ def _tolerance(text: str) -> float | str | None:
 
 
 def _out_grid(text: str) -> dict[str, np.ndarray] | str:
-    if text == "auto":
+    if text in ("auto", "whole"):
         return text
     return {dim: _range([float(part) for part in spec.split(":")], spec) for dim, spec in _assignments(text).items()}
 
@@ -188,7 +188,10 @@ scale = click.option("--scale", metavar="LENGTH", help="The length taken as 1: s
 quiet = click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
 center = click.option("--center", metavar="X0,Y0", callback=parsed(_center), help="The optical axis, or middle.")
 out_grid = click.option(
-    "--out-grid", metavar="RANGES", callback=parsed(_out_grid), help="Such as x=-50:50:0.5,y=-20:20:0.5."
+    "--out-grid",
+    metavar="RANGES",
+    callback=parsed(_out_grid),
+    help="Such as x=-50:50:0.5,y=-20:20:0.5. Or whole, or for optics auto.",
 )
 nan_policy = click.option(
     "--nan-policy", type=click.Choice(NAN_POLICIES), default="raise", help="For frames with NaN or inf."

@@ -111,7 +111,8 @@ class Transforming(Stream):
             report = check_operation(operation, self.source.values, threads, count=1)
         except (GyratorError, MemoryError) as error:
             return crc, rows | {"sampling": f"not checked: {error}"}
-        text = f"estimated error {report.error:.1e} on the first frame that is not dark\n{report.advice}"
+        text = f"estimated error {report.error:.1e} on the first frame that is not dark"
+        text += f"\n{report.advice}" if report.error > block.monitor.tolerance else ", which is within the tolerance"
         return crc, rows | {"sampling": text}
 
     def _rows(self) -> dict[str, str]:

@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -189,7 +189,7 @@ def plan(
     method: MethodName = "auto",
     dtype: Precision = "complex128",
     route: Route = "auto",
-    out_grid: Points | None = None,
+    out_grid: Points | Literal["whole"] | None = None,
     antialias: bool = False,
     full: bool = False,
     workers: int | None = None,
@@ -208,7 +208,7 @@ def plan(
     spacing
         One number or (Δy, Δx). By default the natural one.
     out_grid
-        Two ascending arrays, as (v, u) or {"y": v, "x": u}.
+        Two ascending arrays, as (v, u) or {"y": v, "x": u}. Or "whole".
     method, dtype, route, antialias, full, workers, engine
         As for `xg.gyrator`.
 
@@ -239,7 +239,12 @@ def plan(
     if not isinstance(alpha, numbers.Real) or not math.isfinite(alpha):
         raise GyratorError(f"A plan takes one finite angle, in radians or as text such as '45deg', not {alpha!r}.")
     chosen = _table.choose(method, {"route": route, "antialias": antialias, "full": full})
-    grid, points = centered_grid(shape, spacing), None if out_grid is None else _out_grid(out_grid)
+    grid = centered_grid(shape, spacing)
+    points: Grid | None
+    if isinstance(out_grid, str) and out_grid == "whole":
+        chosen, points = _table.whole(chosen, grid, np.array(alpha, float))
+    else:
+        points = None if out_grid is None else _out_grid(out_grid)
     spec = _table.specify(chosen, float(alpha), grid, _table.requested_dtype(dtype), points)
     _require_choice("engine", engine, _choice.ENGINES)
     count_workers(workers)
@@ -275,7 +280,9 @@ def _out_grid(pair: Any) -> Grid:
     if len(arrays) != 2 or not all(
         a.ndim == 1 and a.size > 1 and np.isfinite(a).all() and (np.diff(a) > 0).all() for a in arrays
     ):
-        raise GyratorError("A plan's out_grid is (v, u): two ascending arrays of at least two finite numbers.")
+        raise GyratorError(
+            'A plan\'s out_grid is "whole", or (v, u): two ascending arrays of at least two finite numbers.'
+        )
     axes = []
     for points in arrays:
         axis = Axis(points.size, float(points[-1] - points[0]) / (points.size - 1), float(points[0]))

@@ -47,6 +47,13 @@ def require_finite(values: np.ndarray, what: str) -> np.ndarray:
     return values
 
 
+def as_picture(image: Any) -> xr.DataArray:
+    """As a field, except that even a small array's last axis of up to four is its colours."""
+    if not isinstance(image, xr.DataArray) and np.ndim(image) == 3 and np.shape(image)[2] <= 4 < np.shape(image)[0]:
+        image = xr.DataArray(image, dims=("y", "x", "channel"))
+    return _fields.as_field(image)
+
+
 @dataclass(frozen=True, eq=False)
 class Image:
     """An image or a stack in memory. Watermarks and ciphers work on its pixels, whatever its coordinates."""
@@ -58,9 +65,7 @@ class Image:
 
     @classmethod
     def of(cls, image: Any, dims: Any = None) -> "Image":
-        if not isinstance(image, xr.DataArray) and np.ndim(image) == 3 and np.shape(image)[2] <= 4 < np.shape(image)[0]:
-            image = xr.DataArray(image, dims=("y", "x", "channel"))
-        field = _fields.as_field(image)
+        field = as_picture(image)
         ordered = field.transpose(..., *_fields.dims_of(field, dims))
         values = require_finite(ordered.values, "image")
         return cls(field, ordered.dims, values.astype(np.result_type(values.dtype, float)))

@@ -65,7 +65,7 @@ class Operation:
         source, result = Orientation.of(spec.grid, geometry.rulers), Orientation.of(spec.result_grid, setup.out_rulers)
         if inverse:
             source, result = replace(result, descending=_directions(field, geometry.dims, result.descending)), source
-        monitor = ErrorMonitor.of(spec, handling.tolerance, inverse=inverse, lost=field.encoding.get(LOST))
+        monitor = ErrorMonitor.of(spec, geometry, handling.tolerance, inverse=inverse, lost=field.encoding.get(LOST))
         block = BlockTransform(spec, inverse, source, result, layout, handling, monitor)
         if engine == "vector":
             block.kernel(spec.alpha)  # What that engine cannot run is refused now, and not within a task.
@@ -117,8 +117,8 @@ class Operation:
         block, geometry = self.block, self.geometry
         y, x = grid = block.spec.grid
         return (
-            geometry.scale == 1
-            and not (1 / 4 < grid.coarseness < 4 or any(ruler.unit for ruler in geometry.rulers))
+            not geometry.has_scale
+            and not 1 / 4 < grid.coarseness < 4
             and y.size > 1
             and min(y.length * x.length / 4, y.band * x.band) < 3.5**2
             and block.handling.tolerance == "auto"

@@ -12,7 +12,7 @@ from xgyrator.kernels.engines._choice import ENGINES, Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Method, Route
 from xgyrator.kernels.methods._table import MethodName, Precision
-from xgyrator.labelled._types import Angles, Center, Dims, NanPolicy, Positions, Scale, Tolerance
+from xgyrator.labelled._types import Angles, Center, Dims, NanPolicy, OutGrid, Scale, Tolerance
 
 NAN_POLICIES = get_args(NanPolicy)
 
@@ -26,7 +26,7 @@ class GyratorOptions(TypedDict, total=False):
     dims: Dims | None
     scale: Scale | None
     center: Center | None
-    out_grid: Positions | None
+    out_grid: OutGrid
     antialias: bool
     route: Route
     full: bool

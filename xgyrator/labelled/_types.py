@@ -17,6 +17,7 @@ Dims = TypeAliasType("Dims", Sequence[str])
 Scale = TypeAliasType("Scale", Length | Literal["natural"])
 Center = TypeAliasType("Center", Sequence[Length] | Mapping[str, Length] | Length | Literal["middle"])
 Positions = TypeAliasType("Positions", Mapping[str, ArrayLike | Sequence[Length]] | xr.Coordinates | xr.DataArray)
+OutGrid = TypeAliasType("OutGrid", Positions | Literal["whole"] | None)
 Tolerance = TypeAliasType("Tolerance", float | Literal["auto"] | None)
 #: A container comes back as the same kind of container.
 Container = TypeVar("Container", xr.Dataset, xr.DataTree)

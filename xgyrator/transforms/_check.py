@@ -18,6 +18,7 @@ from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._method import Spec
+from xgyrator.kernels.methods._whole import Whole
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._keywords import forwards_keywords
@@ -130,9 +131,8 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
         worst = heapq.nlargest(_MEASURED, worst, key=lambda found: found[0])
     if not worst:
         return SamplingReport(0.0, "Every frame that was read is zero or NaN, so no error can be estimated.")
-    report = _report_for(
-        spec, [_measurement.ErrorMeasurement(frame, spec.at(a), workers) for _, frame, some in worst for a in some]
-    )
+    found = [_measurement.ErrorMeasurement(frame, spec.at(a), workers) for _, frame, some in worst for a in some]
+    report = _report_for(spec, found, operation.geometry.has_scale)
     if count >= total:
         return report
     return replace(
@@ -140,20 +140,19 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     )
 
 
-def _report_for(spec: Spec, measurements: list[_measurement.ErrorMeasurement]) -> SamplingReport:
+def _report_for(spec: Spec, measurements: list[_measurement.ErrorMeasurement], has_scale: bool) -> SamplingReport:
     worst = max(measurements, key=lambda measurement: measurement.error)
     if worst.error < max(_GOOD, 30 * np.finfo(spec.dtype).eps):
         return SamplingReport(worst.error, "The sampling is good: no change is needed.")
 
     advice, options = [], dict[str, Any]()
-    if worst.error > 1.5 * worst.floor and not isinstance(spec.method, Antialias):
+    if worst.error > 1.5 * worst.floor and not isinstance(spec.method, Antialias | Whole):
         options = _best_remedy(spec, measurements, worst.error)
         shown = ", ".join(_table.spelled(k, v) for k, v in options.items())
         advice.append(f"The method aliases on this grid. Pass {shown}.")
         if options.get("antialias"):
             advice.append(
-                "What leaves the window is then lost. To keep it, and an exact inverse, enlarge the field "
-                "first with xg.resample(field, upsample=2, pad=2) and keep the scale."
+                'What leaves the window is then lost. To keep it, and an exact inverse, pass out_grid="whole" instead.'
             )
     if worst.cut_by_window > worst.error / 3:
         advice.append("The window cuts off the field's tails. Only a wider recording can restore them.")
@@ -161,7 +160,7 @@ def _report_for(spec: Spec, measurements: list[_measurement.ErrorMeasurement]) -
         advice.append("The samples are too far apart for the field's finest detail. Only finer sampling restores it.")
     if not advice:
         advice.append('What remains is rounding. For less, pass dtype="complex128".')
-    if not 0.25 < spec.grid.coarseness < 4 and worst.error > 0.05:
+    if not has_scale and not 0.25 < spec.grid.coarseness < 4 and worst.error > 0.05:
         advice.append('The grid is far from natural at this scale. If the scale is not physical, pass scale="natural".')
     return SamplingReport(worst.error, "\n".join(advice), options)
 

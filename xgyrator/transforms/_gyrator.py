@@ -4,6 +4,7 @@ from typing import Any, Unpack, overload
 
 import xarray as xr
 
+from xgyrator.errors import _require_choice
 from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Route
@@ -22,7 +23,7 @@ from xgyrator.labelled._types import (
     Field,
     Fields,
     NanPolicy,
-    Positions,
+    OutGrid,
     Result,
     Scale,
     Tolerance,
@@ -44,7 +45,7 @@ def gyrator(  # type: ignore[misc]
     dims: Dims | None = None,
     scale: Scale | None = None,
     center: Center | None = None,
-    out_grid: Positions | None = None,
+    out_grid: OutGrid = None,
     antialias: bool = False,
     route: Route = "auto",
     full: bool = False,
@@ -61,6 +62,7 @@ def gyrator(  # type: ignore[misc]
     This is equation (1) of Pei, Huang and Ding (2015). All methods agree on a field that its grid holds well, so keep
     the default unless you need one of the following.
 
+    - True values and an exact inverse, for a picture that fills its grid: `out_grid="whole"`.
     - No wrap-around: `antialias=True`. For another window or spacing, pass `out_grid`.
     - A result that varies smoothly with the angle, up to 90°: `method="ccc"`.
     - Angles that add exactly, for any input: `method="dhgf"`. It takes O(n³).
@@ -86,7 +88,8 @@ def gyrator(  # type: ignore[misc]
     center
         The optical axis: (x0, y0), or "middle" for sample n//2. By default the recorded one, or zero.
     out_grid
-        Where to evaluate: {dim: positions}, or anything with such coordinates.
+        Where to evaluate: {dim: positions}, or anything with such coordinates. "whole" is a wider and finer grid that
+        holds all that the samples can describe. It has about five times the samples of a natural grid.
     antialias
         No wrap-around and no ghost copies. What leaves the window is lost.
     route
@@ -102,7 +105,7 @@ def gyrator(  # type: ignore[misc]
         Threads. By default all cores, and one within a dask task.
     tolerance
         If the estimated error (NRMSE) of any frame exceeds it, an `AliasingWarning` says by how much, and what
-        to pass instead. "auto" is 0.02, or 0.3 on the natural grid. None skips the estimate.
+        to pass instead. "auto" is 0.02, or 0.3 for a picture on its natural grid. None skips the estimate.
     engine
         "scipy", or "vector", which needs numba. "auto" takes the vector engine for frames of 128² samples or more, if
         it is installed. They agree to rounding.
@@ -161,7 +164,12 @@ def prepare_gyrator(field: Any, request: Request) -> Operation:
     )
     angles = _angles.resolve(request.alpha, field, geometry.dims)
 
-    out_rulers = rulers if where.out_grid is None else out_rulers_of(where.out_grid, rulers)
+    if isinstance(where.out_grid, str):
+        _require_choice("named out_grid", where.out_grid, ["whole"])
+        method, whole = _table.whole(method, geometry.grid(), angles.values)
+        out_rulers = geometry.rulers_for(whole)
+    else:
+        out_rulers = rulers if where.out_grid is None else out_rulers_of(where.out_grid, rulers)
     out_grid = None if where.out_grid is None else geometry.grid(out_rulers)
     spec = _table.specify(method, angles.first, geometry.grid(), request.handling.precision(field.dtype), out_grid)
     setup = Setup(geometry, out_rulers, angles, _table.for_angles(spec, angles.values))

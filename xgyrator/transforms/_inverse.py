@@ -42,7 +42,7 @@ def igyrator(
     """Undo the last transform in a field's record, and restore its coordinates bit for bit.
 
     The values may have been changed, as by a mask. The grid may not. The inverse is exact for auto, ccc, dft, dhgf,
-    frft and full lcc. Otherwise it is the transform at −α onto the original grid.
+    frft, full lcc and out_grid="whole". Otherwise it is the transform at −α onto the original grid.
 
     Parameters
     ----------
@@ -110,6 +110,8 @@ def recorded_dims(dataset: xr.Dataset, alpha: Any) -> list[str]:
 
 def prepare_inverse(field: Any, handling: Handling, alpha: Any = None) -> Operation:
     field = _fields.as_field(field)
+    if "method" not in _record.read(field.attrs) and _record.QUATERNION_KEY in field.attrs:
+        raise GyratorError("This field holds quaternions. Undo its transform with xg.quaternion.igyrator.")
     if alpha is not None and "method" not in _record.read(field.attrs):
         return _without_record(field, handling, alpha)
     record, dtype = transform_record(field), handling.precision(field.dtype)
@@ -165,7 +167,12 @@ def _without_record(field: xr.DataArray, handling: Handling, alpha: Any) -> Oper
         raise GyratorError("This field stems from xg.frft, and has lost its record. Use xg.frft(field, -alpha).")
     angles = _given_angles(alpha, field, _fields.dims_of(field))
     back = xr.DataArray(-angles.values, dims=angles.dims)
-    return prepare_gyrator(field, Request(back, Auto(), Placement(), handling))
+    operation = prepare_gyrator(field, Request(back, Auto(), Placement(), handling))
+    detour = (
+        " If it was made with default options, this still undoes it. For true values, use xg.gyrator(field, -alpha)."
+    )
+    monitor = operation.block.monitor and replace(operation.block.monitor, detour=detour)
+    return replace(operation, block=replace(operation.block, monitor=monitor))
 
 
 def _identical(a: np.ndarray, b: np.ndarray) -> bool:

@@ -66,7 +66,7 @@ def test_the_cheapest_remedy_is_named():
     assert remedy(told(xg.gyrator, mode, 3.05, method="ccc", route="plain")[1]) == {"route": "auto"}
     high = xg.modes.rotated_hermite_gauss(25, 40, xg.grid((128, 128)))
     assert remedy(told(xg.gyrator, high, 1.4, method="ccc", tolerance=0.02)[1]) == {"method": "auto"}
-    assert remedy(told(xg.gyrator, ASTRAY.field(X, X), 0.6)[1]) == {"antialias": True}
+    assert 'Pass out_grid="whole".' in told(xg.gyrator, ASTRAY.field(X, X), 0.6)[1]
 
 
 def test_the_tolerance_decides_the_warning_and_never_the_values():
@@ -134,7 +134,7 @@ def test_an_inverse_tells_the_light_that_its_transform_missed():
     # A lazy or stored result does not know what it missed, and its edges are dark.
     assert "not known what it missed" in told(xg.igyrator, zoomed.drop_encoding())[1]
     cut = xg.gyrator(BEAM.field(X, X), 0.6, out_grid={"x": np.linspace(0, 3, 60)})
-    assert "does not hold all" in told(xg.igyrator, cut.drop_encoding())[1]
+    assert "lacks a part" in told(xg.igyrator, cut.drop_encoding())[1]
     assert not told(xg.igyrator, xg.gyrator(noise((32, 32)), 0.8, tolerance=None))[1]
 
 

@@ -28,6 +28,7 @@ _ALL, _NONE = Limit(0.0, 1.0, 0.0, math.inf), Limit(0.0, 1.0, 0.0, 0.0)
 _DARK = 1e-9
 #: The outer part of a window or a band that counts as its edge.
 _EDGE = 0.08
+_AMBIGUOUS = 0.4
 
 
 class PowerShares:
@@ -62,6 +63,13 @@ class PowerShares:
         out = spec.result_grid
         beyond = self._outside(lambda i, angle: [in_window(angle, out[i]), in_band(angle, out[1 - i].band)])
         return np.hypot(beyond, self._outside(lambda i, _: [self._without_last_bins(i)]) * self._displacement / 2)
+
+    def ambiguity(self) -> np.ndarray:
+        """How far two band-limited fields through the samples lie apart, which no method can settle.
+
+        They differ in the last bins of the band. The factor is measured, on noise and on hard edges.
+        """
+        return _AMBIGUOUS * self._outside(lambda i, _: [self._without_last_bins(i)])
 
     def at_edges(self) -> np.ndarray:
         """The share of the field's norm that lies at the edges of its own window and band."""

@@ -12,6 +12,7 @@ from xgyrator.kernels.accuracy._aliasing import PowerShares
 from xgyrator.kernels.accuracy._line_spectra import line_spectra
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._method import Spec
+from xgyrator.kernels.methods._whole import Whole
 
 #: The lines that are read for each plane: at first, and again for an estimate that lies near the tolerance.
 _FEW, _MANY = 16, 128
@@ -20,11 +21,6 @@ _FEW, _MANY = 16, 128
 _BATCH = 2**14
 
 Estimate = Callable[[PowerShares], np.ndarray]
-
-
-def default_tolerance(grid: Grid) -> float:
-    """The natural grid gets a loose tolerance, because its users mostly want an exact inverse and not true values."""
-    return 0.3 if grid.is_even and abs(grid.coarseness - 1) < 1e-5 else 0.02
 
 
 def rounding(dtype: str) -> float:
@@ -62,6 +58,8 @@ class ErrorEstimator:
         """The estimate for each pair, or its bound, from the spectra of some lines alone."""
         if isinstance(spec.method, Antialias):
             return np.zeros(self.which.size)
+        if isinstance(spec.method, Whole):
+            return self.evaluate(lambda pairs: pairs.ambiguity())
         if spec.method.aliasing_model(spec, 0).is_upper_bound:
             return self.evaluate(lambda pairs: pairs.bounds(spec))
         if spec.out_grid is not None:

@@ -86,7 +86,8 @@ def _choose_lines(power: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray
         return np.broadcast_to(np.arange(size), power.shape), np.ones(power.shape)
     parts = np.zeros((count, 4, size))
     parts[:, 0], parts[:, 1], parts[:, 2] = power, np.sqrt(np.sqrt(power)), power * _nearness_to_ends(size)
-    parts[:, 3, 1:-1] = np.abs(2 * power[:, 1:-1] - power[:, 2:] - power[:, :-2])
+    # A fourth difference all but vanishes for a smooth beam, which leaves the lines with hot pixels.
+    parts[:, 3, 2:-2] = np.abs(np.diff(power, 4, axis=1))
     parts += 1e-200
     density = (0.25 / parts.sum(axis=2)[:, None] @ parts).ravel()
     drawn = np.searchsorted(np.cumsum(density), (np.arange(count * lines) + 0.5) / lines)

@@ -12,9 +12,15 @@ from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._frft import Fractional
 from xgyrator.kernels.methods._method import Spec
+from xgyrator.kernels.methods._whole import Whole
 
 #: A remedy's error must be this many times below the tolerance, because its error is an estimate too.
 _MARGIN = 1.5
+#: If the samples leave this share of the tolerance open, no remedy is certain.
+_DOUBTFUL = 0.6
+#: The whole transform is advised if it has at most so many times the samples.
+_MOST_GROWTH = 12
+_COSTS_INVERSE = "That gives up the exact inverse."
 
 
 @dataclass(frozen=True, order=True)
@@ -26,19 +32,27 @@ class Remedy:
 
 def remedy(estimator: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
     """A change that brings every pair within the tolerance. It is tested on the pair `worst` first."""
-    if isinstance(spec.method, Fractional):
-        return _enlarging(spec.grid)
-    requested = spec.method.requested
     if not spec.grid.is_even:
-        if requested.is_forced:
+        if spec.method.requested.is_forced:
             return _passing(1, {"route": "auto"})
         return Remedy(9, "No option can correct that. Record the field more finely, or without gaps.")
+    if isinstance(spec.method, Whole):
+        return Remedy(9, "No option can correct that. Smooth the field, or record it more finely.")
+    found = _enlarging(spec.grid) if isinstance(spec.method, Fractional) else _changing(estimator, spec, worst)
+    floor = float(estimator.evaluate(lambda pairs: pairs.ambiguity()).max()) if found.cost > 2 else 0
+    if floor < _DOUBTFUL * estimator.tolerance:
+        return found
+    caveat = f"No option can be sure to meet the tolerance: detail as fine as the pixels leaves about {floor:.1%} open."
+    return Remedy(found.cost + 1 - 1 / (2 + floor), f"{found.words} {caveat}")
 
+
+def _changing(estimator: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
+    requested = spec.method.requested
     unforced: dict[str, Any] = {"route": "auto"} if requested.is_forced else {}
     to_auto: dict[str, Any] = {} if isinstance(requested, Auto) else {"method": "auto"}
     to_auto |= unforced | ({"full": False} if requested.options.get("full") else {})
     if spec.out_grid is None and not all(axis.holds_axis for axis in spec.grid):
-        return Remedy(4, f"Pass {_spelled(to_auto)} and, as out_grid=, the positions at which you want the result.")
+        return _passing(4, to_auto | {"out_grid": "whole"})
     trials: list[tuple[dict, Any]] = [(unforced, replace(requested, **unforced))] if unforced else []
     trials += [(to_auto, Auto())] if to_auto and spec.out_grid is None else []
     for cost, (changes, method) in enumerate(trials, start=1):
@@ -49,9 +63,24 @@ def remedy(estimator: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
         ):
             return _passing(cost + (not unforced), changes)
     if spec.out_grid is not None:
-        return _passing(3, to_auto)
+        return Remedy(
+            3, f"{_passing(3, to_auto).words} {_COSTS_INVERSE if spec.method.inverts_exactly else ''}".strip()
+        )
+    angles = np.unique(estimator.angles)
+    growth = math.prod(Whole.holding(spec.grid, angles[:: 1 + angles.size // 32].tolist()).whole[2:4]) / math.prod(
+        spec.grid.shape
+    )
+    if growth <= _MOST_GROWTH:
+        words = _passing(3, to_auto | {"out_grid": "whole"}).words
+        return Remedy(
+            3,
+            f"{words} That gives the true values on a larger grid, and an exact inverse. In its place, antialias=True "
+            "keeps this grid, but loses what leaves the window and with it the exact inverse.",
+        )
     words = _passing(3, to_auto | {"antialias": True}).words
-    return Remedy(3, f"{words} That gives the true values within the window, and loses what leaves it.")
+    return Remedy(
+        4, f"{words} That gives the true values within the window, and loses what leaves it. {_COSTS_INVERSE}"
+    )
 
 
 def _spelled(changes: dict[str, Any]) -> str:
@@ -69,6 +98,6 @@ def _enlarging(grid: Grid) -> Remedy:
     upsample = math.ceil(max(radius / axis.band for axis in axes))
     pad = math.ceil(max(2 * radius / axis.length for axis in axes))
     if upsample * pad > 40:
-        return Remedy(4, "At this scale, a grid that holds it would be too large.")
+        return Remedy(9, "No option can correct that: at this scale, a grid that holds it would be too large.")
     call = f"xg.resample(field, upsample={upsample}, pad={pad})"
     return Remedy(3, f"Enlarge the field first with {call}, along the same dims, and keep the scale.")

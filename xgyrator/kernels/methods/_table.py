@@ -1,5 +1,6 @@
 """The table of methods, and the check that a request suits the one it names."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any, Literal
@@ -21,6 +22,7 @@ from xgyrator.kernels.methods._direct import Direct
 from xgyrator.kernels.methods._frft import FRACTIONAL
 from xgyrator.kernels.methods._lcc import Lcc
 from xgyrator.kernels.methods._method import ROUTES, Method, Spec
+from xgyrator.kernels.methods._whole import Whole
 
 MethodName = Literal["auto", "ccc", "dft", "lcc", "dhgf", "direct"]
 Precision = TypeAliasType("Precision", Literal["complex64", "complex128"] | DTypeLike)
@@ -29,13 +31,15 @@ METHODS = {kind.label: kind for kind in _GYRATORS}
 #: Every transform that a record may name.
 TRANSFORMS = METHODS | {kind.label: kind for kind in FRACTIONAL.values()}
 #: Every method's options, with their defaults. At its default, any method accepts an option.
-DEFAULTS = {option.name: option.default for kind in TRANSFORMS.values() for option in fields(kind)}
+DEFAULTS = {option.name: option.default for kind in TRANSFORMS.values() for option in fields(kind)} | {"whole": None}
 
 
 def choose(name: Any, options: Mapping[str, Any], table: Mapping[str, type[Method]] = METHODS) -> Method:
     """The method of that name, with these options."""
     _require_choice("method", name, table)
     _require_choice("route", options.get("route", "auto"), ROUTES)
+    if options.get("whole"):
+        return Whole(tuple(options["whole"]))
     given = changed({key: bool(value) if DEFAULTS[key] is False else value for key, value in options.items()})
     for key, value in given.items():
         _require(table[name], spelled(key, value), lambda kind, key=key: hasattr(kind, key))  # type: ignore[misc]
@@ -53,6 +57,19 @@ def changed(options: Mapping[str, Any]) -> dict[str, Any]:
 def spelled(key: str, value: Any) -> str:
     """An argument as a caller writes it."""
     return f'{key}="{value}"' if isinstance(value, str) else f"{key}={value}"
+
+
+def whole(method: Method, grid: Grid, angles: np.ndarray) -> tuple[Method, Grid]:
+    """The method and the grid for out_grid="whole"."""
+    _require(type(method), 'out_grid="whole"', lambda kind: kind is Auto)
+    chosen = Whole.holding(grid, np.unique(angles).tolist())
+    out = chosen.grid_for(grid)
+    require_memory(
+        2 * 8 * math.prod(out.shape),
+        f"The whole transform of this grid has {out.y.size}×{out.x.size} samples, and",
+        "Pass antialias=True, or the part that you need as out_grid=.",
+    )
+    return chosen, out
 
 
 def specify(method: Method, alpha: float, grid: Grid, dtype: str, out_grid: Grid | None = None) -> Spec:

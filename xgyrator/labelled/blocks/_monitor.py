@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from xgyrator.kernels.accuracy._estimate import ErrorEstimator, default_tolerance, rounding
+from xgyrator.kernels.accuracy._estimate import ErrorEstimator, rounding
 from xgyrator.kernels.accuracy._remedy import Remedy, remedy
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
+from xgyrator.kernels.methods._whole import Whole
 from xgyrator.labelled.blocks._report import Report, WorstFrame
+from xgyrator.labelled.coordinates._geometry import Geometry
 
 _UNCROPPED = Remedy(
-    5, 'To get the field back, transform it without out_grid= and antialias=, and with method="auto" or "dft".'
+    5, 'To get the field back, make the result with xg.gyrator(..., out_grid="whole") and the default method.'
 )
 _ZOOMED = (
     "This result covers only a part of the plane, or covers it coarsely, and it is not known what it missed. "
@@ -27,14 +29,21 @@ class ErrorMonitor:
     is_inverse: bool = False
     #: What the forward transform is known to have lost.
     lost: float | None = None
+    #: Whether the user has chosen the scale, so that advice must leave it alone.
+    has_scale: bool = True
+    #: What to say before the remedy, if the function that was called does not take its options.
+    detour: str = ""
 
     @classmethod
-    def of(cls, spec: Spec, tolerance: Any, *, inverse: bool, lost: float | None = None) -> "ErrorMonitor | None":
+    def of(
+        cls, spec: Spec, geometry: Geometry, tolerance: Any, *, inverse: bool, lost: float | None = None
+    ) -> "ErrorMonitor | None":
         if tolerance is None or (inverse and spec.method.inverts_exactly):
             return None
         if tolerance == "auto":
-            tolerance = default_tolerance(spec.result_grid if inverse else spec.grid)
-        return cls(float(tolerance), inverse, lost)
+            # Pictures are mostly transformed for the sake of the exact inverse, and not of true values.
+            tolerance = 0.3 if geometry.is_picture else 0.02
+        return cls(float(tolerance), inverse, lost, geometry.has_scale)
 
     def report(
         self, spec: Spec, estimator: ErrorEstimator, name: Callable[[int], str], results: np.ndarray | None
@@ -56,7 +65,7 @@ class ErrorMonitor:
         elif error < 2 * rounding(spec.dtype):
             cause, fix = "That is the rounding error.", Remedy(0, 'It is smallest with dtype="complex128".')
         else:
-            cause, fix = _cause(spec), remedy(estimator, spec, worst)
+            cause, fix = _cause(spec, self.has_scale) + self.detour, remedy(estimator, spec, worst)
         return Report(worst=WorstFrame(error, self.tolerance, name(worst), cause, fix), lost=lost)
 
     def _lost(self, estimator: ErrorEstimator) -> np.ndarray | float:
@@ -74,12 +83,14 @@ def _is_zoom(backwards: Spec) -> bool:
     )
 
 
-def _cause(spec: Spec) -> str:
+def _cause(spec: Spec, has_scale: bool) -> str:
     if not spec.grid.is_even:
         if spec.method.is_forced:
             return "A sum over uneven samples is far from the integral."
         return "The uneven samples are too far apart for the field's detail."
-    if not 1 / 4 < (q := spec.grid.coarseness) < 4:
+    if isinstance(spec.method, Whole):
+        return "The field has detail as fine as its pixels, which does not settle its values between them."
+    if not has_scale and not 1 / 4 < (q := spec.grid.coarseness) < 4:
         return f"It is aliased. {describe_scale(q)}"
     if isinstance(spec.method, IntegralMethod):
         return "Aliased copies of it reach into the window."

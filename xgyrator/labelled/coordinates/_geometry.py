@@ -10,7 +10,7 @@ import numpy as np
 from xgyrator import _units
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.labelled.coordinates._ruler import Ruler
+from xgyrator.labelled.coordinates._ruler import Ruler, measure
 
 #: Stands for y in a transform along one dim.
 _SINGLE_ROW = Axis(1, 1.0, 0.0)
@@ -33,6 +33,14 @@ class Geometry:
     rulers: tuple[Ruler, ...]
     scale: float
     centers: tuple[float, ...]
+    #: False if the scale is 1 only because nothing said otherwise.
+    has_scale: bool = True
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether it has no unit and lies on the natural grid, as a field without coordinates does."""
+        grid = self.grid()
+        return not any(ruler.unit for ruler in self.rulers) and grid.is_even and abs(grid.coarseness - 1) < 1e-5
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -47,6 +55,13 @@ class Geometry:
         """The dimensionless grid of its own rulers, or of others in the same units."""
         axes = map(Ruler.axis, rulers or self.rulers, self.centers, self.scales)
         return Grid(*[_SINGLE_ROW, *axes][-2:])
+
+    def rulers_for(self, grid: Grid) -> tuple[Ruler, ...]:
+        """The inverse of `grid`. They run in the directions of its own rulers."""
+        return tuple(
+            measure(ruler.dim, (center + scale * axis.points)[:: -1 if ruler.is_descending else 1], ruler.unit)
+            for ruler, axis, center, scale in zip(self.rulers, grid, self.centers, self.scales, strict=True)
+        )
 
     def entry(self) -> dict[str, Any]:
         """Its part of a record."""
@@ -92,7 +107,7 @@ def resolve(
         raise GyratorError("\n".join(problems + warnings))
     if warnings:
         _warn(" ".join(warnings))
-    return Geometry(rulers, value, centers)
+    return Geometry(rulers, value, centers, scale is not None or value != 1 or any(ruler.unit for ruler in rulers))
 
 
 def _scale(rulers: Sequence[Ruler], scale: Any, recalled: Recalled) -> float:

@@ -7,6 +7,8 @@ from typing import Any
 from xgyrator.errors import GyratorError
 
 KEY = "xgyrator"
+#: A field of quaternions keeps its record within this attribute.
+QUATERNION_KEY = "xgyrator_quaternion"
 FORMAT = 1
 #: How many transforms in a row can be undone. Without a bound, long iterations would slow down.
 DEPTH = 32
@@ -19,6 +21,13 @@ def read(attrs: Mapping) -> Record:
     if KEY not in attrs:
         return {}
     return parse(attrs[KEY], f'The record in attrs["{KEY}"]', "Delete that attribute to use the field without it.")
+
+
+def read_within(attrs: Mapping) -> Record:
+    """The record, also that of a field of quaternions."""
+    if QUATERNION_KEY in attrs:
+        attrs = parse(attrs[QUATERNION_KEY], f'The attribute "{QUATERNION_KEY}"', "Delete it.")["attrs"]
+    return read(attrs)
 
 
 def parse(text: Any, what: str, fix: str, newest: int = FORMAT) -> Record:
