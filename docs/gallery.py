@@ -31,6 +31,7 @@ NAMES = [
     "sampling",
     "watermarking",
     "encryption",
+    "colour_cipher",
 ]
 
 

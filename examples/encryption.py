@@ -12,12 +12,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 from skimage import data
 
-from xgyrator.encryption import Key, decrypt, encrypt
+from xgyrator.encryption import Key, decrypt, encrypt, statistics
 
 rng, image = np.random.default_rng(0), data.camera()[::3, ::3]
 keys = {"phase": Key.generate(np.deg2rad([40, 70]), seed=1), "chaos": Key.generate(np.deg2rad(40), seed=1)}
 ciphers = {name: encrypt(image, key) for name, key in keys.items()}
 print("Restored exactly:", all(np.array_equal(decrypt(ciphers[name], keys[name]).round(), image) for name in keys))
+changed = image.copy()
+changed[80, 80] ^= 1
+for name, key in keys.items():
+    figures = statistics(ciphers[name], encrypt(changed, key))
+    print(f"{name}: entropy {figures.entropy:.2f}. For one pixel: NPCR {figures.npcr:.2f}%, UACI {figures.uaci:.3f}%")
 
 
 def correlation(a, b):
@@ -33,13 +38,12 @@ figure, axes = plt.subplots(3, 4, figsize=(12, 8.6), layout="constrained")
 for (picture, histogram, neighbours, _), name, values in zip(
     axes, ("image", "cipher"), (image, abs(ciphers["phase"].values)), strict=False
 ):
-    pairs = [(values[:, 1:], values[:, :-1]), (values[1:], values[:-1]), (values[1:, 1:], values[:-1, :-1])]
-    figures = [correlation(*pair) for pair in pairs]
+    figures = statistics(values).correlation.values
     print(f"Correlation of the {name}'s neighbours across, down and diagonally:", np.round(figures, 3))
     show(picture, values, name)
     histogram.hist(values.ravel(), 64)
     histogram.set(title=f"histogram of the {name}", xlabel="modulus", yticks=[])
-    neighbours.plot(*(side.ravel()[::23] for side in pairs[0]), ".", markersize=2)
+    neighbours.plot(*(side.ravel()[::23] for side in (values[:, 1:], values[:, :-1])), ".", markersize=2)
     neighbours.set(title=f"neighbours: r = {figures[0]:.3f}", xlabel="a pixel", ylabel="the next one")
 
 

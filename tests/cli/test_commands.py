@@ -87,7 +87,7 @@ def test_a_terminal_gets_a_bar(here):
     ("command", "message"),
     [
         ("transform in.zarr new.zarr --alpha 45 --scale 10", "45deg"),
-        ("transform in.zarr new.zarr --alpha nan --scale 10", "no angle"),
+        ("transform in.zarr new.zarr --alpha nan --scale 10", "not an angle"),
         ("transform in.zarr new.zarr --alpha 0:15:180deg --scale 10", "START:STOP:STEP"),
         ("transform in.zarr new.zarr --alpha 1", "--scale natural"),
         ("transform in.zarr new.zarr --alpha 1 --scale 10mrad", "does not fit"),
@@ -117,7 +117,7 @@ def test_bad_input_is_explained_and_changes_no_file(cli, here, command, message)
         write(content, f"{name}.zarr")
     (here / "old.nc").write_text("old")
     before = snapshot(here)
-    assert message in cli(command, code=2 if message in ("45deg", "no angle", "START:STOP:STEP") else 1)
+    assert message in cli(command, code=2 if message in ("45deg", "not an angle", "START:STOP:STEP") else 1)
     assert snapshot(here) == before
 
 

@@ -120,7 +120,7 @@ def test_key_files(here):
         (lambda: encrypt(IMAGE, KEY, region=129), "larger than the image"),
         (lambda: encrypt(IMAGE, KEY, region=0), "above zero"),
         (lambda: encrypt(IMAGE, "secret"), "Key.generate"),
-        (lambda: decrypt(xr.DataArray(IMAGE), KEY), "no cipher"),
+        (lambda: decrypt(xr.DataArray(IMAGE), KEY), "not a cipher"),
         (lambda: decrypt(encrypt(IMAGE, KEY)[:100], KEY), "not whole"),
         (lambda: decrypt(encrypt(IMAGE, KEY), Key.generate([1, 2])), "scheme"),
         (lambda: Key.generate(1.0, bits=64), "2 to 32"),

@@ -115,5 +115,16 @@ def test_a_strength_that_loses_the_mark_or_wrecks_the_host_is_told():
     host, logo = data.camera()[::2, ::2], data.coins()[40:168:2, 20:148:2]
     with pytest.raises(xg.GyratorError, match="marks are lost"):
         xg.watermark.embed(host, logo > 120, 0.7, real=True, strength=0.15)
-    with pytest.warns(xg.GyratorWarning, match="wrecks"):
+    with pytest.warns(xg.GyratorWarning, match="ruins"):
         xg.watermark.embed(host / 255, logo, 0.7, strength=0.15)
+
+
+@pytest.mark.parametrize("top", [255, 65535])
+def test_a_picture_that_was_rescaled_to_the_unit_range(top):
+    rng = np.random.default_rng(0)
+    host, mark = rng.integers(top // 8, top - top // 8, (128, 128)), rng.integers(0, top + 1, (32, 32))
+    marked, key = xg.watermark.embed(host, mark, 0.7)
+    assert xg.watermark.detect(marked / top, key, [mark])[0] == pytest.approx(1)
+    np.testing.assert_allclose(xg.watermark.extract(marked / top, key)[0], mark, atol=1e-6)
+    np.testing.assert_allclose(xg.watermark.remove(marked / top, key, mark), host / top, atol=1e-9)
+    assert xg.watermark.detect(host / top, key, [mark])[0] == 0

@@ -3,10 +3,13 @@
 from typing import Any
 
 import click
+import numpy as np
 
-from xgyrator.cli import _options
+from xgyrator import encryption
+from xgyrator.cli import _options, _tables
 from xgyrator.encryption import _files as encryption_files
 from xgyrator.encryption import _key as encryption_key
+from xgyrator.io._pictures import open_picture
 from xgyrator.watermark import _files as watermark_files
 from xgyrator.watermark import _marks
 
@@ -116,7 +119,7 @@ def decrypt(**options: Any) -> None:
     """Decrypt a cipher image (a research scheme).
 
     This is a research scheme, and no substitute for real cryptography. A wrong key gives noise. TARGET
-    ends in .png, .zarr, .nc or .mat.
+    ends in .png, .tif, .zarr, .nc or .mat.
 
     \b
     Example:
@@ -126,4 +129,39 @@ def decrypt(**options: Any) -> None:
     click.echo(f"Wrote {options['target']}")
 
 
-COMMANDS = (watermark, encrypt, decrypt)
+@click.command()
+@click.argument("image")
+@click.argument("other", required=False)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+@_options.opening
+def statistics(image: str, other: str | None, as_json: bool, **options: Any) -> None:
+    """Print a picture's entropy and the correlation of its neighbouring pixels.
+
+    With a second picture, it adds their PSNR, NPCR and UACI. Of a complex cipher, the modulus counts.
+
+    \b
+    Examples:
+      xgyrator statistics cipher.nc
+      xgyrator statistics photo.png photo-again.png
+    """
+    opening = _options.take_opening(options)
+    pictures = [open_picture(path, **opening) for path in (image, other) if path is not None]
+    found = encryption.statistics(*pictures, dims=options["dims"]).compute()
+    if as_json:
+        _tables.print_json(found)
+        return
+    for index in np.ndindex(found["entropy"].shape):
+        one = found.isel(dict(zip(found["entropy"].dims, index, strict=True)))
+        click.echo(_tables.title(found["entropy"], index) or image)
+        click.echo(f"  {'entropy':<14} {float(one['entropy']):.4f} bits")
+        along = zip(one["direction"].values, one["correlation"].values, strict=True)
+        click.echo(f"  {'correlation':<14} {', '.join(f'{value:+.4f} {name}' for name, value in along)}")
+        if other is not None:
+            click.echo(f"  {'psnr':<14} {float(one['psnr']):.2f} dB")
+            for name in ("npcr", "uaci"):
+                click.echo(
+                    f"  {name:<14} {float(one[name]):.3f}% (random pictures: {float(one[f'{name}_expected']):.3f}%)"
+                )
+
+
+COMMANDS = (watermark, encrypt, decrypt, statistics)

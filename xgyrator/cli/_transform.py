@@ -61,9 +61,12 @@ def transform(source: str, target: str, **options: Any) -> None:
 def inverse(source: str, target: str, **options: Any) -> None:
     """Undo a stored transform, from its record.
 
+    TARGET may also end in .png or .tif, and then gets the real part as a picture.
+
     \b
-    Example:
+    Examples:
       xgyrator inverse out.zarr back.zarr
+      xgyrator inverse out.zarr back.png
     """
     start_job(source, target, _stores.inverse, **options)
 

@@ -2,5 +2,7 @@
 
 from xgyrator.encryption._cipher import decrypt, encrypt
 from xgyrator.encryption._key import Key
+from xgyrator.encryption._parts import arnold, phase_mask
+from xgyrator.encryption._statistics import statistics
 
-__all__ = ["Key", "decrypt", "encrypt"]
+__all__ = ["Key", "arnold", "decrypt", "encrypt", "phase_mask", "statistics"]

@@ -32,6 +32,10 @@ class BitPlaneCipher:
         # Half-sized remainders leave a margin on both sides, so that rounding never changes a level.
         return self._join(cipher, 0.25 + (0.25 + remainder / 2 + self._mask) % 1 / 2)
 
+    def could_have_made(self, coefficients: np.ndarray) -> bool:
+        """`encipher` leaves every remainder in the middle half of its level."""
+        return bool((np.abs(self._split(coefficients)[1] - 0.5) < 0.3).all())
+
     def decipher(self, coefficients: np.ndarray) -> np.ndarray:
         cipher, masked = self._split(coefficients)
         chained = cipher ^ self._pad

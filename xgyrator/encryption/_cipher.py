@@ -11,7 +11,7 @@ import xarray as xr
 from xgyrator.encryption import _chaos
 from xgyrator.encryption._bit_planes import BitPlaneCipher
 from xgyrator.encryption._key import Key
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.labelled._frames import Image
 from xgyrator.labelled._types import Dims, Field
 from xgyrator.labelled.record import _record
@@ -85,13 +85,14 @@ def encrypt(
     return cipher
 
 
-def decrypt(cipher: xr.DataArray, key: Key) -> xr.DataArray:
+def decrypt(cipher: Field, key: Key) -> xr.DataArray:
     """The image, in floating point, and real if it was. A wrong key gives noise, not an error.
 
     Parameters
     ----------
     cipher
-        From `encrypt`, also after it was saved and opened.
+        From `encrypt`, also after it was saved and opened. Its bare values serve too, unless it was made with
+        `region`. The result is then real if its imaginary part is no more than noise.
     key
         The one that it was encrypted with.
 
@@ -117,7 +118,10 @@ def decrypt(cipher: xr.DataArray, key: Key) -> xr.DataArray:
     True
     """
     _require_key(key)
+    if "cipher" not in _record.read(getattr(cipher, "attrs", {})) and np.iscomplexobj(cipher):
+        return _decrypt_bare(Image.of(cipher), key)
     header = header_of(cipher)
+    assert isinstance(cipher, xr.DataArray)
     image = Image.of(cipher, header["dims"])
     if header["scheme"] != key.scheme:
         raise GyratorError(
@@ -129,9 +133,7 @@ def decrypt(cipher: xr.DataArray, key: Key) -> xr.DataArray:
             "Decrypt it as it was made, and crop afterwards."
         )
     if key.scheme == "phase":
-        values = image.values
-        for angle, mask in reversed(_stages(key, values.shape[-2:])):
-            values = to_domain(values, -angle, key.domain, "dhgf") * mask.conj()
+        values = _unmasked(image.values, key)
     else:
         stack = dict(zip(image.dims[:-2], image.values.shape, strict=False))
         bounds = cipher[_RANGE].variable.set_dims(stack).values[..., None]
@@ -141,6 +143,35 @@ def decrypt(cipher: xr.DataArray, key: Key) -> xr.DataArray:
     return image.labelled(values if header["dtype"].startswith("complex") else values.real).drop_vars(
         _RANGE, errors="ignore"
     )
+
+
+def _unmasked(values: np.ndarray, key: Key) -> np.ndarray:
+    for angle, mask in reversed(_stages(key, values.shape[-2:])):
+        values = to_domain(values, -angle, key.domain, "dhgf") * mask.conj()
+    return values
+
+
+def _decrypt_bare(image: Image, key: Key) -> xr.DataArray:
+    """For a cipher that has lost its record, as it does on its way through NumPy."""
+
+    def decipher(coder: BitPlaneCipher, rows: np.ndarray) -> np.ndarray:
+        # Enciphered coefficients fill their range evenly, so the largest tells it.
+        bounds = 2.0 ** np.frexp(np.abs(rows.view(float)).max(axis=-1, keepdims=True))[1]
+        if not coder.could_have_made(rows / bounds):
+            _warn(
+                "These values are not a whole cipher of this key, so the result is noise. If it was made with region=, "
+                "pass what encrypt returned, or what xg.save_field stored of it."
+            )
+        return coder.decipher(rows / bounds) * bounds
+
+    is_phase, sides = key.scheme == "phase", image.values.shape[-2:]
+    values = _unmasked(image.values, key) if is_phase else _in_domain(image.values, key, sides, decipher)
+    # What damage to a real picture's cipher adds is white noise, and no stronger than it is in the real part.
+    imaginary = values.imag
+    power, real_power = np.sum(imaginary**2), np.sum(values.real**2)
+    is_white = abs(np.sum(imaginary[..., 1:] * imaginary[..., :-1])) < 0.2 * power
+    is_real = power < 1e-10 * real_power or (is_white and power < 0.8 * real_power)
+    return image.labelled(values.real if is_real else values).drop_vars(_RANGE, errors="ignore")
 
 
 def header_of(cipher: Any) -> dict[str, Any]:

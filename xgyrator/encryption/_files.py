@@ -8,10 +8,13 @@ from xgyrator.encryption import _cipher
 from xgyrator.encryption._key import Key
 from xgyrator.errors import GyratorError
 from xgyrator.io._outputs import check_targets, require_new_key, save_image
+from xgyrator.io._pictures import open_picture
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field
+from xgyrator.io.formats._table import is_picture_file
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import holds
+from xgyrator.labelled.record import _record
 
 
 def encrypt(
@@ -34,7 +37,7 @@ def encrypt(
     check_targets([target], [source, key], overwrite, png=False)
     if holds(Place.of(source), Place.of(key)):
         raise GyratorError(f"The key {key} would replace the source, or lie within it. Choose another name.")
-    cipher = _cipher.encrypt(open_field(source, **opening), secret, **options)
+    cipher = _cipher.encrypt(open_picture(source, **opening), secret, **options)
     if new_key is not None:
         secret.save(key, overwrite=overwrite_key)
     save_field(cipher, target, overwrite=overwrite)
@@ -45,7 +48,8 @@ def decrypt(source: str, target: str, key: str, overwrite: bool) -> None:
     check_targets([target], [source, key], overwrite)
     cipher = open_field(source)
     image = _cipher.decrypt(cipher, Key.load(key))
-    dtype = np.dtype(_cipher.header_of(cipher)["dtype"])
+    header = _record.read(cipher.attrs).get("cipher")
+    dtype = np.dtype(header["dtype"] if header else "uint8" if is_picture_file(Place.of(target)) else image.dtype)
     if dtype.kind in "iu":
         image = image.round().clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
     save_image(image, target, dtype, overwrite)

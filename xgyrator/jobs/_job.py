@@ -48,6 +48,8 @@ class JobRequest:
     progress: Progress
     opening: Opening
     dims: Any = None
+    #: Whether the target may be a PNG or a TIFF.
+    gives_pictures: bool = False
     overwrite: bool = False
     workers: int | None = None
     scheduler: Any = None
@@ -62,7 +64,9 @@ class Job:
         self._threads, self._memory = count_workers(request.workers), parse_bytes(request.memory)
         source, target = (uncached(one) if isinstance(one, str) else one for one in (request.source, request.target))
         self._target = Place.of(target, request.opening.storage_options)
-        self._is_file = _table.is_single_file(self._target)
+        self._is_file = (request.gives_pictures and _table.is_picture_file(self._target)) or _table.is_single_file(
+            self._target
+        )
         sources, carried = open_sources(source, request.opening, request.dims)
         self._source = sources[0]
         _target.require_apart(self._source, self._target)

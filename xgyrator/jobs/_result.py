@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import xarray as xr
 
+from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.io._datasets import open_dataset
+from xgyrator.io._outputs import as_shown, save_image
 from xgyrator.io._source import open_field
 from xgyrator.io.formats import _netcdf, _table
 from xgyrator.io.stores._disk import require_new_file, whole_file
@@ -58,9 +60,16 @@ class Result:
 
     def require_file(self, file: Place, overwrite: bool) -> None:
         require_new_file(file.path, overwrite)
-        if self._is_field:
+        if self._is_field and _table.is_picture_file(file):
+            field = self.dataset[self.name]
+            if file.suffix == ".png" and field.ndim - (field.sizes.get("channel", 5) <= 4) > 2:
+                raise GyratorError(
+                    f"{file} can hold one picture, and these are {dict(field.sizes)}. End the name in .tif."
+                )
+            require_memory(4 * field.nbytes, f"Writing {file}", "End the name in .zarr.")
+        elif self._is_field:
             _table.require_writable(self.dataset[self.name], file)
-        elif _table.WRITERS[file.suffix] is _netcdf.write:
+        elif _table.WRITERS.get(file.suffix) is _netcdf.write:
             _netcdf.require_writer()
         else:
             raise GyratorError(
@@ -68,5 +77,9 @@ class Result:
             )
 
     def write_file(self, store: Place, file: Place) -> None:
+        if _table.is_picture_file(file):
+            picture = as_shown(open_field(store.name), file.suffix)
+            save_image(picture, file.name, picture.dtype, overwrite=True)
+            return
         with whole_file(file.path) as partial:
             _table.WRITERS[file.suffix](self.opened(store), partial)  # type: ignore[arg-type]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Unpack
 
 import xarray as xr
+from typing_extensions import TypeAliasType
 
 from xgyrator._progress import Progress
 from xgyrator._units import Length
@@ -27,6 +28,7 @@ from xgyrator.transforms._propagate import PropagateOptions, prepare_propagation
 
 _JOB_OPTIONS = ("overwrite", "workers", "scheduler", "memory")
 
+Stored = TypeAliasType("Stored", xr.DataArray | xr.Dataset)
 Prepare = Callable[[Source, bool], Stream]
 Kind = Callable[[dict[str, Any]], Prepare]
 
@@ -35,7 +37,9 @@ def run_job(source: PathLike, target: PathLike, command: str, progress: Progress
     """Run a job. The options that are not the job's own, or for opening, go to its kind of operation."""
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
     opening, dims = take(Opening, options), options.get("dims")
-    job = Job(JobRequest(source, target, kind(options), command, progress, opening, dims, **own))
+    job = Job(
+        JobRequest(source, target, kind(options), command, progress, opening, dims, kind in (inverse, mapping), **own)
+    )
     job.run()
     return job
 
@@ -92,7 +96,7 @@ def transform_store(
     scheduler: Scheduler | None = None,
     memory: str | int | None = None,
     **options: Unpack[TransformOptions],
-) -> xr.DataArray | xr.Dataset:
+) -> Stored:
     """Transform a stored stack of any size in bounded memory, and return the result, opened lazily.
 
     An interrupted job leaves a zarr store that is marked as unfinished, and the same call finishes it. It also
@@ -159,13 +163,13 @@ def inverse_store(
     scheduler: Scheduler | None = None,
     memory: str | int | None = None,
     **options: Unpack[UndoOptions],
-) -> xr.DataArray | xr.Dataset:
+) -> Stored:
     """Undo a stored transform as a job, and return the result, opened lazily.
 
     Parameters
     ----------
     source, target, variable, overwrite, progress, scheduler, memory
-        As for `xg.transform_store`.
+        As for `xg.transform_store`. The target may also end in .png or .tif, and then gets the real part.
     **options
         Those of `xg.igyrator`.
 
@@ -209,7 +213,7 @@ def propagate_store(
     scheduler: Scheduler | None = None,
     memory: str | int | None = None,
     **options: Unpack[PropagateStoreOptions],
-) -> xr.DataArray | xr.Dataset:
+) -> Stored:
     """Send a stored stack through an optical system as a job, and return the result, opened lazily.
 
     Parameters
@@ -265,7 +269,7 @@ def map_store(
     workers: int | None = None,
     dims: Dims | None = None,
     **options: Unpack[OpenOptions],
-) -> xr.DataArray | xr.Dataset:
+) -> Stored:
     """Run your own function over a stored stack as a job, and return the result, opened lazily.
 
     The job has every promise of `xg.transform_store`. Resuming computes a few finished blocks again, and is refused if

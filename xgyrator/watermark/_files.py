@@ -7,7 +7,8 @@ import numpy as np
 
 from xgyrator.errors import GyratorError
 from xgyrator.io._outputs import check_targets, for_png, require_new_key, save_image
-from xgyrator.io._source import open_field
+from xgyrator.io._pictures import open_picture
+from xgyrator.io.formats._table import is_picture_file
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import holds
 from xgyrator.watermark import _embed, _find
@@ -30,10 +31,10 @@ def embed(
     check_targets([target], [host, *marks, key], overwrite)
     if any(holds(Place.of(path), Place.of(key)) for path in (host, *marks)):
         raise GyratorError(f"The key {key} would replace an input. Choose another name.")
-    image = open_field(host, **opening).compute()
-    is_png = Place.of(target).suffix == ".png"
+    image = open_picture(host, **opening).compute()
+    is_png = is_picture_file(Place.of(target))
     options["real"] = options["real"] or is_png
-    marked, secret = _embed.embed(image, [open_field(mark).values for mark in marks], **options)
+    marked, secret = _embed.embed(image, [open_picture(mark, is_grey=True).values for mark in marks], **options)
     if is_png:
         for_png(marked, image.dtype, target)
     # The key goes first: an image without its key would be of no use.
@@ -46,10 +47,10 @@ def embed(
 
 def extract(image: str, target: str, key: str, opening: dict, overwrite: bool, dims: Any) -> list[str]:
     """Returns the files written. Two marks give two PNGs, each averaged over the frames and channels."""
-    marks = _find.extract(open_field(image, **opening), Key.load(key), dims=dims)
+    marks = _find.extract(open_picture(image, **opening), Key.load(key), dims=dims)
     path = Place.of(target).path
     results = {target: marks}
-    if path.suffix.lower() == ".png":
+    if is_picture_file(Place.of(target)):
         names = [target] if len(marks) == 1 else [str(path.with_stem(f"{path.stem}-{i}")) for i in (1, 2)]
         results = dict(zip(names, marks.mean(marks.dims[1:-2]), strict=True))
     check_targets(list(results), [image, key], overwrite)
@@ -63,9 +64,9 @@ def detect(image: str, key: str, candidates: Sequence[str], opening: dict, dims:
 
     def marks(candidate: str) -> np.ndarray | list[np.ndarray]:
         if "," in candidate and not Place.of(candidate).path.exists():
-            return [open_field(name).values for name in candidate.split(",")]
-        return open_field(candidate).values
+            return [open_picture(name, is_grey=True).values for name in candidate.split(",")]
+        return open_picture(candidate, is_grey=True).values
 
     secret = Key.load(key)
-    responses = _find.detect(open_field(image, **opening), secret, map(marks, candidates), dims=dims)
+    responses = _find.detect(open_picture(image, **opening), secret, map(marks, candidates), dims=dims)
     return responses.values.reshape(len(candidates), -1).mean(axis=1).tolist()

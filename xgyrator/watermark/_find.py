@@ -96,7 +96,7 @@ def remove(image: Field, key: Key, marks: Marks, *, dims: Dims | None = None) ->
         raise GyratorError(
             f"The key is for marks of shape {key.mark_shape}, not {marks.shape}. Pass those that were embedded."
         )
-    return found.labelled(found.values - change_of(key, marks))
+    return found.labelled(found.values - change_of(key, marks) / _gain(found, key))
 
 
 def detect(
@@ -152,7 +152,7 @@ def detect(
         )
     added = _added(found, key, domain or key.domain)
     # In an unmarked host only rounding is left, which must not be scaled up into a response.
-    added *= np.abs(added).max(axis=-1, keepdims=True) > 1e-9 * np.abs(found.values).max()
+    added *= np.abs(added).max(axis=-1, keepdims=True) > 1e-9 * _gain(found, key) * np.abs(found.values).max()
     responses = np.tensordot(
         standardised(np.reshape(sets, (len(sets), key.mark_shape[0], -1))),
         standardised(parts_of(added, key)),
@@ -174,7 +174,24 @@ def _checked_image(image: Any, key: Key, dims: Any) -> Image:
 
 
 def _added(image: Image, key: Key, domain: str) -> np.ndarray:
-    return at_positions(image.values, key, domain) - key.coefficients
+    return _gain(image, key) * at_positions(image.values, key, domain) - key.coefficients
+
+
+def _gain(image: Image, key: Key) -> float:
+    """What restores the host's range to a picture that was rescaled to [0, 1]. Otherwise 1.
+
+    The marked coefficients still hold the host's, which the key knows. So their share in them tells the scale.
+    """
+    power = np.vdot(key.coefficients, key.coefficients).real
+    if not power or not 0 < np.abs(image.values).max() < 4:
+        return 1.0
+    found = at_positions(image.values, key, key.domain)
+    share = np.vdot(key.coefficients, found).real / power
+    error = np.linalg.norm(found - share * key.coefficients) / np.sqrt(power * found.size)
+    # A blur lowers the share too, but leaves the marks' part of the error.
+    if 1 - share < 50 * error or share > 0.02:
+        return 1.0
+    return 255.0 if abs(share) + 3 * error > 1 / 4000 else 65535.0
 
 
 def _stack_coords(image: Image) -> dict:

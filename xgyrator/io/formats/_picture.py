@@ -107,6 +107,13 @@ def _values(image: Any) -> np.ndarray:
     return values.astype(np.uint8) if values.dtype == bool else values
 
 
-def write_png(values: np.ndarray, path: Path) -> None:
-    """Save uint8 or uint16 of shape (y, x) or (y, x, channel)."""
-    path.write_bytes(optional("imagecodecs", "Writing PNG").png_encode(np.ascontiguousarray(values)))
+def write(values: np.ndarray, suffix: str, has_channels: bool, path: Path) -> None:
+    """Save a PNG or a TIFF. Channels are the last axis, and only a TIFF holds a stack or floats."""
+    if suffix == ".png":
+        path.write_bytes(optional("imagecodecs", "Writing PNG").png_encode(np.ascontiguousarray(values)))
+        return
+    is_colour = has_channels and values.shape[-1] in (3, 4)
+    layout = {"photometric": "rgb" if is_colour else "minisblack"} | (
+        {"planarconfig": "contig"} if has_channels else {}
+    )
+    optional("tifffile", "Writing TIFF").imwrite(path, values, **layout)

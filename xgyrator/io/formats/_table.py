@@ -50,6 +50,11 @@ def reader_of(file: Place) -> Reader:
     return READERS[file.suffix]
 
 
+def is_picture_file(target: Place) -> bool:
+    """Whether a target's name asks for a picture, which holds real values and no record."""
+    return target.suffix in (".png", ".tif", ".tiff") and not target.is_url
+
+
 def is_single_file(target: Place) -> bool:
     """Whether a target's name asks for a single file. Any name of no other known format means zarr."""
     if target.suffix in READERS.keys() - WRITERS.keys() or target.suffix in (".zip", ".gif", ".pdf"):

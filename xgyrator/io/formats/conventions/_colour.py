@@ -20,6 +20,9 @@ def lookup_table(palette: np.ndarray) -> np.ndarray | None:
         return palette[:, 0]
     steps = np.abs(np.diff(palette.astype(float), axis=0)).sum(axis=1)
     is_smooth = len(palette) >= 16 and np.mean(steps > 0) > 0.5 and np.sort(steps)[:-2].sum() < _LONGEST_RAMP
+    # A photograph's sorted colours may lie as close together, but they zigzag.
+    coarse = np.abs(np.diff(palette[1:-1:3].astype(float), axis=0)).sum()
+    is_smooth = is_smooth and steps[1:-1].sum() < 1.5 * coarse
     return None if is_smooth else palette
 
 
