@@ -42,6 +42,7 @@ nav:
       - jobs.md
       - clusters.md
       - applications.md
+      - pictures.md
   - Gallery:
       - gallery.md
   - Reference:

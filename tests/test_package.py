@@ -16,14 +16,15 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 #: Names may be added here, and never removed.
 PUBLIC = {
     xg: "AliasingWarning GyratorError GyratorWarning Plan SamplingReport beam check_sampling encryption frft grid "
-    "gyrator igyrator inverse_store map_store modes open_field optics plan propagate propagate_store resample sampling "
-    "save_field transform_store watermark",
+    "gyrator igyrator inverse_store map_store modes open_field optics plan propagate propagate_store quaternion "
+    "resample sampling save_field transform_store watermark",
     xg.optics: "Cylinder Lens Matrix Rotation Space System three_lens_gyrator",
     xg.beam: "caustic measure prepare retrieve",
     xg.modes: "decompose hermite_gauss laguerre_gauss rotated_hermite_gauss",
     xg.sampling: "best_angle reconstruct",
     xg.watermark: "Key detect embed extract remove",
-    xg.encryption: "Key decrypt encrypt",
+    xg.encryption: "Key arnold decrypt encrypt phase_mask statistics",
+    xg.quaternion: "gyrator igyrator",
 }
 MEMBERS = {f"{module.__name__}.{name}": getattr(module, name) for module in PUBLIC for name in module.__all__}
 

@@ -1,11 +1,11 @@
 """`.xg` on DataArray, Dataset and DataTree. Importing xgyrator registers it."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, Unpack
+from typing import TYPE_CHECKING, Any, Generic, Unpack, cast
 
 import xarray as xr
 
-from xgyrator import beam
+from xgyrator import beam, quaternion
 from xgyrator._units import Length
 from xgyrator.beam._prepare import PrepareOptions
 from xgyrator.beam._retrieve import RetrieveOptions
@@ -17,12 +17,14 @@ from xgyrator.labelled._types import Angles, Dims, Labelled
 from xgyrator.labelled.coordinates._systems import Optics
 from xgyrator.plotting import _figures
 from xgyrator.plotting._panel import Kind, Origin, PlotOptions
+from xgyrator.quaternion._transform import QuaternionOptions
 from xgyrator.transforms._gyrator import gyrator
 from xgyrator.transforms._inverse import igyrator
 from xgyrator.transforms._propagate import PropagateOptions, propagate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
 __all__: list[str] = []
@@ -49,6 +51,16 @@ class _Accessor(Generic[Labelled]):
     def propagate(self, system: Optics, wavelength: Length, **options: Unpack[PropagateOptions]) -> Labelled:
         """The same as `xg.propagate(field, system, wavelength, **options)`."""
         return propagate(self._field, system, wavelength, **options)
+
+    @forwards_keywords(quaternion.gyrator)
+    def quaternion_gyrator(self, alpha: Angles, **options: Unpack[QuaternionOptions]) -> Labelled:
+        """The same as `xg.quaternion.gyrator(picture, alpha, **options)`."""
+        return cast(Labelled, quaternion.gyrator(self._field, alpha, **options))
+
+    @forwards_keywords(quaternion.igyrator)
+    def quaternion_igyrator(self, **options: Unpack[InverseOptions]) -> Labelled:
+        """The same as `xg.quaternion.igyrator(field, **options)`."""
+        return quaternion.igyrator(self._field, **options)
 
     def measure(
         self,
@@ -83,6 +95,7 @@ class _Accessor(Generic[Labelled]):
         ax: "Axes | None" = None,
         origin: Origin | None = None,
         crop: bool = False,
+        cmap: "str | Colormap | None" = None,
     ) -> "Figure":
         """Draw the field with true aspect and physical axes, and return the matplotlib figure.
 
@@ -103,6 +116,8 @@ class _Accessor(Generic[Labelled]):
             its transform.
         crop
             Show only the part that holds the beam, which is the same in all panels.
+        cmap
+            A matplotlib colour map. By default a picture is grey, or one panel in its own colours.
 
         Returns
         -------
@@ -124,7 +139,7 @@ class _Accessor(Generic[Labelled]):
         >>> sweep = xg.modes.hermite_gauss(1, 0, xg.grid((64, 64))).xg.gyrator([0, 0.4, 0.8])
         >>> sweep.xg.plot("intensity", crop=True).savefig("sweep.png")
         """
-        return _figures.plot(self._one(), PlotOptions(kind, dims, origin, crop), ax, interactive=True)
+        return _figures.plot(self._one(), PlotOptions(kind, dims, origin, crop, cmap), ax, interactive=True)
 
     def save_plot(
         self,
@@ -134,6 +149,7 @@ class _Accessor(Generic[Labelled]):
         dims: Dims | None = None,
         origin: Origin | None = None,
         crop: bool = False,
+        cmap: "str | Colormap | None" = None,
         overwrite: bool = False,
     ) -> None:
         """Save what `plot` draws, or an animation of up to 200 frames. It needs no display.
@@ -142,7 +158,7 @@ class _Accessor(Generic[Labelled]):
         ----------
         path
             It ends in .png, .pdf, .svg or .jpg for panels, or in .gif for an animation.
-        kind, dims, origin, crop
+        kind, dims, origin, crop, cmap
             As for `plot`.
         overwrite
             Replace an existing file.
@@ -159,7 +175,7 @@ class _Accessor(Generic[Labelled]):
         >>> sweep.xg.save_plot("sweep.gif", "complex")
         """
         require_new_file(Path(path), overwrite)
-        _figures.save_plot(self._one(), Path(path), PlotOptions(kind, dims, origin, crop))
+        _figures.save_plot(self._one(), Path(path), PlotOptions(kind, dims, origin, crop, cmap))
 
     def _one(self) -> Any:
         """A Dataset of one variable stands for that."""

@@ -123,3 +123,31 @@ def test_a_fit_as_panels_and_as_a_gif(here):
         assert gif.n_frames == 4
     with pytest.raises(xg.GyratorError, match="overwrite"):
         fit.xg.save_plot("fit.gif")
+
+
+def test_a_grey_picture_stays_grey_and_colours_are_one_panel():
+    grey = xr.DataArray(np.full((8, 8), 100) + 100 * np.eye(8), dims=("y", "x"))
+    assert colour_at(grey.xg.plot(), 5, 1) == pytest.approx([128] * 3, abs=2)
+    assert np.ptp(colour_at(grey.xg.plot(cmap="viridis"), 5, 1)) > 50
+    figure = xr.DataArray(np.tile(np.array([200, 30, 90], "u1"), (8, 8, 1)), dims=("y", "x", "channel")).xg.plot()
+    assert (len(figure.axes), list(colour_at(figure, 3, 3))) == (1, [200, 30, 90])
+    with pytest.raises(xg.GyratorError, match="no colour map"):
+        grey.xg.plot(cmap="grau")
+
+
+def test_a_spectrum_with_one_peak_is_not_black_and_names_its_angle():
+    ax = xg.gyrator(100 + 10 * noise((64, 64)).real, np.pi / 2).xg.plot().axes[0]
+    assert np.median(ax.images[0].norm(ax.images[0].get_array())) > 0.2
+    assert ax.get_title() == "α = 90°"
+
+
+def test_two_stack_dims_are_rows_and_columns():
+    panels = xr.DataArray(np.ones((2, 5, 4, 4)), dims=("t", "p", "y", "x")).xg.plot().axes
+    assert (panels[0].get_subplotspec().get_geometry()[:2], panels[6].get_title()) == ((2, 5), "t = 1, p = 1")
+
+
+def test_phase_and_complex_share_their_colours_and_blanks_are_white():
+    field = labelled(np.array([[np.exp(2j), 0], [np.nan, 1]]), [0, 1], [0, 1])
+    phase, both = field.xg.plot("phase"), field.xg.plot("complex")
+    assert colour_at(phase, 0, 0) == pytest.approx(colour_at(both, 0, 0), abs=2)
+    assert [colour_at(*at).min() for at in ((phase, 1, 0), (phase, 0, 1), (both, 0, 1))] == [255] * 3

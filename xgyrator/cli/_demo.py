@@ -72,5 +72,5 @@ def _draw(before: xr.DataArray, after: xr.DataArray, path: Path) -> None:
         ):
             _panel.draw(ax, frame, title, _panel.PlotOptions("complex"), float(abs(frame).max()))
             ax.label_outer()
-    _panel.colorbar(axes.ravel(), after[0], "complex", 1.0)
+    _panel.colorbar(axes.ravel(), after[0], _panel.PlotOptions("complex"), 1.0)
     _saving.save(figure, path)

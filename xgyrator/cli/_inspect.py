@@ -105,6 +105,7 @@ def _record(record: dict[str, Any]) -> str:
     "--select", metavar="DIM=INDEX", callback=_options.parsed(_options.parse_selection), help="Such as z=3,c=0."
 )
 @click.option("--crop", is_flag=True, help="Show only the part that holds the beam.")
+@click.option("--cmap", metavar="NAME", help="A matplotlib colour map, such as gray or viridis.")
 @click.option("--origin", type=click.Choice(["lower", "upper"]), help="Whether y points up or down.")
 @_options.opening
 @_options.overwrite
@@ -126,7 +127,9 @@ def plot(source: str, image: Path, kind: str, select: dict | None, origin: str |
         field = field.isel(select)
     except (ValueError, IndexError) as error:
         raise GyratorError(f"--select does not fit the field, whose sizes are {dict(field.sizes)}.") from error
-    _figures.save_plot(field, image, _panel.PlotOptions(kind, options["dims"], origin, options["crop"]))
+    _figures.save_plot(
+        field, image, _panel.PlotOptions(kind, options["dims"], origin, options["crop"], options["cmap"])
+    )
     click.echo(f"Wrote {image}")
 
 

@@ -40,7 +40,7 @@ def _pairs(fit: xr.Dataset, options: PlotOptions, most: int) -> list[tuple[_Pane
         pairs.append(((seen, title if len(planes) > 1 else "measured", plain, peak), (model, caption, plain, peak)))
     for field, name, caption in _fields(fit):
         peak = peak_of(field) or 1
-        phase = (field, f"{name}: phase", replace(options, kind="complex"), peak)
+        phase = (field, f"{name}: phase", replace(options, kind="complex", cmap=None), peak)
         pairs.append(((abs(field) ** 2, f"{name}: {caption}", plain, peak**2), phase))
     return pairs
 
@@ -54,7 +54,7 @@ def _fields(fit: xr.Dataset) -> list[tuple[xr.DataArray, str, str]]:
 
 
 def _intensity_bar(axes: list[Any], panel: _Panel) -> None:
-    colorbar(axes, panel[0], panel[2].kind, 1.0).set_label("intensity ÷ the fitted peak")
+    colorbar(axes, panel[0], panel[2], 1.0).set_label("intensity ÷ the fitted peak")
 
 
 def panels(fit: xr.Dataset, options: PlotOptions, ax: Any, interactive: bool) -> Any:
@@ -70,7 +70,7 @@ def panels(fit: xr.Dataset, options: PlotOptions, ax: Any, interactive: bool) ->
         draw(axes[at], *panel)
     _layout.label_outer(axes)
     _intensity_bar([ax for (row, _), ax in axes.items() if row < bands], first)
-    colorbar([ax for (row, _), ax in axes.items() if row >= bands], fit["field"], "complex", 1.0)
+    colorbar([ax for (row, _), ax in axes.items() if row >= bands], fit["field"], PlotOptions("complex"), 1.0)
     shown, total = len(pairs) - len(_fields(fit)), fit.residual.size
     figure.suptitle("Measured frames above fitted ones" + f" ({shown} of {total})" * (shown < total))
     return figure

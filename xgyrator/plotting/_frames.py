@@ -11,19 +11,34 @@ import xarray as xr
 from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
+from xgyrator.labelled.record import _record
 
 
 class Frames:
     """Up to `most` frames spread evenly over a stack, read one at a time."""
 
-    def __init__(self, field: Any, dims: Any, most: int) -> None:
+    def __init__(
+        self, field: Any, dims: Any, most: int, *, joins_colours: bool = False, is_table: bool = False
+    ) -> None:
+        """If it `joins_colours`, a frame of a colour picture has them along a third axis."""
         self._field = _fields.as_field(field)
         self._dims = _fields.dims_of(self._field, dims)
-        self._stack = {dim: size for dim, size in self._field.sizes.items() if dim not in self._dims}
+        is_colour = joins_colours and self._field.sizes.get("channel") in (3, 4) and "channel" not in self._dims
+        self._kept = (*self._dims, *["channel"] * is_colour)
+        self._stack = {dim: size for dim, size in self._field.sizes.items() if dim not in self._kept}
         self.total = math.prod(self._stack.values())
         if not self.total:
             raise GyratorError("This stack has no frames to plot. Check the selection.")
-        self._chosen = np.linspace(0, self.total - 1, min(most, self.total)).round().astype(int)
+        self._chosen = _spread(self.total, most)
+        #: If two dims of the stack run down the rows and along the columns: how many columns there are.
+        self.columns: int | None = None
+        if is_table and len(sizes := [size for size in self._stack.values() if size > 1]) == 2:
+            # The longer one runs along the columns.
+            numbers = np.arange(self.total).reshape(sizes)
+            numbers = numbers.T if sizes[0] > sizes[1] else numbers
+            self.columns = min(numbers.shape[1], max(6, min(8, most // len(numbers))))
+            rows, columns = _spread(len(numbers), most // self.columns), _spread(numbers.shape[1], self.columns)
+            self._chosen = numbers[np.ix_(rows, columns)].ravel()
 
     def __len__(self) -> int:
         return len(self._chosen)
@@ -34,8 +49,20 @@ class Frames:
     def _titled(self, i: int) -> tuple[xr.DataArray, str]:
         at = np.unravel_index(i, tuple(self._stack.values())) if self._stack else ()
         index = dict(zip(self._stack, at, strict=True))
-        frame = _fields.with_positions(self._field.isel(index), self._dims).transpose(*self._dims).compute()
-        return frame, title_of(self._field, index) or str(frame.name or "")
+        frame = _fields.with_positions(self._field.isel(index), self._dims).transpose(*self._kept).compute()
+        return frame, title_of(self._field, index) or ", ".join(filter(None, [str(frame.name or ""), _place_of(frame)]))
+
+
+def _spread(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(most, count)).round().astype(int)
+
+
+def _place_of(frame: xr.DataArray) -> str:
+    """The angle or the distance of a single frame."""
+    known = [frame[name] for name in ("alpha", "z") if name in frame.coords and not frame[name].ndim]
+    if not known and isinstance(angle := _record.read(frame.attrs).get("alpha"), int | float):
+        known = [xr.DataArray(angle, name="alpha", attrs={"units": "rad"})]
+    return ", ".join(map(_position, known))
 
 
 def title_of(stack: xr.DataArray, index: Mapping[Any, Any]) -> str:

@@ -1,5 +1,6 @@
 """A figure with a grid of panels that share their axis labels."""
 
+import functools
 import math
 from typing import Any
 
@@ -19,7 +20,17 @@ def new_figure(rows: int, columns: int, *, interactive: bool = False, aspect: fl
     height = width * min(max(aspect, 0.3), 1.5) + 0.3
     size = (6, 4.8) if rows * columns == 1 else (width * columns + 1.5, height * rows + 0.6)
     module, name = ("matplotlib.pyplot", "figure") if interactive else ("matplotlib.figure", "Figure")
-    return getattr(optional(module, "Plotting"), name)(figsize=size, layout="compressed")
+    figure = getattr(optional(module, "Plotting"), name)(figsize=size, layout="compressed")
+    if interactive and "inline" in optional("matplotlib", "Plotting").get_backend():
+        figure._ipython_display_ = functools.partial(_display_once, figure)
+    return figure
+
+
+def _display_once(figure: Any) -> None:
+    """A notebook shows a cell's value, and then every figure that pyplot still has open. So the first closes it."""
+    del figure._ipython_display_
+    optional("matplotlib.pyplot", "Plotting").close(figure)
+    optional("IPython.display", "Plotting in a notebook").display(figure)
 
 
 def add_panels(figure: Any, places: list[tuple[int, int]]) -> dict[tuple[int, int], Any]:
