@@ -7,6 +7,7 @@ import xarray as xr
 
 from xgyrator import beam, quaternion
 from xgyrator._units import Length
+from xgyrator.beam._demodulate import DemodulateOptions
 from xgyrator.beam._prepare import PrepareOptions
 from xgyrator.beam._retrieve import RetrieveOptions
 from xgyrator.io.stores._disk import require_new_file
@@ -14,7 +15,7 @@ from xgyrator.io.stores._place import PathLike
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._request import GyratorOptions, InverseOptions
 from xgyrator.labelled._types import Angles, Dims, Labelled
-from xgyrator.labelled.coordinates._systems import Optics
+from xgyrator.labelled.coordinates._systems import Optics, Wavelengths
 from xgyrator.plotting import _figures
 from xgyrator.plotting._panel import Kind, Origin, PlotOptions
 from xgyrator.quaternion._transform import QuaternionOptions
@@ -48,7 +49,7 @@ class _Accessor(Generic[Labelled]):
         return igyrator(self._field, **options)
 
     @forwards_keywords(propagate)
-    def propagate(self, system: Optics, wavelength: Length, **options: Unpack[PropagateOptions]) -> Labelled:
+    def propagate(self, system: Optics, wavelength: Wavelengths, **options: Unpack[PropagateOptions]) -> Labelled:
         """The same as `xg.propagate(field, system, wavelength, **options)`."""
         return propagate(self._field, system, wavelength, **options)
 
@@ -77,6 +78,11 @@ class _Accessor(Generic[Labelled]):
     def prepare(self, **options: Unpack[PrepareOptions]) -> xr.DataArray:
         """The same as `xg.beam.prepare(raw, **options)`."""
         return beam.prepare(self._one(), **options)
+
+    @forwards_keywords(beam.demodulate)
+    def demodulate(self, **options: Unpack[DemodulateOptions]) -> xr.DataArray:
+        """The same as `xg.beam.demodulate(hologram, **options)`."""
+        return beam.demodulate(self._one(), **options)
 
     def caustic(self, wavelength: Length, *, dims: Dims | None = None) -> xr.Dataset:
         """The same as `xg.beam.caustic(frames, wavelength)`."""

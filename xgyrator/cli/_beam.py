@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import beam
+from xgyrator._units import parse_lengths
 from xgyrator.beam._prepare import FIGURES
 from xgyrator.cli import _options, _scans, _tables
 from xgyrator.errors import GyratorError
@@ -44,7 +45,7 @@ _preparing = _options.together(
 _z = click.option(
     "--z",
     metavar="LENGTHS",
-    callback=_or_names(_options.parse_lengths),
+    callback=_or_names(parse_lengths),
     help="Each frame's distance: 247,251,259mm or 0:50:10mm. Or names, or names:mm if they state no unit.",
 )
 _json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
