@@ -18,8 +18,8 @@ PUBLIC = {
     xg: "AliasingWarning GyratorError GyratorWarning Plan SamplingReport beam check_sampling encryption frft grid "
     "gyrator igyrator inverse_store map_store modes open_field optics plan propagate propagate_store quaternion "
     "resample sampling save_field transform_store watermark",
-    xg.optics: "Cylinder Lens Matrix Rotation Space System three_lens_gyrator",
-    xg.beam: "caustic measure prepare retrieve",
+    xg.optics: "Cylinder Iris Lens Mask Matrix Rotation Slit Space Spiral System three_lens_gyrator",
+    xg.beam: "caustic demodulate measure prepare retrieve",
     xg.modes: "decompose hermite_gauss laguerre_gauss rotated_hermite_gauss",
     xg.sampling: "best_angle reconstruct",
     xg.watermark: "Key detect embed extract remove",

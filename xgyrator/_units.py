@@ -26,6 +26,7 @@ _ANGLES |= {
     for power, names in enumerate(("min minute", "sec second"), 1)
     for name in names.split()
 }
+_LONGEST_RANGE = 10**6
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
@@ -127,3 +128,28 @@ def one_angle(angle: Any, what: str = "alpha") -> float:
     if values.ndim:
         raise GyratorError(f'{what}={angle!r} is more than one angle. Pass a single one, such as "45deg".')
     return float(values)
+
+
+def inclusive_range(numbers: list[float], text: str) -> np.ndarray:
+    if (
+        len(numbers) != 3
+        or "," in text
+        or not numbers[2]
+        or not 0 <= (numbers[1] - numbers[0]) / numbers[2] < _LONGEST_RANGE
+    ):
+        raise ValueError("a range is START:STOP:STEP, with a step that leads from the start to the stop")
+    start, stop, step = numbers
+    if abs(step) > abs(stop - start) > 0:
+        raise ValueError("its step is longer than the range. The order is START:STOP:STEP")
+    return start + step * np.arange(math.floor((stop - start) / step + 1e-9) + 1)
+
+
+def parse_lengths(text: str) -> list[str]:
+    """A list with commas, or START:STOP:STEP. A unit at the end holds for all the parts that name none."""
+    pairs = [parse(part, "a position") for part in re.split("[,:]", text)]
+    last = pairs[-1][1]
+    ratios = [factor(unit or last, last) for _, unit in pairs]
+    if None in ratios:
+        raise ValueError("its units do not fit each other")
+    values = [value * (ratio or 1) for (value, _), ratio in zip(pairs, ratios, strict=True)]
+    return [f"{value!r}{last or ''}" for value in (inclusive_range(values, text).tolist() if ":" in text else values)]

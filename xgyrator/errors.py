@@ -1,9 +1,10 @@
 """The errors and warnings of xgyrator."""
 
+import contextlib
 import contextvars
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 __all__ = ["AliasingWarning", "GyratorError", "GyratorWarning"]
 
@@ -22,6 +23,16 @@ class GyratorWarning(UserWarning):
 
 class AliasingWarning(GyratorWarning):
     """The estimated error of a transform is above the tolerance, or a grid cannot hold a mode."""
+
+
+@contextlib.contextmanager
+def _catching() -> Iterator[list[Warning]]:
+    """Collect this package's warnings in this thread. `warnings.catch_warnings` is not safe with threads."""
+    token = _caught.set(caught := list[Warning]())
+    try:
+        yield caught
+    finally:
+        _caught.reset(token)
 
 
 def _warn(warning: Warning | str) -> None:

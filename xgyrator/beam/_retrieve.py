@@ -17,7 +17,7 @@ from xgyrator.beam import _checks, _intensity, _mixture, _planes, _solver
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.accuracy._extent import Marginals
-from xgyrator.kernels.methods._canonical import Rays
+from xgyrator.kernels.methods._rays import Rays
 from xgyrator.labelled import _fields
 from xgyrator.labelled._types import Center, Dims, Field, Scale
 from xgyrator.labelled.blocks._blocks import Orientation
@@ -25,7 +25,8 @@ from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._losses import TOO_STEEP, is_too_steep
 from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.coordinates import _geometry
-from xgyrator.labelled.coordinates._systems import Optics, Sweep, dimensionless
+from xgyrator.labelled.coordinates._rows import row_of
+from xgyrator.labelled.coordinates._systems import Optics, Sweep
 from xgyrator.labelled.record import _stamps
 from xgyrator.optics._measures import wavelength_of
 
@@ -127,7 +128,7 @@ def retrieve(
     core = tuple(ruler.dim for ruler in rulers)
     kind, dim = _planes.kind_and_dim(field, core, systems)
     geometry = _geometry.resolve(rulers, scale if kind == "alpha" else "natural", center, recalled, central=False)
-    rays, wavenumber = tuple[Rays, ...](), math.inf
+    rays = tuple[Rays, ...]()
     if kind == "alpha":
         swap = np.array([[0, 1], [1, 0]])
         angles = np.atleast_1d(_units.radians(field["alpha"]))
@@ -135,15 +136,18 @@ def retrieve(
     else:
         paths = _planes.distances(field["z"]) if systems is None else systems
         each = [system for path in paths for system in Sweep.of(path, field, core).systems]
-        rays = dimensionless(each, wavelength, geometry)
+        rays = tuple(row_of(system, wavelength_of(wavelength), geometry).unobstructed for system in each)
         matrices = np.array([one.matrix for one in rays])
-        wavenumber = math.tau / wavelength_of(wavelength) * geometry.scale * (_units.factor(rulers[-1].unit, "m") or 1)
+        if any(system._masks for system in each):
+            raise GyratorError(
+                "retrieve takes lenses and distances, and no masks. Start the systems behind the last mask."
+            )
     ordered = (field if dim in field.dims else field.expand_dims(dim)).transpose(..., dim, *core)
     grid, stack = geometry.grid(), ordered.dims[:-3]
 
     with WarningCollector() as collector:
         side, count = Orientation.of(grid, rulers), None if is_auto else int(components)
-        fitter = _Fitter(grid, side, matrices, rays, wavenumber, count, int(seed), kind, collector)
+        fitter = _Fitter(grid, side, matrices, rays, count, int(seed), kind, collector)
         is_lazy = ordered.chunks is not None and bool(stack)
         if is_lazy:
             collector.expect_tasks()
@@ -187,9 +191,8 @@ class _Fitter:
     grid: Grid
     side: Orientation
     matrices: np.ndarray
-    #: For real optics: the systems, and the dimensionless frequency of a ray at one radian.
+    #: The systems, if they are real optics.
     rays: tuple[Rays, ...]
-    wavenumber: float
     components: int | None
     seed: int
     kind: str
@@ -217,7 +220,7 @@ class _Fitter:
             models[index], residuals[index] = found.model, found.residual
             messages = set(_checks.warnings_of(found, frames, self.grid, self.matrices, self.kind, errors[index]))
             marginals = Marginals(found.fields[0], self.grid)
-            if not marginals.is_dark and any(is_too_steep(marginals, one, self.wavenumber) for one in self.rays):
+            if not marginals.is_dark and any(is_too_steep(marginals, one) for one in self.rays):
                 messages.add(TOO_STEEP)
             (self.collector.add if tick else self.collector.add_from_task)(Report(frozenset(messages)))
         return self.side.ascending(fields), self.side.ascending(models), residuals

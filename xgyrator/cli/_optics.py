@@ -1,20 +1,30 @@
-"""The commands for real optics: propagate and lenses."""
+"""The commands for real optics: propagate, demodulate and lenses."""
 
+import functools
 import math
-from typing import Any
+import os
+from typing import Any, get_args
 
 import click
 
+from xgyrator import beam
+from xgyrator._units import parse_lengths
 from xgyrator.cli import _options
 from xgyrator.cli._transform import start_job
+from xgyrator.io._source import open_field
 from xgyrator.jobs import _stores
 from xgyrator.optics import three_lens_gyrator
 from xgyrator.optics._measures import in_degrees, in_mm
+from xgyrator.transforms._propagate import Model, Outside
+
+
+def _wavelengths(text: str) -> str | list[str]:
+    return parse_lengths(text) if any(mark in text for mark in ",:") else text
 
 
 def _system(text: str) -> str | list[str]:
     is_distances = text.lstrip(" +-.")[:1].isdigit() and any(mark in text for mark in ",:")
-    return _options.parse_lengths(text) if is_distances else text
+    return parse_lengths(text) if is_distances else text
 
 
 @click.command()
@@ -27,15 +37,18 @@ def _system(text: str) -> str | list[str]:
     callback=_options.parsed(_system),
     help="Elements with commas between them, a distance, or a sweep such as 0:100:10mm.",
 )
-@_options.wavelength(required=True)
+@_options.wavelength(required=True, callback=_options.parsed(_wavelengths), help="Such as 632.8nm, or 532nm,633nm.")
+@click.option("--model", type=click.Choice(get_args(Model)), default="paraxial", help="exact is for spaces and masks.")
+@click.option("--outside", type=click.Choice(get_args(Outside)), default="dark", help="What lies beyond the frame.")
 @_options.together(_options.out_grid, _options.center, _options.dtype, _options.nan_policy, _options.tolerance)
 @_options.opening
 @_options.running
 def propagate(source: str, target: str, **options: Any) -> None:
     """Send a field or a stack through lenses and free space.
 
-    The elements are: space DISTANCE [INDEX], lens FOCAL_LENGTH, cylinder FOCAL_LENGTH ANGLE, rotation ANGLE, and
-    matrix with 4 or 16 numbers. --out-grid auto picks a grid that holds the light.
+    The elements are: space DISTANCE [INDEX], lens FOCAL_LENGTH, cylinder FOCAL_LENGTH ANGLE, rotation ANGLE, iris
+    DIAMETER, stop DIAMETER, slit WIDTH [HEIGHT [ANGLE]], bar likewise, spiral CHARGE, mask FILE, and matrix with 4 or
+    16 numbers. A space such as 90:110:5mm is a sweep. --out-grid auto picks a grid that holds the light.
 
     \b
     Example:
@@ -64,4 +77,38 @@ def lenses(alpha: float | list[float], distance: str, wavelength: str) -> None:
     click.echo(f"scale          {in_mm(scale)}\nmatched waist  {in_mm(math.sqrt(2) * scale)}, at the first lenses")
 
 
-COMMANDS = (propagate, lenses)
+def _pair(text: str) -> list[float]:
+    if len(parts := text.strip("()").split(",")) != 2:
+        raise ValueError("write two numbers with a comma between them, such as 0.21,-0.13")
+    return list(map(float, parts))
+
+
+@click.command()
+@click.argument("source")
+@click.argument("target")
+@click.option("--reference", metavar="PATH", help="A hologram without the object. The field is divided by its field.")
+@click.option("--carrier", metavar="FX,FY", callback=_options.parsed(_pair), help="In cycles per unit of x and y.")
+@click.option("--radius", type=float, help="Of the filter around the order, in the same unit.")
+@_options.together(_options.dtype, _options.opening, _options.job)
+def demodulate(source: str, target: str, reference: str | None, **options: Any) -> None:
+    """Find the complex field of off-axis holograms, as a job.
+
+    The result's coordinates carrier_x and carrier_y say which carrier was used. If the field comes out conjugated, pass
+    that carrier with the other sign. The reference may also be a variable of SOURCE.
+
+    \b
+    Example:
+      xgyrator demodulate "holograms/*.tif" fields.zarr --reference empty.tif --pixel-size 3.45um
+    """
+    own = {name: options.pop(name) for name in ("carrier", "radius", "dtype")} | {"dims": options["dims"]}
+    if reference is not None:
+        is_variable = (
+            "://" not in reference and not os.path.exists(reference) and not any(mark in reference for mark in "*?.")
+        )
+        frames = open_field(source, variable=reference) if is_variable else open_field(reference)
+        own["reference"] = frames.values
+    function = functools.update_wrapper(functools.partial(beam.demodulate, **own), beam.demodulate, ["__name__"], [])
+    start_job(source, target, _stores.mapping, function=function, **options)
+
+
+COMMANDS = (propagate, demodulate, lenses)

@@ -11,8 +11,7 @@ from typing import Any
 import click
 import numpy as np
 
-from xgyrator import _units
-from xgyrator._units import NUMBER
+from xgyrator._units import NUMBER, inclusive_range, parse_lengths
 from xgyrator.io._opening import Opening
 from xgyrator.kernels.engines._choice import ENGINES
 from xgyrator.kernels.methods._method import ROUTES
@@ -21,7 +20,6 @@ from xgyrator.labelled._request import NAN_POLICIES
 
 _UNSIGNED = NUMBER.removeprefix("[-+]?")
 _ANGLE = re.compile(rf"([-+]?)({_UNSIGNED})?\*?(pi|π)?(?:/({_UNSIGNED}))?(degrees?|deg|°|rad)?")
-_LONGEST_RANGE = 10**6
 
 
 def parse_angles(text: str) -> float | list[float]:
@@ -40,22 +38,8 @@ def parse_angles(text: str) -> float | list[float]:
             raise ValueError(f"a bare number beyond 2π is probably in degrees. Write {value:g}deg, or {value:g}rad")
         angles.append(value if unit in (None, "rad") else math.radians(value))
     if ":" in text:
-        return _range(angles, text).tolist()
+        return inclusive_range(angles, text).tolist()
     return angles if len(angles) > 1 else angles[0]
-
-
-def _range(numbers: list[float], text: str) -> np.ndarray:
-    if (
-        len(numbers) != 3
-        or "," in text
-        or not numbers[2]
-        or not 0 <= (numbers[1] - numbers[0]) / numbers[2] < _LONGEST_RANGE
-    ):
-        raise ValueError("a range is START:STOP:STEP, with a step that leads from the start to the stop")
-    start, stop, step = numbers
-    if abs(step) > abs(stop - start) > 0:
-        raise ValueError("its step is longer than the range. The order is START:STOP:STEP")
-    return start + step * np.arange(math.floor((stop - start) / step + 1e-9) + 1)
 
 
 def _center(text: str) -> Any:
@@ -73,17 +57,6 @@ def _pixel_size(text: str) -> Any:
     if "=" not in text and "," in text:
         raise ValueError("write one size such as 3.75um, or name the axes as in x=0.5um,y=0.25um")
     return _assignments(text) if "=" in text else text
-
-
-def parse_lengths(text: str) -> list[str]:
-    """A list with commas, or START:STOP:STEP. A unit at the end holds for all the parts that name none."""
-    pairs = [_units.parse(part, "a position") for part in re.split("[,:]", text)]
-    last = pairs[-1][1]
-    ratios = [_units.factor(unit or last, last) for _, unit in pairs]
-    if None in ratios:
-        raise ValueError("its units do not fit each other")
-    values = [value * (ratio or 1) for (value, _), ratio in zip(pairs, ratios, strict=True)]
-    return [f"{value!r}{last or ''}" for value in (_range(values, text).tolist() if ":" in text else values)]
 
 
 def _coords(texts: Any) -> dict[str, Any] | None:
@@ -107,7 +80,10 @@ def _tolerance(text: str) -> float | str | None:
 def _out_grid(text: str) -> dict[str, np.ndarray] | str:
     if text in ("auto", "whole"):
         return text
-    return {dim: _range([float(part) for part in spec.split(":")], spec) for dim, spec in _assignments(text).items()}
+    return {
+        dim: inclusive_range([float(part) for part in spec.split(":")], spec)
+        for dim, spec in _assignments(text).items()
+    }
 
 
 def _json_object(text: str) -> dict[str, Any]:
@@ -210,11 +186,13 @@ transforming = together(
     nan_policy,
     tolerance,
 )
-running = together(
+job = together(
     overwrite,
     click.option("--workers", type=int, metavar="N", help="Threads. By default, all cores."),
-    click.option("--engine", type=click.Choice(ENGINES), default="auto", help="What computes the FFTs."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address."),
     memory,
     quiet,
+)
+running = together(
+    click.option("--engine", type=click.Choice(ENGINES), default="auto", help="What computes the FFTs."), job
 )

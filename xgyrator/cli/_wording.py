@@ -14,7 +14,7 @@ def _flags(command: click.Command) -> set[str]:
 
 def as_flags(message: str) -> str:
     """Reword `scale="natural"` as `--scale natural`, and so on."""
-    known = _flags(click.get_current_context().find_root().command)
+    known = _flags(click.get_current_context().find_root().command) - {"--distance"}
 
     def flag(match: re.Match) -> str:
         name = f"--{match[1].replace('_', '-')}"

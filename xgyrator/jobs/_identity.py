@@ -16,6 +16,8 @@ from xgyrator.jobs._streams import Stream
 
 _WORDS = {"input": "grid", "labels": "coordinates", "angles": "alpha", "options": "route or antialias"}
 _WORDS |= {"parts": "imag, phase or intensity", "others": "set of variables", "outputs": "function"}
+#: What an earlier release meant by leaving these out.
+_UNSTATED = {"parts": {}, "others": [], "model": "paraxial", "outside": "dark"}
 
 
 def describe(streams: Sequence[Stream], target: Place, stored: Marker | None = None) -> Marker:
@@ -63,8 +65,8 @@ def differences(stored: Marker, wanted: Marker) -> list[str]:
     source = redacted(stored["source"])
     if source != wanted["source"] and stored["relative_source"] != wanted["relative_source"]:
         return [f"source ({source})"]
-    old, new = {"parts": {}, "others": []} | stored["request"], wanted["request"]
-    changed = [key for key in old if old[key] != new.get(key)]
+    old, new = _UNSTATED | stored["request"], wanted["request"]
+    changed = [key for key in old if old[key] != (_UNSTATED | new).get(key)]
     # Under "raise" no finished frame held a NaN, so any other policy would have given the same.
     if old.get("nan_policy") == "raise" and stored["state"] != "complete":
         others = [one | {"nan_policy": "raise"} for one in new["others"]]

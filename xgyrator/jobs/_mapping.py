@@ -1,6 +1,5 @@
 """The stream of a job that runs the user's own function."""
 
-import re
 import tracemalloc
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
@@ -9,8 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xgyrator import errors
-from xgyrator.errors import GyratorError, GyratorWarning
+from xgyrator.errors import GyratorError, GyratorWarning, _catching
 from xgyrator.io._source import Source
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._attrs import plain
@@ -44,14 +42,14 @@ class _Caller:
         coords = self.coords.isel(region, missing_dims="ignore").coords
         # The function may change its argument in place.
         block = xr.DataArray(np.array(data), coords, self.dims, self.name, dict(self.attrs)).copy(deep=False)
-        token = errors._caught.set(caught := list[Warning]())
         try:
-            given = self.function(block)
-            given = given.compute(scheduler="synchronous") if isinstance(given, xr.DataArray | xr.Dataset) else given
+            with _catching() as caught:
+                given = self.function(block)
+                given = (
+                    given.compute(scheduler="synchronous") if isinstance(given, xr.DataArray | xr.Dataset) else given
+                )
         except Exception as error:
             raise GyratorError(f"The function failed on {_frames(region)}. {type(error).__name__}: {error}") from error
-        finally:
-            errors._caught.reset(token)
         if not isinstance(given, xr.DataArray | xr.Dataset):
             raise GyratorError(
                 f"The function must return a DataArray or a Dataset, and gave {type(given).__name__} for "
@@ -67,9 +65,8 @@ class _Caller:
                     "It sees only a few frames at a time. Reduce, select or sort along the stack after the job."
                 )
         where = f"In the block with {_frames(region)}, and perhaps in others: "
-        relayed = {re.sub(r"[^a-zA-Z]", "", str(one))[-60:]: type(one)(where + str(one)) for one in caught}
         result = given if isinstance(given, xr.Dataset) else given.to_dataset(name=_store.variable_name(given))
-        return result.drop_encoding(), isinstance(given, xr.Dataset), Report(relayed=relayed)
+        return result.drop_encoding(), isinstance(given, xr.Dataset), Report.relaying(caught, where)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ import xarray as xr
 from typing_extensions import TypeAliasType
 
 from xgyrator._progress import Progress
-from xgyrator._units import Length
 from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source, open_field
@@ -21,7 +20,7 @@ from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Placement, Request, take
 from xgyrator.labelled._types import Angles, Dims
-from xgyrator.labelled.coordinates._systems import Optics
+from xgyrator.labelled.coordinates._systems import Optics, Wavelengths
 from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 from xgyrator.transforms._inverse import igyrator, prepare_inverse
 from xgyrator.transforms._propagate import PropagateOptions, prepare_propagation, propagate
@@ -60,9 +59,12 @@ def inverse(options: dict[str, Any]) -> Prepare:
 
 def propagation(options: dict[str, Any]) -> Prepare:
     system, wavelength, where = options.pop("system"), options.pop("wavelength"), take(Placement, options)
+    physics = options.pop("model", "paraxial"), options.pop("outside", "dark")
     handling = Handling(**options)
     return _transforming(
-        lambda source: prepare_propagation(source.labels, system, wavelength, where, handling, lambda: [source.field()])
+        lambda source: prepare_propagation(
+            source.labels, system, wavelength, where, handling, lambda: [source.field()], *physics
+        )
     )
 
 
@@ -205,7 +207,7 @@ def propagate_store(
     source: PathLike,
     target: PathLike,
     system: Optics,
-    wavelength: Length,
+    wavelength: Wavelengths,
     *,
     variable: str | None = None,
     overwrite: bool = False,

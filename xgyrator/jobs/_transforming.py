@@ -16,6 +16,7 @@ from xgyrator.io.stores._chunks import checksum
 from xgyrator.jobs._identity import digest
 from xgyrator.jobs._streams import BlockFunction, Region, Stream
 from xgyrator.kernels._plan import allocate
+from xgyrator.kernels.bench._method import WORKING_SAMPLES
 from xgyrator.kernels.engines._choice import has_numba, working_bytes
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled.blocks._blocks import BlockTransform
@@ -73,6 +74,8 @@ class Transforming(Stream):
         self.function = _Transform(block, operation.angles)
         self.needs_scan = block.nan_policy == "raise" and source.values.dtype.kind in "fc"
         self._working: int | None = None
+        # A mask may be a function, which no description identifies.
+        self.is_identified = not block.spec.method.is_adaptive
 
     def identity(self, sizes: Mapping[Hashable, int]) -> dict[str, Any]:
         operation, block = self._operation, self._operation.block
@@ -88,6 +91,8 @@ class Transforming(Stream):
 
     def memory(self, frames: int) -> int:
         block = self._operation.block
+        if block.spec.method.is_adaptive:
+            self._working = int(WORKING_SAMPLES * np.dtype(block.spec.dtype).itemsize)
         if self._working is None:
             angles = np.unique(self._operation.angles)
             specs = map(block.spec.at, angles[np.unique(np.linspace(0, angles.size - 1, 9).astype(int))].tolist())

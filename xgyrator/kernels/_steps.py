@@ -88,6 +88,14 @@ class Mask:
 
 
 @dataclass(frozen=True, eq=False)
+class Table:
+    """Multiply by the frame of this shape that `make` returns."""
+
+    shape: tuple[int, int]
+    make: Callable[[], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
 class Sum:
     """Apply each of the lists term(0) … term(count − 1) to the frame, and add up their results."""
 
@@ -112,7 +120,7 @@ class Rotate:
     angle: float
 
 
-Step = Chirp | Fft | Resize | Matrix | Gain | Reflect | Transpose | Mask | Sum | Expand | Rotate
+Step = Chirp | Fft | Resize | Matrix | Gain | Reflect | Transpose | Mask | Table | Sum | Expand | Rotate
 
 
 def chirp(rate: float, grid: Grid) -> Chirp:
@@ -140,6 +148,8 @@ def _adjoint(step: Step) -> Step:
             return Resize(axis, new, old)
         case Matrix(axis, old, new, make, is_unitary):
             return Matrix(axis, new, old, lambda: np.conjugate(matrix := make(), out=matrix).T, is_unitary)
+        case Table(shape, make):
+            return Table(shape, lambda: make().conj())
         case Sum(count, term):
             return Sum(count, lambda index: adjoint(term(index)))
         case Expand(axes, spacings, is_backwards):
@@ -161,7 +171,7 @@ def _inverse(step: Step) -> Step:
                 return Chirp(-rate, points, (None if fy is None else 1 / fy, None if fx is None else 1 / fx))
         case Gain(value):
             return Gain(1 / value)
-        case Matrix(is_unitary=False) | Mask() | Sum():
+        case Matrix(is_unitary=False) | Mask() | Table() | Sum():
             raise TypeError(f"This {type(step).__name__} step has no exact inverse.")
     return _adjoint(step)
 

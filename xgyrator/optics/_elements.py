@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator import _units
 from xgyrator._units import Angle, Length, one_angle
 from xgyrator.errors import GyratorError
 from xgyrator.optics._measures import in_degrees, in_mm, metres
@@ -32,12 +33,18 @@ class Element(ABC):
 
     @property
     def matrix(self) -> np.ndarray:
-        """The 4×4 ray matrix."""
+        """The 4×4 ray matrix. A sweep has one for each of its members, along a first axis."""
+        if (members := self._members())[0] is not self:
+            return np.array([member.matrix for member in members])
         return self._matrix.copy()
 
     @abstractmethod
     def inverse(self) -> "Element":
         """What undoes it."""
+
+    def _members(self) -> Sequence["Element"]:
+        """Those of a sweep, or else itself."""
+        return [self]
 
     def _gain(self, q: np.ndarray) -> complex:
         """The factor on exp(−k·xᵀqx/2), where k is the wavenumber."""
@@ -60,7 +67,7 @@ class Space(Element):
     Parameters
     ----------
     distance
-        Metres, or text such as "150mm". It may be negative.
+        Metres, or text such as "150mm". It may be negative. Several make a sweep, which adds the dim `z`.
     index
         The medium's refractive index.
 
@@ -76,24 +83,45 @@ class Space(Element):
     0.02
     """
 
-    def __init__(self, distance: Length, index: float = 1) -> None:
+    def __init__(self, distance: Length | Sequence[Length], index: float = 1) -> None:
         if not isinstance(index, numbers.Real) or not 0 < float(index) < math.inf:
             raise GyratorError(f"index must be a number above zero, such as 1.5, not {index!r}.")
-        self.distance: float = metres(distance, "distance")
+        is_sweep = isinstance(distance, list | tuple) or np.ndim(_units.split(distance)[0]) > 0
+        values, unit = _units.numbers_of(distance, "distance") if is_sweep else (None, None)
+        if values is not None and (values.ndim != 1 or not values.size):
+            raise GyratorError(f"distance must be one length or a flat list of them, not {distance!r}.")
+        #: For a sweep: the distances as they were given, and their unit.
+        self._sweep: tuple[np.ndarray, str] | None = None if values is None else (values, unit or "m")
+        self._distances: list[float] = (
+            [metres(distance, "distance")]
+            if values is None
+            else [metres(f"{one!r}{unit or ''}", "distance") for one in values.tolist()]
+        )
+        #: In metres. Of a sweep, the first.
+        self.distance: float = self._distances[0]
         self.index: float = float(index)
         self._matrix = np.block([[_ONE, self.distance / self.index * _ONE], [_NONE, _ONE]])
 
     def inverse(self) -> "Space":
+        if self._sweep is not None:
+            raise GyratorError(
+                "A sweep of distances has no one inverse. Select a plane, and invert the system for that."
+            )
         return Space(-self.distance, self.index)
+
+    def _members(self) -> list[Element]:
+        return [self] if self._sweep is None else [Space(distance, self.index) for distance in self._distances]
 
     def _gain(self, q: np.ndarray) -> complex:
         return 1 / root_det(_ONE + 1j * self.distance / self.index * q)
 
     def __repr__(self) -> str:
-        return f"Space({self.distance!r}{f', index={self.index!r}' * (self.index != 1)})"
+        distance = self.distance if self._sweep is None else self._distances
+        return f"Space({distance!r}{f', index={self.index!r}' * (self.index != 1)})"
 
     def __str__(self) -> str:
-        return f"space {in_mm(self.distance)}{f', index {self.index:g}' * (self.index != 1)}"
+        last = f" to {in_mm(self._distances[-1])} in {len(self._distances)} planes" * (self._sweep is not None)
+        return f"space {in_mm(self.distance)}{last}{f', index {self.index:g}' * (self.index != 1)}"
 
 
 def _focal_length(length: Any) -> float:

@@ -1,6 +1,7 @@
 """`System`: elements in the order in which the light meets them."""
 
 import difflib
+import importlib
 import itertools
 import math
 import re
@@ -12,13 +13,20 @@ from xgyrator import _units
 from xgyrator._units import Length
 from xgyrator.errors import GyratorError
 from xgyrator.optics._elements import Cylinder, Element, Lens, Matrix, Rotation, Space, blocks
+from xgyrator.optics._masks import Iris, Mask, Slit, Spiral, Thin
 from xgyrator.optics._measures import in_mm, wavelength_of
 
 _USAGE = {
-    "space": "DISTANCE [INDEX]",
+    "space": "DISTANCE [INDEX], where DISTANCE may be START:STOP:STEP",
     "lens": "FOCAL_LENGTH",
     "cylinder": "FOCAL_LENGTH ANGLE",
     "rotation": "ANGLE",
+    "iris": "DIAMETER",
+    "stop": "DIAMETER",
+    "slit": "WIDTH [HEIGHT [ANGLE]]",
+    "bar": "WIDTH [HEIGHT [ANGLE]]",
+    "spiral": "CHARGE",
+    "mask": "FILE",
     "matrix": "and then 4 or 16 numbers, row by row",
 }
 #: How far a system may be from a gyrator and still count as one: about four digits.
@@ -66,6 +74,15 @@ class System(Element):
         """The matrix from the input to the input itself, and to behind each element."""
         return itertools.accumulate(self.elements, lambda before, element: element._matrix @ before, initial=np.eye(4))
 
+    @property
+    def _masks(self) -> list[Thin]:
+        return [element for element in self.elements if isinstance(element, Thin)]
+
+    def _members(self) -> list["System"]:
+        each = [element._members() for element in self.elements]
+        is_single = all(some[0] is element for some, element in zip(each, self.elements, strict=True))
+        return [self] if is_single else list(map(System, itertools.product(*each)))
+
     @classmethod
     def parse(cls, text: str) -> "System":
         """A system from text, as the command line takes it.
@@ -74,7 +91,8 @@ class System(Element):
         ----------
         text
             Elements with commas between them: `space DISTANCE [INDEX]`, `lens FOCAL_LENGTH`, `cylinder FOCAL_LENGTH
-            ANGLE`, `rotation ANGLE`, and `matrix` with 4 or 16 numbers.
+            ANGLE`, `rotation ANGLE`, `iris DIAMETER`, `stop DIAMETER`, `slit WIDTH [HEIGHT [ANGLE]]`, `bar` likewise,
+            `spiral CHARGE`, `mask FILE`, and `matrix` with 4 or 16 numbers. `space 90:110:5mm` is a sweep.
 
         Returns
         -------
@@ -129,6 +147,8 @@ class System(Element):
         True
         """
         reduced = wavelength_of(wavelength) / math.tau
+        if self._masks or len(self._members()) > 1:
+            return None
         a, b, c, d = blocks(self._matrix)
         cos, length, power = np.trace(a) / 2, (b[0, 1] + b[1, 0]) / 2, -(c[0, 1] + c[1, 0]) / 2
         longest = max((np.abs(element._matrix[:2, 2:]).max() for element in self.elements), default=0) or 1.0
@@ -168,13 +188,29 @@ def _element(text: str) -> Element:
             f"There is no element {name!r}{f' (do you mean {close[0]}?)' if close else ''}. Choose from: "
             f"{', '.join(f'{key} {usage}' for key, usage in _USAGE.items())}."
         )
+    if name == "mask" and rest:
+        # Files are read by a layer above this one, so the module is named and not imported.
+        return Mask(importlib.import_module("xgyrator").open_field(text.split(None, 1)[1].strip("\"'")).compute())
     # A unit may stand apart from its number.
     words = re.sub(r"(?<=[\d.]) (?=[^\W\d]|°)", "", rest).split()
-    if len(words) not in {"space": (1, 2), "cylinder": (2,), "matrix": (4, 16)}.get(name, (1,)):
+    if len(words) not in {
+        "space": (1, 2),
+        "cylinder": (2,),
+        "slit": (1, 2, 3),
+        "bar": (1, 2, 3),
+        "matrix": (4, 16),
+    }.get(name, (1,)):
         raise GyratorError(f"{text!r} is not understood. Write: {name} {_USAGE[name]}.")
     values = [float(word) if re.fullmatch(_units.NUMBER, word) else word for word in words]
     if name == "matrix":
         return Matrix(np.reshape(values, (math.isqrt(len(values)), -1)))
+    if name == "space" and ":" in words[0]:
+        try:
+            return Space(_units.parse_lengths(words[0]), *values[1:])  # type: ignore[arg-type]
+        except ValueError as error:
+            raise GyratorError(f"In {text!r}: {str(error).rstrip('.')}.") from None
+    if name in ("iris", "stop", "slit", "bar"):
+        return (Iris if name in ("iris", "stop") else Slit)(*values, blocks=name in ("stop", "bar"))  # type: ignore[arg-type, misc]
     if name in ("cylinder", "rotation") and isinstance(values[-1], float) and abs(values[-1]) > math.tau + 1e-3:
         raise GyratorError(f"In {text!r}, a bare angle beyond 2π is probably in degrees. Write {words[-1]}deg.")
-    return {"space": Space, "lens": Lens, "cylinder": Cylinder, "rotation": Rotation}[name](*values)
+    return {"space": Space, "lens": Lens, "cylinder": Cylinder, "rotation": Rotation, "spiral": Spiral}[name](*values)

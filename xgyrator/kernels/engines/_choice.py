@@ -12,10 +12,10 @@ import numpy as np
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError, _warn
-from xgyrator.kernels._steps import Expand, Mask, Matrix, Rotate, Step, Sum
+from xgyrator.kernels._steps import Expand, Mask, Matrix, Rotate, Step, Sum, Table
 from xgyrator.kernels._threads import has_other_backend
 from xgyrator.kernels.engines._banded import BandKernel
-from xgyrator.kernels.engines._composite import MaskKernel, SumKernel
+from xgyrator.kernels.engines._composite import MaskKernel, ProductKernel, SumKernel
 from xgyrator.kernels.engines._hermite import HermiteKernel
 from xgyrator.kernels.engines._kernel import Kernel, Shape, simplified
 from xgyrator.kernels.engines._schedule import buffers_for, schedule
@@ -67,6 +67,11 @@ def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str) -> Kerne
             return MaskKernel(kernel, dark, is_first=isinstance(steps[0], Mask)) if dark.any() else kernel
     if Sum in kinds:
         return SumKernel(steps, build_part)
+    if Table in kinds:
+        at, table = next((i, step) for i, step in enumerate(steps) if isinstance(step, Table))
+        before, after = steps[:at], steps[at + 1 :]
+        last = build(engine, after, table.shape, dtype) if after else None
+        return ProductKernel(build_part(before) if before else None, table.make().astype(dtype, copy=False), last)
     if engine != "scipy" and Matrix not in kinds and _starts(dtype, is_required=engine == "vector"):
         from xgyrator.kernels.engines.vector._kernel import VectorKernel
 
@@ -80,9 +85,10 @@ def working_bytes(engine: str, steps: Sequence[Step], shape: Shape, dtype: str) 
     if Expand in kinds:
         return size * (6 * math.prod(shape) + 4 * max(shape) ** 2)
     flat = [part for step in steps for part in (step.term(0) if isinstance(step, Sum) else [step])]
-    flat = [step for step in flat if not isinstance(step, Mask)]
+    tables = sum(4 * math.prod(step.shape) for step in flat if isinstance(step, Table))
+    flat = [step for step in flat if not isinstance(step, Mask | Table)]
     body, shapes, _, transposed, *_ = simplified(flat, shape)
-    extra = bool(kinds & {Sum, Mask}) * 2 * max(math.prod(shape), math.prod(shapes[-1]))
+    extra = tables + bool(kinds & {Sum, Mask}) * 2 * max(math.prod(shape), math.prod(shapes[-1]))
     if (engine == "scipy" or Matrix in kinds) and not is_wasteful(flat, shape):
         return size * (held_samples(body, shapes) + extra)
     stored = buffers_for([one.after for one in schedule(body, shape, transposed)[:-1]])[0]

@@ -37,3 +37,22 @@ class MaskKernel(Kernel):
         self._kernel.run(frames * ~self._dark if self._is_first else frames, out, workers)
         if not self._is_first:
             np.multiply(out, 0, out=out, where=self._dark)
+
+
+class ProductKernel(Kernel):
+    """A table between two kernels, either of which may be missing."""
+
+    def __init__(self, before: Kernel | None, table: np.ndarray, after: Kernel | None) -> None:
+        self._before, self._table, self._after, self.dtype = before, table, after, table.dtype
+        parts = [kernel for kernel in (before, after) if kernel is not None]
+        self.nbytes, self.engine = table.nbytes + sum(part.nbytes for part in parts), parts[0].engine
+
+    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+        buffer = None if self._after is None else np.empty((1, *self._table.shape), self.dtype)
+        for frame, result in zip(frames[:, None], out[:, None], strict=True):
+            between = result if buffer is None else buffer
+            if self._before is not None:
+                self._before.run(frame, between, workers)
+            np.multiply(frame if self._before is None else between, self._table, out=between, casting="same_kind")
+            if self._after is not None:
+                self._after.run(between, result, workers)

@@ -9,27 +9,9 @@ import numpy as np
 
 from xgyrator._system import require_memory
 from xgyrator.kernels._steps import Step
-from xgyrator.kernels.methods import _collins
+from xgyrator.kernels.methods import _collins, _free_space, _outside
 from xgyrator.kernels.methods._method import Method, Spec
-
-
-@dataclass(frozen=True)
-class Rays:
-    """An optical system in dimensionless coordinates."""
-
-    #: The ray matrix, row by row. It acts on (y, x, ωy, ωx).
-    entries: tuple[float, ...]
-    #: The value on the axis that it makes of exp(−(x² + y²)/2).
-    gain: complex
-    name: str = ""
-    #: The two lower rows of the matrices from the input to behind each element.
-    slopes: tuple[float, ...] = ()
-
-    @property
-    def matrix(self) -> np.ndarray:
-        """Entries below 1e-50 are set to zero, because their reciprocals would overflow."""
-        matrix = np.reshape(self.entries, (4, 4))
-        return matrix * (np.abs(matrix) > 1e-50)
+from xgyrator.kernels.methods._rays import Rays
 
 
 @dataclass(frozen=True)
@@ -41,6 +23,9 @@ class Canonical(Method):
     takes_uneven_output = True
 
     systems: tuple[Rays, ...]
+    #: Whether free space is taken without the paraxial approximation, and what lies beyond the input's window.
+    is_exact: bool = False
+    outside: str = "dark"
 
     def name_of(self, angle: float) -> str:
         return self.systems[int(angle)].name
@@ -50,11 +35,19 @@ class Canonical(Method):
 
     def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:
         for angle in angles:
-            samples = self._route(spec.at(angle)).stored_samples + math.prod(self.result_grid(spec).shape)
+            rays, out = self.systems[int(angle)], self.result_grid(spec)
+            if self.outside != "dark":
+                _outside.require_unfocused(rays, self.outside)
+            if self.outside == "periodic":
+                samples = 0.0
+            elif self.is_exact:
+                samples = _free_space.stored_samples(rays, spec.grid, out)
+            else:
+                samples = self._route(spec.at(angle)).stored_samples
             require_memory(
-                samples * np.dtype(spec.dtype).itemsize,
+                (samples + math.prod(out.shape)) * np.dtype(spec.dtype).itemsize,
                 f"Propagating {'×'.join(map(str, spec.grid.shape))} frames onto this grid",
-                'Crop or bin the frames, ask for a smaller out_grid, or pass dtype="complex64".',
+                "Crop or bin the frames, or ask for a smaller out_grid.",
             )
         return self
 
@@ -64,4 +57,11 @@ class Canonical(Method):
         return min(routes, key=lambda route: route.cost)
 
     def steps(self, spec: Spec) -> list[Step]:
-        return self._route(spec).steps(self.systems[int(spec.alpha)].gain)
+        rays, grid, out = self.systems[int(spec.alpha)], spec.grid, spec.result_grid
+
+        def dark() -> list[Step]:
+            return _free_space.exact(rays, grid, out) if self.is_exact else self._route(spec).steps(rays.gain)
+
+        if self.outside == "periodic":
+            return _outside.periodic(rays, grid, out, self.is_exact)
+        return _outside.uniform(rays, grid, out, dark) if self.outside == "uniform" else dark()

@@ -55,7 +55,8 @@ def routes(matrix: np.ndarray, grid: Grid, out: Grid, in_frequency: tuple[bool, 
         order = slice(None, None, -1 if is_crossed else 1)
         own, target = k[:, order], out.swapped() if is_crossed else out
         is_diagonal = (np.abs(own) * np.outer(t_box.reach, u_box.reach[order]))[[0, 1], [1, 0]].max() < _NEGLIGIBLE
-        for first in [None] if is_diagonal else [i for i in (0, 1) if own[i, i]]:
+        # A single point on the axis makes any K look diagonal.
+        for first in [None] if is_diagonal and own[0, 0] and own[1, 1] else [i for i in (0, 1) if own[i, i]]:
             # The axis that is summed first is interpolated later, so its period must hold all of the light.
             needed = [2 * w_box.half[i] if i == first else periods[i] for i in (0, 1)]
             t = Grid(*map(_refined, grid, in_frequency, needed / (2 * conjugate.half)))
@@ -82,11 +83,11 @@ def _chirped_spectrum(t: _Box, conjugate: _Box, p: np.ndarray) -> _Box:
 def _intermediate(first: int, t: Grid, k: np.ndarray, t_box: _Box, w_box: _Box) -> Axis:
     """One period of w along the axis `first`, sampled finely enough for the shear of `Route._sheared`."""
     shear = abs(k[1 - first, first] / k[first, first])
-    size = _fast(t[first].size * (1 + shear * t_box.half[1 - first] / t_box.half[first]))
+    size = fast_size(t[first].size * (1 + shear * t_box.half[1 - first] / t_box.half[first]))
     return Axis.centered(size, 2 * t[first].band / size, w_box.middle[first])
 
 
-def _fast(size: float) -> int:
+def fast_size(size: float) -> int:
     """The next product of 2, 3 and 5, at which both engines have fast FFTs."""
     return int(scipy.fft.next_fast_len(math.ceil(size - 1e-6), real=True)) if size < 1e9 else int(min(size, 1e15))
 
@@ -99,7 +100,7 @@ def _fft_size(rate: float, source: Axis, target: Axis) -> int | None:
     return round(size) if is_whole and fits else None
 
 
-def _sum(axis: int, rate: float, source: Axis, target: Axis) -> list[Step]:
+def fourier_sum(axis: int, rate: float, source: Axis, target: Axis) -> list[Step]:
     """∫ exp(−j·rate·t·u)·g(t) dt/√2π along one axis."""
     if size := _fft_size(rate, source, target):
         total = by_fft(axis, rate, source, replace(target, size=size))
@@ -168,18 +169,22 @@ class Route:
     def _to_t(self, i: int) -> list[Step]:
         x, t = self.grid[i], self.t[i]
         if self.in_frequency[i]:
-            return _sum(i, 1, x, t)
-        return [*_sum(i, 1, x, x.frequencies()), *_sum(i, -1, x.frequencies(), t)] if t.size > x.size else []
+            return fourier_sum(i, 1, x, t)
+        return (
+            [*fourier_sum(i, 1, x, x.frequencies()), *fourier_sum(i, -1, x.frequencies(), t)] if t.size > x.size else []
+        )
 
     def steps(self, gain: complex) -> list[Step]:
         """`gain` is the value on the axis that the system makes of the unit Gaussian."""
         t, k, out = self.t, self.k, self.out
         chirps = [along(i, np.exp(0.5j * self.p[i, i] * t[i].points ** 2)) for i in (0, 1)]
         if self._is_separable:
-            steps = [step for i in (1, 0) for step in (*self._to_t(i), chirps[i], *_sum(i, k[i, i], t[i], out[i]))]
+            steps = [
+                step for i in (1, 0) for step in (*self._to_t(i), chirps[i], *fourier_sum(i, k[i, i], t[i], out[i]))
+            ]
         else:
             steps = [*self._to_t(1), *self._to_t(0), *chirps, Chirp(self.p[0, 1], (t.y.points, t.x.points))]
-            sums = (step for i in (0, 1) for step in _sum(i, k[i, i], t[i], out[i]))
+            sums = (step for i in (0, 1) for step in fourier_sum(i, k[i, i], t[i], out[i]))
             steps += sums if self.first is None else self._sheared()
         # The unit Gaussian is its own Fourier transform, and its integral is 2π/√det(1 − jP). That fixes c.
         constant = gain * np.prod(np.sqrt(np.linalg.eigvals(np.eye(2) - 1j * self.p)))
@@ -203,17 +208,17 @@ class Route:
             return Chirp(rate, (along_one.points, along_other.points)[:: 1 if one == 0 else -1])  # type: ignore[arg-type]
 
         return [
-            *_sum(one, 1, t[one], w),
+            *fourier_sum(one, 1, t[one], w),
             chirp(-ratio, w, t[other]),
-            *_sum(other, k[other, other] - ratio * k[one, other], t[other], out[other]),
-            *_sum(one, -1, w, spectrum),
+            *fourier_sum(other, k[other, other] - ratio * k[one, other], t[other], out[other]),
+            *fourier_sum(one, -1, w, spectrum),
             chirp(-k[one, other], spectrum, out[other]),
-            *_sum(one, k[one, one], spectrum, out[one]),
+            *fourier_sum(one, k[one, one], spectrum, out[one]),
         ]
 
     def _dark(self) -> np.ndarray:
-        y, x = (axis.points for axis in self.out)
         """The output points whose w lies outside the range of the light. They would show only copies."""
+        y, x = (axis.points for axis in self.out)
         dark = np.zeros(self.out.shape, bool)
         for (ky, kx), middle, half in zip(self.k, self.w_box.middle, self.w_box.half * (1 + 1e-12), strict=True):
             dark |= (kx * x > (middle + half - ky * y)[:, None]) | (kx * x < (middle - half - ky * y)[:, None])
@@ -222,7 +227,7 @@ class Route:
 
 def _refined(axis: Axis, is_frequency: bool, growth: float) -> Axis:
     """The frequencies or the positions of an axis, at least `growth` times as finely sampled."""
-    size = axis.size if growth < 1 + 1e-9 else _fast(axis.size * growth)
+    size = axis.size if growth < 1 + 1e-9 else fast_size(axis.size * growth)
     if is_frequency:
         return axis.frequencies(size)
     return axis if size == axis.size else axis.resampled(size)

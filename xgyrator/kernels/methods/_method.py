@@ -71,13 +71,17 @@ class Spec:
 
     def build(self, direction: Direction = "forward") -> Kernel:
         """A kernel that is used once, and so is not cached."""
-        return _choice.build(self.engine, *self.steps(direction), self.dtype)
+        return self.method.kernel(self, direction)
 
     def kernel(self, direction: Direction = "forward") -> Kernel:
         return cached((self, direction), lambda: self.build(direction))
 
     def sweep(self, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
         """Fill out[i] with the transform of the frames at angles[i]."""
+        if self.method.is_adaptive:
+            for angle, target in zip(angles, out, strict=True):
+                self.at(angle).build().run(frames, target, workers)
+            return
         _choice.sweep(self.engine, (self.method.steps(self.at(angle)) for angle in angles), frames, out, workers)
 
 
@@ -92,6 +96,8 @@ class Method(ABC):
     takes_out_grid: ClassVar[bool] = False
     takes_uneven_input: ClassVar[bool] = False
     takes_uneven_output: ClassVar[bool] = False
+    #: Whether its kernel chooses the steps for each frame, so that there is no one list of them.
+    is_adaptive: ClassVar[bool] = False
 
     @property
     def requested(self) -> "Method":
@@ -131,6 +137,9 @@ class Method(ABC):
     @abstractmethod
     def steps(self, spec: Spec) -> list[Step]:
         """The forward transform. `Spec.steps` derives the inverse and the adjoint from it."""
+
+    def kernel(self, spec: Spec, direction: Direction) -> Kernel:
+        return _choice.build(spec.engine, *spec.steps(direction), spec.dtype)
 
     def warning(self, spec: Spec) -> str | None:
         """What users must be told whenever they run this transform or its inverse, whatever the data."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _catching
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._plan import allocate, as_stacks
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator
@@ -114,7 +114,7 @@ class BlockTransform:
         if out.size == 0:
             return out, Report()
         frames, results = self.source.ascending(block), self.result.ascending(out)
-        with np.errstate(invalid="ignore", over="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"), _catching() as caught:
             self._transform(frames, angles, results, workers)
             given = angles
             frames, angles = _broadcast(frames, out.shape[:-2] + frames.shape[-2:]), _broadcast(angles, out.shape[:-2])
@@ -124,9 +124,8 @@ class BlockTransform:
                 at = tuple(index)
                 self._handle_non_finite(frames[at], float(angles[at]), results[at], self._name(at, origin), workers)
         messages = (self.spec.method.warning(self.spec.at(angle)) for angle in set(given.ravel().tolist()))
-        return out, Report(frozenset(filter(None, messages))) | self.estimate_error(
-            block, given, origin, workers, results
-        )
+        report = Report(frozenset(filter(None, messages))) | self.estimate_error(block, given, origin, workers, results)
+        return out, report | Report.relaying(caught) if caught else report
 
     def estimator(self, block: np.ndarray, angles: np.ndarray, tolerance: float, workers: int) -> ErrorEstimator:
         """The block's frames and angles in the order of the result. Frames that become NaN count as dark."""

@@ -1,6 +1,7 @@
 """Merges the reports of a call's blocks into one warning, wherever the blocks were computed."""
 
 import os
+import re
 import sys
 import threading
 import uuid
@@ -83,8 +84,12 @@ def _finished(_graph: object, _state: object, has_failed: bool) -> None:
 
 
 def _kind(warning: Warning) -> str:
-    """Warnings of aliasing differ in their figures, and count as one."""
-    return "aliasing" if isinstance(warning, AliasingWarning) else f"{zlib.crc32(str(warning).encode()):x}"
+    """Warnings that differ only in their figures count as one, and so do all of aliasing."""
+    return (
+        "aliasing"
+        if isinstance(warning, AliasingWarning)
+        else hex(zlib.crc32(re.sub("[0-9]", "", str(warning)).encode()))
+    )
 
 
 def _in_worker() -> bool:

@@ -1,6 +1,7 @@
 """The warnings and error estimates from some blocks, and how they are merged and worded."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from xgyrator.errors import AliasingWarning, GyratorWarning
@@ -22,9 +23,12 @@ class WorstFrame:
     phrase: str = "is wrong by {}"
     #: Where its block starts. Of equal frames the first is named, in whatever order they were computed.
     origin: tuple[int, ...] = ()
+    #: Whether the figure is a share of the power, and no error of the values.
+    is_share: bool = False
 
     def __str__(self) -> str:
-        return f"{self.subject}, with an estimated error (NRMSE) of {self.error:.2g}"
+        figure = "lost share" if self.is_share else "error (NRMSE)"
+        return f"{self.subject}, with an estimated {figure} of {self.error:.2g}"
 
     def worse(self, other: "WorstFrame") -> "WorstFrame":
         worst = min(self, other, key=lambda one: (one.remedy is None, -one.error, one.origin))
@@ -39,8 +43,12 @@ class Report:
     lost: float | None = None
     #: A warning that is given only if no frame exceeds the tolerance.
     fallback: str = ""
-    #: Finished warnings from a user's function, by their words without the figures. One of each kind is kept.
+    #: Finished warnings from a kernel or a user's function, by their words without figures. One of a kind is kept.
     relayed: Mapping[str, Warning] = field(default_factory=dict)
+
+    @classmethod
+    def relaying(cls, caught: Iterable[Warning], where: str = "") -> "Report":
+        return cls(relayed={re.sub(r"[^a-zA-Z]", "", str(one))[-60:]: type(one)(where + str(one)) for one in caught})
 
     def __or__(self, other: "Report") -> "Report":
         mine, theirs = self.worst, other.worst
@@ -61,7 +69,8 @@ class Report:
             return [*found, AliasingWarning(self.fallback)] if self.fallback else found
         size = f"about {_rounded(100 * worst.error)}%" if worst.error < 10 else "more than its own size"
         message = (
-            f"The transform of {worst.subject} {worst.phrase.format(size)} (estimated NRMSE {worst.error:.2g}, "
+            f"The transform of {worst.subject} {worst.phrase.format(size)} "
+            f"(estimated {'share' if worst.is_share else 'NRMSE'} {worst.error:.2g}, "
             f"above the tolerance of {worst.tolerance:g}). {'Frames in other blocks may be worse. ' * (not is_whole)}"
             f"{worst.cause} {worst.remedy.words} To accept it, pass a larger tolerance=."
         )

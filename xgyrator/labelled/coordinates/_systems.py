@@ -1,7 +1,7 @@
 """One system, a sweep of them, or one for each frame."""
 
-import math
-from collections.abc import Sequence
+import itertools
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,17 +13,14 @@ from typing_extensions import TypeAliasType
 from xgyrator import _units
 from xgyrator._units import Length
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.methods._canonical import Rays
 from xgyrator.labelled.coordinates import _angles
-from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.optics import Space, System
 from xgyrator.optics._elements import Element
 from xgyrator.optics._measures import wavelength_of
 
 #: A system, its elements, its text, a distance, or several systems or distances.
 Optics = TypeAliasType("Optics", Element | Length | Sequence[Element | Length] | ArrayLike)
-#: From (x, y, θx, θy) to the kernels' order.
-_ORDER = [1, 0, 3, 2]
+Wavelengths = TypeAliasType("Wavelengths", Length | Sequence[Length] | ArrayLike)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +36,14 @@ class Sweep:
             system = System.parse(system)
         is_list = isinstance(system, list | tuple)
         if is_list and system and all(isinstance(one, System) for one in system):
+            if any(one._members()[0] is not one for one in system):
+                raise GyratorError(
+                    "A list of systems cannot hold sweeps of distances too. Propagate through each by itself."
+                )
             labels = xr.Variable("system", np.arange(len(system)))
             return cls._along(list(system), [f"behind system {i}" for i in labels.values], labels, field)
         if isinstance(system, Element) or (is_list and any(isinstance(one, Element) for one in system)):
-            return cls([System(system if is_list else [system])], [""], _angles.Angles(np.zeros(())))
+            return cls._of_system(System(system if is_list else [system]), field)
 
         values, unit = _units.numbers_of(system, "system")
         ratio = _units.factor(unit or "m", "m")
@@ -66,36 +67,66 @@ class Sweep:
         return cls(spaces, names, _angles.Angles(indices, system.dims, coords=coords))
 
     @classmethod
+    def _of_system(cls, system: System, field: xr.DataArray) -> "Sweep":
+        """Each of its spaces that has several distances adds a dim."""
+        coords: dict[Hashable, xr.Variable] = {}
+        for element in system.elements:
+            if isinstance(element, Space) and element._sweep is not None:
+                dim = _angles.free_name([*field.dims, *field.coords, *coords], "z")
+                coords[dim] = xr.Variable(dim, element._sweep[0], {"units": element._sweep[1]})
+        words = (
+            [f"{dim} = {_units.describe(z, one.attrs['units'])}" for z in one.values] for dim, one in coords.items()
+        )
+        names = [f"at {', '.join(parts)}" * bool(parts) for parts in itertools.product(*words)]
+        indices = np.arange(len(names), dtype=float).reshape([one.size for one in coords.values()])
+        return cls(system._members(), names, _angles.Angles(indices, tuple(coords), coords=coords))
+
+    def at_wavelengths(
+        self, wavelength: Any, field: xr.DataArray, core: tuple[str, ...]
+    ) -> tuple["Sweep", list[float]]:
+        """The sweep over the wavelengths too, and each member's wavelength in metres."""
+        if not isinstance(wavelength, list | tuple) and not np.ndim(_units.split(wavelength)[0]):
+            return self, [wavelength_of(wavelength)] * len(self.systems)
+        values, unit = _units.numbers_of(wavelength, "wavelength")
+        is_labelled, attrs = isinstance(wavelength, xr.DataArray), {"units": unit or "m"}
+        if values.dtype.kind not in "iuf" or not values.size or (values.ndim > 1 and not is_labelled):
+            raise GyratorError(f'wavelength={wavelength!r} is not understood. Pass lengths such as ["532nm", "633nm"].')
+        if is_labelled:
+            _angles.require_alignment(wavelength, field, core, "wavelength")
+            dims, coords = (
+                wavelength.dims,
+                {key: one.variable for key, one in wavelength.coords.items() if key not in field.coords},
+            )
+            if "wavelength" not in {*coords, *field.coords} and (
+                "wavelength" not in {*field.dims, *dims} or len(dims) == 1
+            ):
+                coords["wavelength"] = xr.Variable(dims, values, attrs)
+        else:
+            dims = (_angles.free_name([*field.dims, *field.coords], "wavelength"),)
+            coords = {dims[0]: xr.Variable(dims, values, attrs)}
+        own = xr.Variable(dims, np.arange(values.size).reshape(values.shape))
+        try:
+            pairs = own * len(self.systems) + xr.Variable(self.indices.dims, self.indices.values.astype(int))
+        except ValueError:
+            raise GyratorError("The wavelengths and the distances share a dim, and differ in its size.") from None
+        distinct, indices = np.unique(pairs.values, return_inverse=True)
+        colours, members = np.divmod(distinct, len(self.systems))
+        given = values.ravel()[colours].tolist()
+        names = [
+            f"{self.names[i]} at {_units.describe(one, attrs['units'])}".strip()
+            for i, one in zip(members, given, strict=True)
+        ]
+        angles = _angles.Angles(
+            indices.reshape(pairs.shape).astype(float), pairs.dims, coords=self.indices.coords | coords
+        )
+        return Sweep([self.systems[i] for i in members], names, angles), [
+            wavelength_of(f"{one!r}{unit or ''}") for one in given
+        ]
+
+    @classmethod
     def _along(cls, systems: list[System], names: list[str], labels: xr.Variable, field: xr.DataArray) -> "Sweep":
         dim = _angles.free_name([*field.dims, *field.coords], str(labels.dims[0]))
         coordinate = xr.Variable(dim, labels.values, labels.attrs)
         return cls(
             systems, names, _angles.Angles(np.arange(len(systems), dtype=float), (dim,), coords={dim: coordinate})
         )
-
-
-def dimensionless(
-    systems: Sequence[System], wavelength: Any, geometry: Geometry, names: Sequence[str] = ()
-) -> tuple[Rays, ...]:
-    """The systems, for a field with this geometry."""
-    wavelength = wavelength_of(wavelength)
-    for ruler in geometry.rulers:
-        if not _units.is_length(ruler.unit):
-            raise GyratorError(
-                f"Real optics need {ruler.dim} in a length, and it has {ruler.unit or 'no unit'}. Give it one in "
-                'attrs["units"], as xg.grid(shape, "5um") does. For a file, pass pixel_size=.'
-            )
-    scale = geometry.scale * (_units.factor(geometry.rulers[-1].unit, "m") or 1)
-    named = zip(systems, names or [""] * len(systems), strict=True)
-    return tuple(_rays(system, wavelength, scale, name) for system, name in named)
-
-
-def _rays(system: System, wavelength: float, scale: float, name: str) -> Rays:
-    """The system on positions in units of `scale` metres, and their frequencies."""
-    length = math.tau / wavelength * scale**2
-    units = np.array([1, 1, length, length])
-    stages = [(matrix * units[:, None] / units)[np.ix_(_ORDER, _ORDER)] for matrix in system._stages()]
-    slopes = np.unique(np.concatenate([stage[2:] for stage in stages]), axis=0)
-    return Rays(
-        tuple(stages[-1].ravel().tolist()), system._gain(np.eye(2) / length), name, tuple(slopes.ravel().tolist())
-    )

@@ -1,0 +1,96 @@
+"""Exact scalar propagation through free space, as a sum of plane waves onto any points.
+
+Each wave gains the phase φ(ω) = Σ z·(√(n²k² − ω²) − nk), and moves sideways by |φ′(ω)|. Waves that move further than
+from any input point to any output point are faded out, far enough beyond that for the fade not to show. The others are
+sampled so finely that none wraps round. So a long distance needs only a narrow band.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from xgyrator.kernels._grid import Axis, Grid
+from xgyrator.kernels._steps import Step, Table
+from xgyrator.kernels.methods._collins import fast_size, fourier_sum
+from xgyrator.kernels.methods._rays import Rays
+
+#: In Fresnel zones beyond the last wave that is needed: the middle of the fade, and its end.
+_FADE, _END = 10, 17
+#: Grazing waves move without bound. They are followed for this many times the largest distance between the points.
+_GRAZING = 3
+
+
+def _media(rays: Rays) -> list[tuple[float, float]]:
+    """For each medium, the net distance in it and its wavenumber."""
+    spaces = rays.spaces or ()
+    return [(sum(z for z, n in spaces if n == index), index * rays.wavenumber) for index in {n for _, n in spaces}]
+
+
+def transfer(rays: Rays, squares: np.ndarray) -> np.ndarray:
+    """exp(jφ) at these values of ω². Going backwards, evanescent waves are dropped."""
+    total = np.ones(squares.shape, complex)
+    for z, k in _media(rays):
+        root = np.sqrt((k * k - squares).astype(complex))
+        # This form of √(k² − ω²) − k loses no digits near the axis.
+        phase = -z * squares / (root + k)
+        total *= np.exp(1j * phase) if z >= 0 else np.exp(1j * phase.real) * (squares < k * k)
+    return total
+
+
+def largest_lag(grid: Grid, out: Grid) -> np.ndarray:
+    """Along y and x, the distance between the furthest input and output points."""
+    return np.array(
+        [abs(u.middle - x.middle) + (x.length + (u.size - 1) * u.step) / 2 for x, u in zip(grid, out, strict=True)]
+    )
+
+
+def _spectrum(rays: Rays, grid: Grid, out: Grid) -> tuple[Grid, float, float]:
+    """The frequencies to sum over, and the middle and the width of the fade."""
+    media, lags = [(abs(z), k) for z, k in _media(rays) if z], largest_lag(grid, out)
+    lag, corner = math.hypot(*lags), math.hypot(grid.y.band, grid.x.band)
+    limit = min([k for _, k in media], default=math.inf) * (1 - 1e-9)
+
+    def walk(omega: float) -> float:
+        return sum(z * omega / math.sqrt(k * k - omega**2) for z, k in media) if omega < limit else math.inf
+
+    top, middle, zone = corner, math.inf, 1.0
+    if walk(highest := min(corner, limit * (1 - 1e-9))) > lag:
+        needed = scipy.optimize.brentq(lambda omega: walk(omega) - lag, 0, highest)
+        zone = sum(z * k * k / (k * k - needed**2) ** 1.5 for z, k in media) ** -0.5
+        if needed + _END * zone < min(corner, 0.97 * limit):
+            top, middle = needed + _END * zone, needed + _FADE * zone
+    reach = walk(top) if middle < math.inf else min(walk(top), max(_GRAZING * lag, walk(min(top, 0.97 * limit))))
+    # The band's hard edge rings for some Fresnel zones beyond that.
+    periods = lags + reach + 8 * math.sqrt(sum(z / k for z, k in media))
+    axes = []
+    for axis, period in zip(grid, periods, strict=True):
+        whole = axis.frequencies(fast_size(max(period / axis.step, axis.size)))
+        axes.append(whole if top >= axis.band else Axis.centered(2 * math.ceil(top / whole.step) + 1, whole.step))
+    return Grid(*axes), middle, zone
+
+
+def stored_samples(rays: Rays, grid: Grid, out: Grid) -> float:
+    return 3 * math.prod(
+        float(max(sizes)) for sizes in zip(grid.shape, _spectrum(rays, grid, out)[0].shape, out.shape, strict=True)
+    )
+
+
+def squared(spectrum: Grid) -> np.ndarray:
+    return spectrum.y.points[:, None] ** 2 + spectrum.x.points**2
+
+
+def exact(rays: Rays, grid: Grid, out: Grid) -> list[Step]:
+    spectrum, middle, zone = _spectrum(rays, grid, out)
+
+    def table() -> np.ndarray:
+        squares = squared(spectrum)
+        fade = scipy.special.ndtr((middle - np.sqrt(squares)) / zone) if middle < math.inf else 1
+        return transfer(rays, squares) * fade
+
+    return [*sums(1, 1, grid, spectrum), Table(spectrum.shape, table), *sums(-1, -1, spectrum, out)]
+
+
+def sums(along_y: float, along_x: float, source: Grid, target: Grid) -> list[Step]:
+    """The Fourier sums along both axes, at these rates."""
+    return [*fourier_sum(1, along_x, source.x, target.x), *fourier_sum(0, along_y, source.y, target.y)]

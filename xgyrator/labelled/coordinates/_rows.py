@@ -1,0 +1,78 @@
+"""A system in the dimensionless coordinates of a field."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from xgyrator import _units
+from xgyrator.errors import GyratorError
+from xgyrator.kernels._grid import Grid
+from xgyrator.kernels.bench import _screens
+from xgyrator.kernels.bench._paths import Row
+from xgyrator.kernels.methods._rays import Rays
+from xgyrator.labelled.coordinates._geometry import Geometry
+from xgyrator.labelled.coordinates._ruler import measure
+from xgyrator.optics import Iris, Mask, Slit, Space, Spiral, System
+from xgyrator.optics._elements import Element
+from xgyrator.optics._masks import Thin
+
+#: From (x, y, θx, θy) to the kernels' order.
+_ORDER = [1, 0, 3, 2]
+
+
+def row_of(system: System, wavelength: float, geometry: Geometry) -> Row:
+    """Its masks, and the optics between them."""
+    for ruler in geometry.rulers:
+        if not _units.is_length(ruler.unit):
+            raise GyratorError(
+                f"Real optics need {ruler.dim} in a length, and it has {ruler.unit or 'no unit'}. Give it one in "
+                'attrs["units"], as xg.grid(shape, "5um") does. For a file, pass pixel_size=.'
+            )
+    scale = geometry.scale * (_units.factor(geometry.rulers[-1].unit, "m") or 1)
+    parts: list[list[Element]] = [[]]
+    for element in system.elements:
+        if isinstance(element, Thin):
+            parts.append([])
+        else:
+            parts[-1].append(element)
+    optics = [system] if len(parts) == 1 else map(System, parts)
+    return Row(
+        tuple(rays_of(one, wavelength, scale) for one in optics), tuple(_screen(one, scale) for one in system._masks)
+    )
+
+
+def rays_of(system: System, wavelength: float, scale: float) -> Rays:
+    """The ray matrix of a system, on positions in units of `scale` metres and their frequencies."""
+    length = math.tau / wavelength * scale**2
+    units = np.array([1, 1, length, length])
+    stages = [(matrix * units[:, None] / units)[np.ix_(_ORDER, _ORDER)] for matrix in system._stages()]
+    slopes = np.unique(np.concatenate([stage[2:] for stage in stages]), axis=0)
+    spaces = tuple((one.distance / scale, one.index) for one in system.elements if isinstance(one, Space))
+    is_free = all(isinstance(one, Space | Thin) for one in system.elements)
+    entries, gain = tuple(stages[-1].ravel().tolist()), system._gain(np.eye(2) / length)
+    return Rays(entries, gain, "", tuple(slopes.ravel().tolist()), length / scale, spaces if is_free else None)
+
+
+def _scaled(function: Callable, scale: float, y: np.ndarray, x: np.ndarray) -> Any:
+    return function(scale * x, scale * y)
+
+
+def _screen(mask: Thin, scale: float) -> _screens.Screen:
+    if isinstance(mask, Iris | Slit):
+        center = mask.center[1] / scale, mask.center[0] / scale
+        if isinstance(mask, Iris):
+            return _screens.Disc(mask.blocks, center, mask.diameter / 2 / scale)
+        return _screens.Rectangle(
+            mask.blocks, center, mask.width / scale, (mask.height or math.inf) / scale, mask.angle
+        )
+    assert isinstance(mask, Mask | Spiral)
+    given = mask.transmission if isinstance(mask, Mask) else mask._transmission
+    if callable(given):
+        return _screens.Function(False, functools.partial(_scaled, given, scale))
+    rulers = [measure(dim, given[dim].values, "m") for dim in "yx"]
+    for ruler in rulers:
+        ruler.require_even(", or give the mask as a function")
+    return _screens.Sampled(False, Grid(*(ruler.axis(0.0, scale) for ruler in rulers)), given.values)
