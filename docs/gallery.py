@@ -24,6 +24,8 @@ NAMES = [
     "mode_conversion",
     "labelled_dataset",
     "bench_gyrator",
+    "spatial_filter",
+    "hologram",
     "camera_vortex",
     "aliasing",
     "frames_to_table",
