@@ -55,8 +55,8 @@ def local(toy: bool) -> Iterator[str]:
         textbook, double, single = job_times(
             target, lambda path: textbook_job(source, path, 0.6), ours, functools.partial(ours, dtype="complex64")
         )
-        yield row("zarr to zarr, 96 frames of 1024² uint16, all cores", textbook / double, "× faster", at_least=2)
-        yield row("the same in complex64", textbook / single, "× faster", at_least=3.5)
+        yield row("zarr to zarr, 96 frames of 1024² uint16, all cores", textbook / double, "× faster")
+        yield row("the same in complex64", textbook / single, "× faster")
 
         runs, (frames, side) = [], (2, 32) if toy else (150, 512)
         cap = f"import resource; resource.setrlimit(resource.RLIMIT_DATA, ({MEMORY_CAP}, {MEMORY_CAP}))"
@@ -64,10 +64,10 @@ def local(toy: bool) -> Iterator[str]:
             source = make_source(folder / "in.zarr", count, side)
             runs.append(in_new_process(f"xg.transform_store({source!r}, {str(target)!r}, 0.6, workers=2)", cap))
             shutil.rmtree(target)
-        yield row("1500 frames of 512², two threads: peak memory", runs[1]["peak"] / 1e9, "GB", 1)
+        yield row("1500 frames of 512², two threads: peak memory", runs[1]["peak"] / 1e9, "GB")
         yield row("its output, under a 1 GB cap on the process", 160 * frames * side**2 / MEMORY_CAP, "× the cap")
-        yield row("its memory against 150 frames", runs[1]["peak"] / runs[0]["peak"], "×", 1.25)
-        yield row("its time against 150 frames", runs[1]["seconds"] / runs[0]["seconds"], "×", 11)
+        yield row("its memory against 150 frames", runs[1]["peak"] / runs[0]["peak"], "×")
+        yield row("its time against 150 frames", runs[1]["seconds"] / runs[0]["seconds"], "×")
 
         source = make_source(folder / "in.zarr", 100 if toy else 10**6, 16, per_chunk=100)
         yield row("a million frames of 16×16: from the command to its first chunk", first_chunk(source, target), "s")

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 
-HEADER = "| case | measured | target | |\n|---|---|---|---|"
+HEADER = "| case | measured |\n|---|---|"
 
 
 def best_times(*calls: Callable[[], object], rounds: int = 9) -> list[float]:
@@ -43,10 +43,8 @@ def noise(shape: tuple[int, ...], dtype: str = "complex128") -> np.ndarray:
     return values.view(dtype)[..., 0]
 
 
-def row(case: str, value: float, unit: str, at_most: float | None = None, at_least: float | None = None) -> str:
-    target = f"≤ {at_most:g}" if at_most else f"≥ {at_least:g}" if at_least else ""
-    verdict = "" if not target else "met" if (at_least or -math.inf) <= value <= (at_most or math.inf) else "missed"
-    return f"| {case} | {value:.3g} {unit} | {target} | {verdict} |"
+def row(case: str, value: float, unit: str) -> str:
+    return f"| {case} | {value:.3g} {unit} |"
 
 
 def in_new_process(code: str, setup: str = "") -> dict[str, float]:

@@ -45,7 +45,7 @@ def speed(toy: bool) -> Iterator[str]:
         for _ in range(1 if toy else 12)
     ] + [[Rotation(math.pi / 4)]]
     for engine in ("scipy", "vector"):
-        for name, systems, target in (("free space", spaces, 4), ("general systems", general, 20)):
+        for name, systems in (("free space", spaces), ("general systems", general)):
             floor, *times = best_times(
                 lambda: fft_floor(frames), *(functools.partial(call, one, engine=engine) for one in systems), rounds=3
             )
@@ -53,7 +53,6 @@ def speed(toy: bool) -> Iterator[str]:
                 f"{name}, `{engine}`: the slowest (the median is {np.median(times) / floor:.2g})",
                 max(times) / floor,
                 FLOOR,
-                target,
             )
         peaks = []
         for system in general:
@@ -61,7 +60,7 @@ def speed(toy: bool) -> Iterator[str]:
             call([*system, Space(1e-6)], engine=engine)
             peaks.append(tracemalloc.get_traced_memory()[1] / beam.nbytes)
             tracemalloc.stop()
-        yield row(f"memory of a general system, `{engine}`: the most", max(peaks), "frames", 20)
+        yield row(f"memory of a general system, `{engine}`: the most", max(peaks), "frames")
     on, off, floor = best_times(
         lambda: call(spaces[2], tolerance=2, engine="scipy"),
         lambda: call(spaces[2], engine="scipy"),

@@ -11,6 +11,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
+import apertures
 import camera
 import engines
 import jobs
@@ -26,10 +27,11 @@ import xgyrator as xg
 SECTIONS = {
     "vector": engines.speed,
     "engine": engines.more,
-    "speed": speed.targets,
+    "speed": speed.methods,
     "more": speed.more,
     "whole": pictures.whole,
     "propagation": propagation.speed,
+    "apertures": apertures.errors,
     "retrieval": retrieval.errors,
     "mixtures": retrieval.mixtures,
     "diameters": camera.diameters,

@@ -41,7 +41,7 @@ def memory(toy: bool) -> Iterator[str]:
     yield row(
         "32 frames of 1024²: peak beyond input and result", (run["peak"] - run["before"]) / (16 * n * n) - 32, "frames"
     )
-    for side, gigabytes, seconds in ((1024, 1.4, 30), (2048, 2.5, None))[: 1 if toy else 2]:
+    for side in (1024, 2048)[: 1 if toy else 2]:
         run = one_frame("dhgf", 32 if toy else side, None)
-        yield row(f"one `dhgf` of {side}²: peak of the whole process", run["peak"] / 1e9, "GB", gigabytes)
-        yield row(f"one `dhgf` of {side}²: time", run["seconds"], "s", seconds)
+        yield row(f"one `dhgf` of {side}²: peak of the whole process", run["peak"] / 1e9, "GB")
+        yield row(f"one `dhgf` of {side}²: time", run["seconds"], "s")

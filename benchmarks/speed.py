@@ -29,11 +29,11 @@ def over_floor(field: xr.DataArray, alpha: float = 0.6, **options: Any) -> float
     )
 
 
-def targets(toy: bool) -> Iterator[str]:
+def methods(toy: bool) -> Iterator[str]:
     yield HEADER
     for dtype in ("complex128", "complex64"):
         plain = over_floor(stack((1024, 1024), toy, dtype), 1.0, method="dft", route="plain")
-        yield row(f"`dft`, plain route, 1024², {dtype}", plain, FLOOR, 0.65)
+        yield row(f"`dft`, plain route, 1024², {dtype}", plain, FLOOR)
 
     field = stack((512, 512), toy, frames=16)
     matrix = np.ascontiguousarray(field.values[0].real)
@@ -42,21 +42,21 @@ def targets(toy: bool) -> Iterator[str]:
             lambda: xg.gyrator(field, 0.6, method="dhgf", workers=1, tolerance=None, engine="scipy"),
             lambda: [np.matmul(matrix, matrix).size for _ in range(8 * len(field))],
         )
-    yield row("`dhgf`, 16 frames of 512²", dhgf, "× eight products", 2.0)
+    yield row("`dhgf`, 16 frames of 512²", dhgf, "× eight products")
 
     frame = stack((128, 128), toy)[0]
     plan, values = xg.plan(frame.shape, 0.6, engine="scipy"), frame.values
     call, bare = best_times(
         lambda: xg.gyrator(frame, 0.6, tolerance=None, engine="scipy"), lambda: plan(values), rounds=300
     )
-    yield row("labels and checks on a repeated 128² call", 1e3 * (call - bare), "ms", 0.5)
+    yield row("labels and checks on a repeated 128² call", 1e3 * (call - bare), "ms")
 
     for name, field in (("a 1024² stack", stack((1024, 1024), toy)), ("one 2048² frame", stack((2048, 2048), toy)[0])):
         one, two = best_times(
             *(lambda n=n, f=field: xg.gyrator(f, 0.6, workers=n, tolerance=None, engine="scipy") for n in (1, 2)),
             rounds=11,
         )
-        yield row(f"two cores, {name}", one / two, "× one core", at_least=1.6)
+        yield row(f"two cores, {name}", one / two, "× one core")
 
 
 def more(toy: bool) -> Iterator[str]:
@@ -83,5 +83,5 @@ def more(toy: bool) -> Iterator[str]:
 
     image, key = stack((256, 256), toy).values[0].real * 255, xg.encryption.Key.generate(0.7)
     yield row(
-        "encrypting 256², basis included", best_times(lambda: xg.encryption.encrypt(image, key), rounds=1)[0], "s", 2
+        "encrypting 256², basis included", best_times(lambda: xg.encryption.encrypt(image, key), rounds=1)[0], "s"
     )

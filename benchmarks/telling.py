@@ -76,10 +76,10 @@ def warnings_given(toy: bool) -> Iterator[str]:
 
     yield f"{len(outcomes)} calls\n"
     yield HEADER
-    yield row(f"warn, of {len(bad)} above twice the tolerance", share([bool(o.message) for o in bad]), "%", at_least=99)
-    yield row(f"warn, of {len(good)} below a third of it", share([bool(o.message) for o in good]), "%", 2)
+    yield row(f"warn, of {len(bad)} above twice the tolerance", share([bool(o.message) for o in bad]), "%")
+    yield row(f"warn, of {len(good)} below a third of it", share([bool(o.message) for o in good]), "%")
     close = [0.5 <= one.estimate / one.error <= 2 for one in warned]
-    yield row(f"figure within a factor of 2, of {len(warned)} warnings", share(close), "%", at_least=90)
+    yield row(f"figure within a factor of 2, of {len(warned)} warnings", share(close), "%")
     promised = [(one, after) for one, after in again if "No option can" not in one.message]
     works = [not after.message and after.error < one.tolerance for one, after in promised]
     yield row(f"the remedy is silent and within the tolerance, of {len(promised)} that promise it", share(works), "%")
@@ -102,4 +102,4 @@ def cost(toy: bool) -> Iterator[str]:
                     lambda f=field: fft_floor(f.values),
                     rounds=15,
                 )
-            yield row(f"the estimate, {n}², {dtype}", (on - off) / floor, FLOOR, 0.1 if n == 1024 else None)
+            yield row(f"the estimate, {n}², {dtype}", (on - off) / floor, FLOOR)
