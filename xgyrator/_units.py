@@ -26,6 +26,7 @@ _ANGLES |= {
     for power, names in enumerate(("min minute", "sec second"), 1)
     for name in names.split()
 }
+_OTHER_UNITS = {"px", "pix", "pixel", "sample", "lambda", "λ", "wave", "wavelength", "w0", "au", "a.u.", "arb", "urad"}
 _LONGEST_RANGE = 10**6
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
@@ -40,8 +41,36 @@ def _length(unit: str | None) -> tuple[float, int] | None:
     return None if unit is None else _SYMBOLS.get(unit) or _NAMES.get(unit.lower().removesuffix("s"))
 
 
+def spelled(unit: str) -> str:
+    """The symbol of a length that was typed in capitals, or as a bare µ. Any other text stays."""
+    lower = "um" if unit in ("µ", "μ") else unit.lower()
+    return lower if unit not in _SYMBOLS and lower in _SYMBOLS else unit
+
+
+def require_known(unit: str | None, value: object, what: str) -> None:
+    """For typed text that gives coordinates their unit, where a slip would pass as a unit of the user's own."""
+    word = (unit or "m").lower().removesuffix("s")
+    if isinstance(value, str) and not (is_length(unit) or unit is None or is_angle(unit) or word in _OTHER_UNITS):
+        raise GyratorError(
+            f"{what}={value!r} has the unit {unit!r}, which is not known. Use a length such as um, mm or nm. For a "
+            'unit of your own, pass a bare number, and set attrs["units"] of the coordinates.'
+        )
+
+
+def _with_point(text: str, what: str) -> str:
+    """One number has no use for a comma but as its decimal mark, or between thousands."""
+    if found := re.fullmatch(r"\s*([-+]?[1-9]\d{0,2}),(\d{3})\s*([^\W\d]*|°)\s*", text):
+        whole, rest, unit = found.groups()
+        raise GyratorError(f"{what}={text!r} may be {whole}.{rest}{unit} or {whole}{rest}{unit}. Write one of those.")
+    return re.sub(r"^(\s*[-+]?\d+),(?=\d[^,]*$)", r"\1.", text)
+
+
 def is_length(unit: str | None) -> bool:
     return _length(unit) is not None
+
+
+def is_angle(unit: str | None) -> bool:
+    return unit is not None and unit.lower().removesuffix("s") in _ANGLES
 
 
 def factor(old: str | None, new: str | None) -> float | None:
@@ -88,7 +117,8 @@ def radians(alpha: Any, what: str = "alpha") -> np.ndarray:
     """Angles as finite radians. Bare numbers are radians already."""
     if isinstance(alpha, list | tuple) and any(isinstance(item, str) or is_quantity(item) for item in alpha):
         return np.array([radians(item, what) for item in alpha])
-    found = re.fullmatch(rf"\s*({NUMBER})\s*([^\W\d]+|°)\s*", alpha) if isinstance(alpha, str) else None
+    text = _with_point(alpha, what) if isinstance(alpha, str) else None
+    found = re.fullmatch(rf"\s*({NUMBER})\s*([^\W\d]+|°)\s*", text) if text else None
     given, unit = (float(found[1]), found[2]) if found else split(alpha)
     values = np.asarray(given)
     if values.dtype.kind not in "iuf" or values.size == 0:
@@ -102,14 +132,32 @@ def radians(alpha: Any, what: str = "alpha") -> np.ndarray:
     ratio = 1.0 if unit is None else _ANGLES.get(unit.lower().removesuffix("s"))
     if ratio is None:
         raise GyratorError(f'{what} has the unit {unit!r}. Give it in "rad" or "degrees", as in attrs["units"].')
-    return np.asarray(values * ratio)
+    return np.asarray(values * _true_ratio(alpha, values, ratio))
+
+
+def _true_ratio(alpha: Any, values: np.ndarray, ratio: float) -> float:
+    """xarray keeps `units` through np.deg2rad and np.rad2deg, so the label may be that of the angles before."""
+    degree = _ANGLES["deg"]
+    if not hasattr(alpha, "coords") or is_quantity(alpha.data) or ratio not in (1, degree) or not values.any():
+        return ratio
+    other = degree / ratio
+    own = alpha.coords.get(alpha.name) if alpha.name is not None else None
+    if own is not None and own.shape == values.shape and own.dtype.kind in "iuf" and split(own)[1] == split(alpha)[1]:
+        # The coordinate that they were computed from is still there. A sign or an offset does not change the steps.
+        before, after = (np.abs(np.diff(one.ravel()) if one.size > 1 else one) for one in (own.values * 1.0, values))
+        if after.any() and np.allclose(after * other, before * ratio, rtol=1e-5, atol=0):
+            return other
+    is_round = [np.allclose(one, one.round(3), rtol=0, atol=1e-10) for one in (values / degree, values)]
+    return other if ratio == degree and is_round == [True, False] else ratio
 
 
 def parse(value: Any, what: str) -> tuple[float, str | None]:
     """A number, or text such as "40um", as a value and its unit."""
     if isinstance(value, str):
-        if match := re.fullmatch(rf"\s*({NUMBER})\s*([^\W\d].*?)?\s*", value):
-            return float(match[1]), clean(match[2])
+        if match := re.fullmatch(rf"\s*({NUMBER})\s*([^\W\d].*?)?\s*", _with_point(value, what)):
+            if re.search(r"(?:^|[\s,;m])[x×*,;]\s*\.?\d|[,;]\s*\d", match[2] or ""):
+                raise GyratorError(f"{what}={value!r} is more than one value. Pass a single one.")
+            return float(match[1]), clean(match[2] and spelled(match[2]))
     elif not isinstance(value, bool):
         try:
             number, unit = split(value)
@@ -117,6 +165,13 @@ def parse(value: Any, what: str) -> tuple[float, str | None]:
         except (TypeError, ValueError):
             pass
     raise GyratorError(f'{what}={value!r} is not understood. Pass a number, or text with a unit such as "40um".')
+
+
+def two_sizes(size: Any) -> tuple[Any, Any]:
+    """(Δy, Δx) from one size, or from text such as "4.8x5.2um", which has x first."""
+    pattern = r"([\d.,]+(?:e[-+]?\d+)?)\s*([^\W\dx]*)\s*[x×*]\s*([\d.,]+(?:e[-+]?\d+)?)\s*(\D*)"
+    found = re.fullmatch(pattern, size.strip(), re.IGNORECASE) if isinstance(size, str) else None
+    return (found[3] + (found[4] or found[2]), found[1] + (found[2] or found[4])) if found else (size, size)
 
 
 def describe(value: float, unit: str | None) -> str:

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
+import xarray as xr
 
 from xgyrator import _units
 from xgyrator._system import memory_room
@@ -102,7 +104,10 @@ def _record(record: dict[str, Any]) -> str:
 @click.argument("image", type=click.Path(path_type=Path))
 @click.option("--kind", type=click.Choice(_panel.KINDS), default="magnitude", help="complex shows phase and magnitude.")
 @click.option(
-    "--select", metavar="DIM=INDEX", callback=_options.parsed(_options.parse_selection), help="Such as z=3,c=0."
+    "--select",
+    metavar="DIM=INDEX",
+    callback=_options.parsed(_options.parse_selection),
+    help="Such as c=0, or by value z=20mm.",
 )
 @click.option("--crop", is_flag=True, help="Show only the part that holds the beam.")
 @click.option("--cmap", metavar="NAME", help="A matplotlib colour map, such as gray or viridis.")
@@ -123,14 +128,35 @@ def plot(source: str, image: Path, kind: str, select: dict | None, origin: str |
         raise GyratorError(f"The picture {image} is the source, or lies within it. Choose another name.")
     require_new_file(image, options["overwrite"])
     field = open_field(source, **_options.take_opening(options))
+    indices = {dim: one if isinstance(one, int) else _index_of(field, dim, one) for dim, one in (select or {}).items()}
     try:
-        field = field.isel(select)
+        field = field.isel(indices)
     except (ValueError, IndexError) as error:
         raise GyratorError(f"--select does not fit the field, whose sizes are {dict(field.sizes)}.") from error
     _figures.save_plot(
         field, image, _panel.PlotOptions(kind, options["dims"], origin, options["crop"], options["cmap"])
     )
     click.echo(f"Wrote {image}")
+
+
+def _index_of(field: xr.DataArray, dim: str, text: str) -> int:
+    """Of the one sample at which the coordinate has a value, as far as it was typed."""
+    if dim not in field.coords or field[dim].dims != (dim,):
+        raise GyratorError(
+            f"The field has no dim {dim} with a coordinate to find {text} in. Give a whole-number index."
+        )
+    values, unit = field[dim].values, _units.clean(field[dim].attrs.get("units"))
+    hits = np.flatnonzero(values.astype(str) == text)
+    if values.dtype.kind in "iuf":
+        value, typed = _units.parse(text, "--select")
+        if (ratio := _units.factor(typed or unit, unit)) is None and _units.is_angle(typed):
+            ratio = _units.one_angle(f"1{typed}") / _units.one_angle(f"1{unit or 'rad'}")
+        hits = np.flatnonzero(np.isclose(values, value * (ratio or np.nan), rtol=1e-4, atol=1e-9 * np.ptp(values)))
+        hits = hits[np.argsort(np.abs(values[hits] - value * (ratio or 1)))]
+    if not hits.size:
+        listed = np.array2string(values, threshold=12, separator=", ", precision=5)
+        raise GyratorError(f"No frame lies at {dim}={text}. The values are {listed} {unit or 'without a unit'}.")
+    return int(hits[0])
 
 
 COMMANDS = (info, verify, plot)

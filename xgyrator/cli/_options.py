@@ -47,14 +47,14 @@ def _center(text: str) -> Any:
 
 
 def _assignments(text: str) -> dict[str, str]:
-    pairs = [part.partition("=") for part in text.split(",")]
+    pairs = [part.partition("=") for part in re.split(r",(?!\d[^,=]*(?:,|$))", text)]
     if not all(name and value for name, _, value in pairs):
         raise ValueError("write DIM=VALUE, with commas between several")
     return {name.strip(): value for name, _, value in pairs}
 
 
 def _pixel_size(text: str) -> Any:
-    if "=" not in text and "," in text:
+    if "=" not in text and re.search(r"\D,|,\D|\..*,|,.*\.", text):
         raise ValueError("write one size such as 3.75um, or name the axes as in x=0.5um,y=0.25um")
     return _assignments(text) if "=" in text else text
 
@@ -72,16 +72,22 @@ def _coords(texts: Any) -> dict[str, Any] | None:
 def _tolerance(text: str) -> float | str | None:
     if text.lower() in ("off", "auto"):
         return None if text.lower() == "off" else "auto"
-    if not re.fullmatch(f"{NUMBER}%?", text):
+    if not re.fullmatch(f"{NUMBER}%?", text := text.replace(",", ".")):
         raise ValueError("write a relative error such as 0.02 or 2%, or off")
     return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def _number(text: str) -> float:
+    if not re.fullmatch(NUMBER, text.strip()):
+        raise ValueError(f"{text!r} is no number. Write it with a decimal point, in the unit of the coordinates")
+    return float(text)
 
 
 def _out_grid(text: str) -> dict[str, np.ndarray] | str:
     if text in ("auto", "whole"):
         return text
     return {
-        dim: inclusive_range([float(part) for part in spec.split(":")], spec)
+        dim: inclusive_range([_number(part) for part in spec.split(":")], spec)
         for dim, spec in _assignments(text).items()
     }
 
@@ -92,18 +98,37 @@ def _json_object(text: str) -> dict[str, Any]:
     return found
 
 
-def parse_selection(text: str) -> dict[str, int]:
-    return {dim: int(index) for dim, index in _assignments(text).items()}
+def parse_selection(text: str) -> dict[str, int | str]:
+    """A whole number is an index, and anything else a value of the coordinate."""
+    return {dim: int(one) if re.fullmatch(r"\s*[-+]?\d+\s*", one) else one for dim, one in _assignments(text).items()}
+
+
+def _tell_list(name: str, text: str, value: Any) -> None:
+    """Say how a list was read if one of its commas could be a decimal mark."""
+    values = value.get(text.partition("=")[0]) if isinstance(value, dict) else value
+    text = text.rpartition("=")[2].replace(" ", "")
+    is_alike = re.fullmatch(r"[-+]?\d+,\d+\D*", text) or re.search(r"(?:^|[^\d.,],)[-+]?\d+,\d+[^\d.,:]+(?:,|$)", text)
+    if isinstance(values, list) and is_alike:
+        click.echo(
+            f"Note: {name} {text} is read as the {len(values)} values {' and '.join(text.split(','))}. "
+            "For a decimal mark, write a point.",
+            err=True,
+        )
 
 
 def parsed(parse: Callable[[str], Any]) -> Callable:
     """A click callback that reports a parser's ValueError as a bad parameter."""
 
-    def callback(_context: click.Context, _parameter: click.Parameter, text: str | None) -> Any:
+    def callback(_context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+        if text is None:
+            return None
         try:
-            return None if text is None else parse(text)
+            value = parse(text)
         except ValueError as error:
-            raise click.BadParameter(f"{text!r}: {error}.") from error
+            raise click.BadParameter(f"{text!r}: {str(error).rstrip('.')}.") from error
+        for one in [text] if isinstance(text, str) else text:
+            _tell_list(parameter.opts[0], one, value)
+        return value
 
     return callback
 
@@ -134,9 +159,7 @@ memory = click.option("--memory", metavar="SIZE", help="The most that one proces
 opening = together(
     variable,
     click.option("--axes", metavar="LETTERS", help="The file's axes in order, such as yxt."),
-    click.option(
-        "--pixel-size", metavar="SIZE", callback=parsed(_pixel_size), help="Such as 3.75um, or x=0.5um,y=0.25um."
-    ),
+    click.option("--pixel-size", metavar="SIZE", callback=parsed(_pixel_size), help="Such as 3.75um, or 4.8x5.2um."),
     click.option(
         "--coord",
         "coords",

@@ -147,8 +147,10 @@ def _given_axes(axes: Any, shape: Sequence[int], own: Sequence[int], path: objec
 def _given_spacings(pixel_size: Any) -> list[Spacing]:
     if isinstance(pixel_size, Mapping) and set(pixel_size) == {"x", "y"}:
         pixel_size = pixel_size["y"], pixel_size["x"]
-    pair = pixel_size if isinstance(pixel_size, tuple | list) else (pixel_size, pixel_size)
+    pair = pixel_size if isinstance(pixel_size, tuple | list) else _units.two_sizes(pixel_size)
     spacings = [Spacing(*_units.parse(size, "pixel_size")) for size in pair]
+    for size, spacing in zip(pair, spacings, strict=True):
+        _units.require_known(spacing.unit, size, "pixel_size")
     if len(spacings) != 2 or not all(0 < spacing.step < math.inf for spacing in spacings):
         raise GyratorError(f'pixel_size={pixel_size!r} is not valid. Pass a length such as "3.75um", or (Δy, Δx).')
     return spacings

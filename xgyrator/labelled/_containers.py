@@ -63,6 +63,9 @@ def _map_nodes(tree: xr.DataTree, find_dims: Finder, transform: Transform) -> xr
 def _map_variables(dataset: xr.Dataset, dims: Sequence[str], transform: Transform, prefix: str) -> xr.Dataset:
     """Transform the variables that have all of `dims`, and pass through those that have none."""
     given, dataset = dataset, _quantities.plain(dataset)
+    stated = {dim: (dataset[dim].encoding | dataset[dim].attrs).get("bounds") for dim in dims}
+    bounds = {dim: dataset[name] for dim, name in stated.items() if name in dataset.variables}
+    dataset = dataset.drop_vars([one.name for one in bounds.values()])
     chosen = [name for name, variable in dataset.data_vars.items() if set(dims) & set(variable.dims)]
     for name in chosen:
         if not set(dims) <= set(dataset[name].dims):
@@ -83,4 +86,11 @@ def _map_variables(dataset: xr.Dataset, dims: Sequence[str], transform: Transfor
             "Pass scale= and center=, or transform them one by one."
         ) from error
     merged.encoding = {}
-    return _quantities.like(merged[[*dataset.data_vars, *merged.coords]], given)
+    merged = merged[[*dataset.data_vars, *merged.coords]]
+    # The bounds of the cells hold for as long as the positions do.
+    for dim, cells in bounds.items():
+        if merged[dim].variable.equals(dataset[dim].variable):
+            (merged.coords if cells.name in given.coords else merged)[cells.name] = cells.variable
+        else:
+            merged[dim].attrs.pop("bounds", None)
+    return _quantities.like(merged, given)

@@ -47,8 +47,10 @@ def grid(
     """
     given: Any = spacing
     if spacing is not None:
-        pair = given if isinstance(given, tuple | list) or np.ndim(given) else (given, given)
+        pair = given if isinstance(given, tuple | list) or np.ndim(given) else _units.two_sizes(given)
         steps = [_units.parse(step, "spacing") for step in pair]
+        for step, (_, unit) in zip(pair, steps, strict=True):
+            _units.require_known(None if unit == units else unit, step, "spacing")
         units = units or next((unit for _, unit in steps if unit), None)
         ratios = [_units.factor(unit or units, units) for _, unit in steps]
         if None in ratios:
