@@ -83,6 +83,8 @@ class Contents:
     refusals: Mapping[str, str] = field(default_factory=dict)
     #: Those of them that may be the image, so that another array is not chosen without a word.
     unreadable_images: Sequence[str] = ()
+    #: If the arrays are readings of the same numbers, what is unclear about them.
+    question: str | None = None
 
     @classmethod
     def only(cls, raw: Raw) -> "Contents":

@@ -2,7 +2,9 @@
 
 import codecs
 import csv
+import gzip
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 _MARKS = (
@@ -13,26 +15,42 @@ _MARKS = (
 )
 _REAL = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)"
 _NUMBER = re.compile(rf"[-+]?{_REAL}(?:(?:\s*[-+]\s*{_REAL})?[ij])?", re.IGNORECASE | re.ASCII)
-#: Thousands are told from decimals only where a number shows both marks, as in 1,234.5 or 1.234,5.
-_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,'])\d{3})+(?!\1)([.,])\d+")
+#: Digits in threes, or in India's way, with any separator of thousands and perhaps decimals behind another mark.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’_ ])(?:\d{2,3}\1)*\d{3}(?:(?!\1)[.,]\d+)?", re.ASCII)
+#: Of these, the ones whose only mark may also be a decimal mark.
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_NARROW_SPACES = "\xa0\u202f\u2009"
 _MISSING = {"", "na", "n/a", "#n/a", "null", "#num!", "#div/0!"}
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\x1a": None, "\0": None})
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\ufeff": None, "\x1a": None, "\0": None})
 _PROBES = 25
 
 
-def lines_of(content: bytes) -> list[tuple[int, str]]:
-    """The lines that are not blank, with their numbers."""
+def _decoded(content: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and content[:200].count(0) > len(content[:200]) // 4:
         encoding = "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
     try:
-        text = content.decode(encoding or "utf-8")
+        return content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
-            raise
+            return content.decode(encoding, errors="replace")
         # Numbers are ASCII in every code page, and the Western ones agree on µ.
-        text = content.decode("cp1252", errors="replace")
-    lines = re.split(r"\r*\n|\r", text.translate(_LOOKALIKES))
+        return content.decode("cp1252", errors="replace")
+
+
+def is_text(head: bytes) -> bool:
+    text = _decoded(head).rstrip("\0\x1a")
+    odd = sum(not (letter.isprintable() or letter.isspace()) or letter > "\u2fff" for letter in text)
+    return odd <= len(text) // 2 and sum(letter < "\t" for letter in text) <= len(text) // 50
+
+
+def lines_of(content: bytes) -> list[tuple[int, str]]:
+    """The lines that are not blank, with their numbers."""
+    text = _decoded(gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content)
+    # Where something else parts the cells, a space that does not break parts thousands.
+    if re.search(r"\d(?:[ \t;|]+|\",\")[-+]?\d", text):
+        text = re.sub(rf"(?<=\d)[{_NARROW_SPACES}](?=\d{{3}}(?!\d))", "'", text)
+    lines = re.split(r"\r*\n|\r", re.sub(f"[{_NARROW_SPACES}]", " ", text).translate(_LOOKALIKES))
     return [(number, line) for number, line in enumerate(lines, start=1) if line.strip(' \t,;|"')]
 
 
@@ -40,7 +58,8 @@ def lines_of(content: bytes) -> list[tuple[int, str]]:
 class Dialect:
     #: None stands for runs of white space.
     separator: str | None
-    decimal_comma: bool
+    #: The marks that part thousands in a number such as 1,234, which does not show it by itself.
+    thousands: str = ""
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, without the empty ones at its end."""
@@ -50,15 +69,18 @@ class Dialect:
             cells = [cell.strip().strip('"') for cell in line.split(self.separator)]
         else:
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))]
+        if self.separator == "," and '"' not in line:
+            # Here a space within a cell means that commas are decimal marks, and no separators.
+            cells = [cell.replace(" ", "  ") if cell[:1].isdigit() and cell[-1].isdigit() else cell for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         return cells
 
     def number(self, cell: str) -> float | complex | None:
         """The value of a cell: NaN if it is marked as missing, and None if it is text."""
-        if (grouped := _GROUPED.fullmatch(cell)) and (grouped[2] == ",") == self.decimal_comma:
+        if (grouped := _GROUPED.fullmatch(cell)) and (grouped[1] in self.thousands or not _AMBIGUOUS.fullmatch(cell)):
             cell = cell.replace(grouped[1], "")
-        if self.decimal_comma and "," in cell:
+        if "," in cell:
             if "." in cell or not re.fullmatch(r"(?:[^,]|,\d)*", cell):
                 return None
             cell = cell.replace(",", ".")
@@ -83,4 +105,19 @@ def dialect_of(lines: list[tuple[int, str]]) -> Dialect:
             if len(cells) > 1 and all(dialect.number(cell) is not None for cell in cells[1:])
         )
 
-    return max((Dialect(sep, comma) for sep in ("\t", ";", "|", ",", None) for comma in (False, True)), key=score)
+    return max(map(Dialect, ("\t", ";", "|", ",", None)), key=score)
+
+
+def thousands_in(cells: Iterable[str]) -> tuple[str, str | None]:
+    """The marks that other numbers show to part thousands, and a cell that stays ambiguous if there is one."""
+    ambiguous, decimal, grouping = dict[str, str](), set[str](), set[str]()
+    for cell in cells:
+        if "." not in cell and "," not in cell:
+            continue
+        if found := _AMBIGUOUS.fullmatch(cell):
+            ambiguous.setdefault(found[1], cell)
+            continue
+        grouping |= set(mark := found[1] if (found := _GROUPED.fullmatch(cell)) else "")
+        decimal |= {one for one in ".," if one in cell and one != mark}
+    thousands = "".join(mark for mark in ambiguous if mark not in decimal and (mark in grouping or decimal))
+    return thousands, next((cell for mark, cell in ambiguous.items() if mark not in (*decimal, *thousands)), None)

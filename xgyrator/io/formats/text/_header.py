@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from xgyrator import _units
+from xgyrator.errors import _warn
 from xgyrator.io.formats._contents import Spacing, length_spacings
 
 _UNIT = r"[^\W\d_]+"
-#: As in "pixel size=3.7e-007 m", "Pixel pitch X (µm): 5,5" or "Pixel size: 4.4 x 4.4 um".
+_AXES = dict.fromkeys(("x", "h", "w", "hor", "horiz", "horizontal", "width"), "x")
+_AXES |= dict.fromkeys(("y", "v", "ver", "vert", "vertical", "height"), "y")
+#: What opens "pixel size=3.7e-007 m", "Vertical pixel pitch (µm): 5,5" or "Pixel size: 4.4 x 4.4 um".
 _PIXEL_SIZE = re.compile(
-    rf"(?:\b(?P<before>[xy])[ _-]?)?pixel[ _-]?(?P<kind>size|pitch|spacing|width|height)[ _]*(?P<after>[xy]\b)?\s*"
-    rf"(?:[(\[](?P<early>{_UNIT})[)\]])?[\s=:;,\"]*(?P<value>{_units.NUMBER})"
-    rf"(?:\s*(?P<middle>{_UNIT})?\s*[x×]\s*(?P<second>{_units.NUMBER}))?[\s;,\"(\[]*(?P<late>{_UNIT})?",
-    re.IGNORECASE,
+    rf"(?:\b({'|'.join(_AXES)})\.?[ _-]*)?pixel[ _-]?(?:size|pitch|spacing|scale|(?=width|height))s?", re.IGNORECASE
 )
 _GAP = r"[\s=:;,\"]*"
 #: Zemax: "Data spacing is 0.5 µm." and "Point spacing (X by Y): 0.1 by 0.2 Millimeters".
@@ -30,7 +30,7 @@ _LENGTH_UNIT = re.compile(rf"length unit{_GAP}({_UNIT})", re.IGNORECASE)
 
 def unit_in(label: str) -> str | None:
     """The length unit of a label such as "x (um)", "y/x [mm]" or "x_nm"."""
-    words = re.findall(_UNIT, label)
+    words = [*map(_units.spelled, re.findall(_UNIT, label))]
     is_marked = len(words) > 1 and (words[-1] != "in" or label.rstrip()[-1] in ")]")
     return words[-1] if words and _units.is_length(words[-1]) and (is_marked or len(words[-1]) > 1) else None
 
@@ -40,24 +40,67 @@ def length_unit(header: Sequence[str]) -> str | None:
     return next((found[1] for line in header if (found := _LENGTH_UNIT.search(line))), None)
 
 
-def spacings(header: Sequence[str], shape: Sequence[int]) -> dict[str, Spacing]:
+def _pixel_sizes(text: str) -> dict[str, tuple[float, str | None]]:
+    """The one or two sizes that follow the words "pixel size", by axis. Without a name, x is the first."""
+    axes, values, before = list[str](), list[list](), None
+    tokens = re.findall(rf"{_units.NUMBER}|{_UNIT}", text)
+    for token, following in zip(tokens, [*tokens[1:], ""], strict=True):
+        word = _units.spelled(token)
+        if re.fullmatch(_units.NUMBER, token):
+            values.append([abs(float(token)), None])
+        elif word.lower() in _AXES:
+            is_times = word.lower() == "x" and values and following[:1].isdigit()
+            axes += [] if is_times else [word.lower()]
+        elif _units.is_length(word) and (word != "in" or not _units.is_length(_units.spelled(following))):
+            if values:
+                values[-1][1] = values[-1][1] or word
+            else:
+                before = word
+        elif values and word != "by":
+            # A number before another word, as in "12 bits", is no pixel size.
+            values = values[:-1] if len(values) > 1 and values[-1][1] is None and before is None else values
+            break
+    if not values:
+        return {}
+    values = values[:1] if len(values) > 1 and values[0][1] and not values[1][1] else values
+    sizes = [(value, unit or before or values[-1][1]) for value, unit in values[:2]]
+    # H is the height beside a W, and otherwise the horizontal.
+    dims = ["y" if word == "h" and "w" in axes else _AXES[word] for word in axes]
+    if len(sizes) == 1:
+        return dict.fromkeys(dims or "xy", sizes[0])
+    return dict(zip("yx" if dims[:1] == ["y"] else "xy", sizes, strict=True))
+
+
+def _differ(one: tuple, other: tuple) -> bool:
+    return abs(float(one[0]) * (_units.factor(one[1], other[1]) or 1) - other[0]) > 1e-3 * other[0]
+
+
+def _with_points(line: str) -> str:
+    """A line with its decimal commas as points. Commas part cells if one follows a word or stands beside a point."""
+    if re.search(r'\d\.\d|[^\d\s",]\s*,\d', line) and not re.search(r'[;\t]|"\d+,\d', line):
+        return line
+    return re.sub(r"(?<=\d),(?=\d)", ".", line)
+
+
+def spacings(place: object, header: Sequence[str], shape: Sequence[int]) -> dict[str, Spacing]:
     found, extents, center = dict[str, tuple](), {}, None
-    for line in header:
-        if ";" in line or "\t" in line or line.count(",") == 1:
-            line = re.sub(r"(?<=\d),(?=\d)", ".", line)
-        line = line[:500]
+    for line in (_with_points(line[:500]) for line in header):
         if zemax := _ZEMAX.search(line):
             found = {dim: (zemax[dim] or zemax["x"], zemax["unit"]) for dim in "xy"}
         if extent := _EXTENT.fullmatch(line):
-            dim, size = ("x", shape[-1]) if extent[1].lower() == "width" else ("y", shape[-2])
-            extents[dim] = float(extent[2]) / size, extent[3]
+            dim, count = ("x", shape[-1]) if extent[1].lower() == "width" else ("y", shape[-2])
+            extents[dim] = float(extent[2]) / count, extent[3]
         center = _ZEMAX_CENTER.search(line) or center
-        for match in _PIXEL_SIZE.finditer(line):
-            unit = match["early"] or match["late"] or match["middle"]
-            dims = (match["before"] or match["after"] or "").lower()
-            dims = dims or {"width": "x", "height": "y"}.get(match["kind"].lower(), "xy")
-            for dim, value in zip(dims, (match["value"], match["second"] or match["value"]), strict=False):
-                found[dim] = value, unit
+        parts = _PIXEL_SIZE.split(line)
+        for axis, text in zip(parts[1::2], parts[2::2], strict=True):
+            for dim, size in _pixel_sizes(f"{axis or ''} {text}").items():
+                if size[1] and _differ(found.setdefault(dim, size), size):
+                    both = " and ".join(f"{value} {unit}" for value, unit in (found[dim], size))
+                    _warn(
+                        f"The header of {place} states the pixel sizes {both}, "
+                        "and not which is meant. Neither is used. Pass pixel_size=."
+                    )
+                    return {}
     found = found if len(found) == 2 else extents
     if len(found) < 2:
         return {}

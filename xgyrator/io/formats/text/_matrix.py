@@ -4,15 +4,17 @@ import collections
 import contextlib
 import itertools
 import re
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xgyrator.errors import GyratorError, _warn
-from xgyrator.io.formats._contents import Contents, Raw
-from xgyrator.io.formats.text import _header, _points
-from xgyrator.io.formats.text._cells import Dialect, dialect_of, lines_of
+from xgyrator.io.formats._contents import Contents, Entry, Raw
+from xgyrator.io.formats.text import _header, _margins, _points
+from xgyrator.io.formats.text._cells import Dialect, dialect_of, lines_of, thousands_in
+from xgyrator.io.formats.text._margins import Margins
 from xgyrator.io.stores._failures import require_readable_size
 from xgyrator.io.stores._place import Place
 
@@ -38,19 +40,74 @@ class _Row:
 @contextlib.contextmanager
 def contents(place: Place) -> Iterator[Contents]:
     require_readable_size(place, (place.path.stat().st_size,), 30)
-    lines = lines_of(place.path.read_bytes())
-    with np.errstate(all="ignore"):
-        found = _points.comsol_grid(place, lines) or _matrix(place, lines)
-    yield found
+    yield from_lines(place, lines_of(place.path.read_bytes()))
 
 
-def _matrix(place: Place, lines: list[tuple[int, str]]) -> Contents:
+def from_lines(place: object, lines: list[tuple[int, str]]) -> Contents:
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return _points.comsol_grid(place, lines) or _with_marks(place, _points.without_remarks(lines))
+
+
+def _with_marks(place: object, lines: list[tuple[int, str]]) -> Contents:
+    """Settle whether a mark as in 1,234 parts thousands or decimals, or offer both readings."""
     dialect = dialect_of(lines)
     rows = [
         _Row(n, cells, [dialect.number(cell) for cell in cells]) for n, line in lines if (cells := dialect.split(line))
     ]
     body = _body(place, rows)
-    _check_thousands(place, body, dialect)
+    _refuse_split_numbers(place, body, dialect)
+    cells = [cell for row in body for cell in row.cells if cell[-1:].isdigit() and not cell[0].isalpha()]
+    thousands, doubt = thousands_in(cells)
+
+    def reading(marks: str) -> Contents:
+        number = replace(dialect, thousands=marks).number
+        again = [replace(row, values=[*map(number, row.cells)]) for row in body] if marks else body
+        return _matrix(place, lines, again, dialect)
+
+    # Where a point parts thousands, the comma marks decimals and cannot part the cells too.
+    if doubt is None or ("." in doubt and dialect.separator in (",", None)):
+        return reading(thousands)
+    mark = doubt[-4]
+    is_a_factor = all(mark in cell for cell in cells)
+    if is_a_factor and mark == "." and dialect.separator == "\t":
+        return reading(thousands)
+    readings = {"decimals": reading(thousands), "thousands": reading(thousands + mark)}
+    problem = (
+        f"In {place}, the mark in {doubt!r} may part decimals or thousands, so it is {doubt.replace(',', '.')} or "
+        f"{doubt.replace(mark, '')}."
+    )
+    arrays = {
+        name if one.main or len(one.arrays) == 1 else f"{name}/{key}": entry
+        for name, one in readings.items()
+        for key, entry in ({name: one.main} if one.main else one.arrays).items()
+    }
+    if not is_a_factor or "decimals" not in arrays:
+        return Contents(arrays, question=problem)
+
+    def told() -> Raw:
+        _warn(f'{problem} It is read as decimals. To multiply the field by 1000, pass variable="thousands".')
+        return arrays["decimals"].read()
+
+    return Contents(arrays, replace(arrays["decimals"], read=told))
+
+
+def _refuse_split_numbers(place: object, body: list[_Row], dialect: Dialect) -> None:
+    """As in 1,034,2,567, where the separator of the cells also parts thousands."""
+    heads, tails = ([cell for row in body for cell in row.cells[i::2]] for i in (0, 1))
+    if (
+        dialect.separator in (",", None)
+        and len(heads) == len(tails)
+        and all(re.fullmatch(r"-?[1-9]\d{0,2}", cell) for cell in heads)
+        and all(re.fullmatch(r"\d{3}([.,]\d+)?", cell) for cell in tails)
+        and any(cell[0] == "0" for cell in tails)
+    ):
+        raise GyratorError(
+            f"In {place}, what parts the cells seems to part thousands or decimals too, as in {heads[0]}"
+            f"{dialect.separator or ' '}{tails[0]}. Export it with tabs or semicolons between the cells."
+        )
+
+
+def _matrix(place: object, lines: list[tuple[int, str]], body: list[_Row], dialect: Dialect) -> Contents:
     above = [line for number, line in lines if number < body[0].line]
     header = above + [line for number, line in lines if number > body[-1].line]
     if all(row.is_numbers for row in body):
@@ -59,35 +116,59 @@ def _matrix(place: Place, lines: list[tuple[int, str]]) -> Contents:
         if (points := _points.listed(place, table, names, header)) is not None:
             return points
 
-    frames = [_without_labels(part) for part in _frames(place, body, {number for number, _ in lines})]
-    (values, coords), (ny, nx) = frames[0], frames[0][0].shape
-    if min(ny, nx) < 2:
-        raise GyratorError(f"{place} holds {ny}×{nx} numbers, which is a line, not an image. Export the whole frame.")
-    if len(frames) > 1:
-        values = np.stack([frame for frame, _ in frames])
-    raw = Raw(values, dims=("frame", "y", "x")[-values.ndim :], spacing_source="its header")
-    if coords:
-        unit = _header.unit_in(body[0].cells[0]) or _header.length_unit(header)
-        raw.coords = {dim: (dim, positions, {"units": unit} if unit else {}) for dim, positions in coords.items()}
-        raw.spacing_source = "its first row and column"
-    else:
-        raw.spacings = _header.spacings(header, values.shape)
-    if nx <= _TABLE_COLUMNS and ny >= 10 * nx and ny >= 30:
-        raw.why_no_image = f"it has {ny} rows of {nx} numbers, like a line profile or a list of points. Export a matrix"
-    return Contents.only(raw)
+    frames = [_numbers(part) for part in _frames(place, body, {number for number, _ in lines})]
+    first, has_corner = frames[0]
+    found = _margins.margins(first, has_corner) if min(first.shape) > 2 else Margins(False, False)
+    if any(frame.shape != first.shape for frame, _ in frames):
+        raise GyratorError(f"The frames of {place} have different empty columns. Fill them, with NaN if need be.")
+    values = np.stack([frame for frame, _ in frames]) if len(frames) > 1 else first
+
+    def entry(margins: Margins) -> Entry:
+        pixels, coords = values[..., margins.row :, margins.column :], _margins.positions(first, margins)
+        if min(ny := pixels.shape[-2], nx := pixels.shape[-1]) < 2:
+            raise GyratorError(f"{place} holds {ny}×{nx} numbers, which is a line, not an image. Export a whole frame.")
+        for frame, _ in frames[1:] if coords else ():
+            if not all(np.array_equal(_margins.positions(frame, margins).get(dim, 0), coords[dim]) for dim in coords):
+                raise GyratorError(f"The frames of {place} lie at different positions. Keep each in a file of its own.")
+
+        def read() -> Raw:
+            raw = Raw(pixels, dims=("frame", "y", "x")[-values.ndim :], spacing_source="its header")
+            if coords:
+                unit = _header.unit_in(body[0].cells[0]) or _header.length_unit(header)
+                raw.coords = {dim: (dim, line, {"units": unit} if unit else {}) for dim, line in coords.items()}
+                raw.spacing_source = "its first row and column"
+            else:
+                raw.spacings = _header.spacings(place, header, pixels.shape)
+            if is_table:
+                raw.why_no_image = (
+                    f"it has {ny} rows of {nx} numbers, like a line profile or a list of points. Export a matrix"
+                )
+            return raw
+
+        return Entry(pixels.shape, read, may_be_thin=True)
+
+    columns = first.shape[1] - (found.column and not found.is_ambiguous)
+    is_table = columns <= _TABLE_COLUMNS and len(first) >= max(10 * columns, 30)
+    whole = entry(Margins(False, False))
+    if not (found.row or found.column) or (is_table and found.is_ambiguous):
+        return Contents(main=whole)
+    if not found.is_ambiguous:
+        return Contents({"matrix": whole}, entry(found))
+    which = " and ".join(name for name in ("row", "column") if getattr(found, name))
+    question = f"The first {which} of {place} may hold positions (labelled), or pixels like the rest (matrix)."
+    return Contents({"labelled": entry(found), "matrix": whole}, question=question)
 
 
-def _frames(place: Place, body: list[_Row], filled: set[int]) -> list[list[_Row]]:
-    """The rows, cut where blank lines or comments set frames of one height apart."""
-    cuts = [i for i in range(1, len(body)) if body[i].line > body[i - 1].line + 1]
-    parts = [body[start:stop] for start, stop in itertools.pairwise([0, *cuts, len(body)])]
+def _frames(place: object, body: list[_Row], filled: set[int]) -> list[list[_Row]]:
+    """The rows, cut where blank lines, titles or a counter set frames of one height apart."""
+    parts = _blocks(body)
     heights = collections.Counter(map(len, parts))
     height, count = heights.most_common(1)[0]
     if len(parts) == 1 or height == 1:
-        return [body]
+        return _by_counter(place, body)
     if len(heights) == 1:
         return parts
-    has_comments = any(line in filled for i in cuts for line in range(body[i - 1].line + 1, body[i].line))
+    has_comments = any(filled & set(range(a[-1].line + 1, b[0].line)) for a, b in itertools.pairwise(parts))
     if count > 1 or (has_comments and min(heights) > 2):
         odd = next(part for part in parts if len(part) != height)
         raise GyratorError(
@@ -97,7 +178,7 @@ def _frames(place: Place, body: list[_Row], filled: set[int]) -> list[list[_Row]
     return [body]
 
 
-def _body(place: Place, rows: list[_Row]) -> list[_Row]:
+def _body(place: object, rows: list[_Row]) -> list[_Row]:
     """The rows of the matrix. Whatever is not clearly a header or a footer must fit them."""
     numeric = [row for row in rows if row.is_numbers and len(row.cells) > 1]
     labelled = [row for row in rows if row.is_labelled_numbers and not row.is_numbers]
@@ -124,9 +205,14 @@ def _body(place: Place, rows: list[_Row]) -> list[_Row]:
     while last + 1 < len(rows) and (rows[last + 1].values[0] is not None or belongs(rows[last + 1])):
         last += 1
     body = [row for row in rows[first : last + 1] if not row.cells[0].startswith(("#", "%", "//")) or row in fitting]
+    untitled = [row for row in body if row.values[0] is not None or len(row.cells) == width or belongs(row)]
+    untitled = [row for row in untitled if any(value is not None for value in row.values)]
+    if len(heights := {len(block) for block in _blocks(untitled)}) == 1 and min(heights) > 2:
+        body = untitled
+    starts = {block[0].line for block in _blocks(body)}
     for row in body:
         # Only a row's label, or the corner above the labels, may be text.
-        skip = int(has_labels or (row is body[0] and _is_monotonic(row.values[1:])))
+        skip = int(has_labels or (row.line in starts and _margins.is_monotonic(row.values[1:])))
         if None in row.values[skip:]:
             text = row.cells[row.values.index(None, int(None in row.values[1:]))]
             raise GyratorError(
@@ -141,44 +227,30 @@ def _body(place: Place, rows: list[_Row]) -> list[_Row]:
     return body
 
 
-def _is_monotonic(values: list | np.ndarray) -> bool:
-    if any(value is None or (isinstance(value, complex) and value.imag) for value in values):
-        return False
-    steps = np.diff(np.real(np.array(values)))
-    return len(values) > 2 and bool((steps > 0).all() or (steps < 0).all())
-
-
-def _is_index(line: np.ndarray, neighbour: np.ndarray) -> bool:
-    """Whether a line only counts 0, 1, 2, … or 1, 2, 3, …, unlike its neighbour in a ramp image."""
-    counts = line.size > 3 and line[0] in (0, 1) and bool((np.diff(line) == 1).all())
-    return counts and not np.allclose(np.diff(neighbour, 2), 0)
-
-
-def _without_labels(body: list[_Row]) -> tuple[np.ndarray, dict]:
-    """The matrix without empty columns and without row and column labels, and the positions that these give."""
+def _numbers(body: list[_Row]) -> tuple[np.ndarray, bool]:
+    """The matrix without the columns that are empty or text, and whether its first cell holds a number."""
     keep = [i for i in range(len(body[0].cells)) if any(row.cells[i] and row.values[i] is not None for row in body)]
     values = np.array([[np.nan if row.values[i] is None else row.values[i] for i in keep] for row in body])
-    if min(values.shape) < 3:
-        return values, {}
-    corner = body[0].cells[keep[0]]
-    if (not corner or body[0].values[keep[0]] is None) and _is_monotonic(values[0, 1:]):
-        y, x = values[1:, 0].real, values[0, 1:].real
-        if _is_monotonic(y):
-            are_indices = all(line[0] in (0, 1) and (np.diff(line) == 1).all() for line in (y, x))
-            return values[1:, 1:], {} if are_indices else {"y": y, "x": x}
-    if _is_index(values[0], values[1]):
-        values = values[1:]
-    return (values[:, 1:] if _is_index(values[:, 0], values[:, 1]) and values.shape[1] > 2 else values), {}
+    return values, bool(values.size and np.isfinite(values[0, 0]))
 
 
-def _check_thousands(place: Place, body: list[_Row], dialect: Dialect) -> None:
-    if not dialect.decimal_comma:
-        return
-    cells = [(row.line, cell) for row in body for cell in row.cells if cell[-1:].isdigit()]
-    commas = [(line, cell) for line, cell in cells if "," in cell]
-    if not commas or not all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas):
-        return
-    problem = f"In line {commas[0][0]} of {place}, the comma of {commas[0][1]!r} may mark decimals or thousands."
-    if len(commas) < len(cells):
-        raise GyratorError(f"{problem} Export the file without thousands separators.")
-    _warn(f"{problem} It is read as a decimal mark. If it marks thousands, multiply the field by 1000.")
+def _blocks(body: list[_Row]) -> list[list[_Row]]:
+    cuts = [i for i in range(1, len(body)) if body[i].line > body[i - 1].line + 1]
+    return [body[start:stop] for start, stop in itertools.pairwise([0, *cuts, len(body)])]
+
+
+def _by_counter(place: object, body: list[_Row]) -> list[list[_Row]]:
+    """The rows, cut where the first column starts again: as a counter, or as the same positions."""
+    first = [row.values[0] for row in body]
+    height = first.index(first[0], 1) if first[0] in first[1:] else 0
+    if height < 4 or None in first or first[height : 2 * height] != first[: min(height, len(body) - height)]:
+        return [body]
+    values, has_corner = _numbers(body[:height])
+    if min(values.shape) < 3 or len(body) < height + 3 or not _margins.margins(values, has_corner).column:
+        return [body]
+    if first != first[:height] * (len(body) // height):
+        raise GyratorError(
+            f"The first column of {place} starts again after {height} rows, but its {len(body)} rows are no whole "
+            "frames of that height. If the file is truncated, copy it again, or delete the last frame."
+        )
+    return [body[start : start + height] for start in range(0, len(body), height)]

@@ -28,6 +28,25 @@ def column_names(above: Sequence[str], dialect: Dialect, count: int) -> list[str
     return last and [name if last.count(name) == 1 else f"{name} {i + 1}" for i, name in enumerate(last)]
 
 
+def without_remarks(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """The lines without the columns that hold no number, if they list points under the names of their axes."""
+    for (start, (_, title)), separator in itertools.product(enumerate(lines[:100]), "\t;|,"):
+        dialect = Dialect(separator)
+        if _axes_in(names := dialect.split(title.lstrip("%# "))) < 2 or len(names) < 4:
+            continue
+        rows = [(number, dialect.split(line)) for number, line in lines[start + 1 :]]
+        keep = [
+            i
+            for i in range(len(names))
+            if 2 * sum(dialect.number(row[i]) is None for _, row in rows if row[i : i + 1] > [""])
+            < sum(row[i : i + 1] > [""] for _, row in rows)
+        ]
+        if 3 <= len(keep) < len(names) and all(i in keep for i, name in enumerate(names) if _AXIS.fullmatch(name)):
+            rows.insert(0, (lines[start][0], names))
+            return lines[:start] + [(n, "\t".join(row[i] for i in keep if i < len(row))) for n, row in rows]
+    return lines
+
+
 def _axes_in(names: list[str]) -> int:
     return sum(bool(_AXIS.fullmatch(name)) for name in names)
 
