@@ -23,6 +23,8 @@ dependencies:
   - h5py>=3.12
   - hdf5plugin>=5.0
   - imagecodecs>=2025.8.2
+  - imageio>=2.36
+  - openpyxl>=3.1
   - pillow>=11.0
   - tifffile>=2025.5.10
   - numba>=0.61
@@ -32,4 +34,5 @@ dependencies:
   - pip
   - pip:
       - netpbmfile>=2025.1.1
+      - sif-parser>=0.3.6
       - .

@@ -65,9 +65,9 @@ def test_headers_that_claim_too_much_are_refused_before_allocating(here):
 
 
 def test_an_unknown_format_lists_the_known_ones(here):
-    (here / "a.xlsx").write_bytes(b"PK")
+    (here / "a.raw").write_bytes(b"PK")
     with pytest.raises(xg.GyratorError, match=r"\.tiff"):
-        xg.open_field("a.xlsx")
+        xg.open_field("a.raw")
 
 
 @pytest.mark.parametrize(("name", "module"), [("a.tif", "tifffile"), ("a.h5", "h5py"), ("4.nc", "h5netcdf")])

@@ -13,6 +13,7 @@ from xgyrator.io._opening import Opening
 from xgyrator.io._values import Values
 from xgyrator.io.formats._contents import Contents, Entry, Raw, unit_attrs
 from xgyrator.io.formats._table import Reader, reader_of
+from xgyrator.io.formats.conventions import _pairs
 from xgyrator.io.stores._failures import reading, require_readable_size
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled._fields import stack_names
@@ -45,7 +46,8 @@ class Chosen:
 
 def read(place: Place, opening: Opening, reader: Reader | None = None) -> Chosen:
     """The array that `variable` names, or the only image."""
-    with reading(place), (reader or reader_of(place))(place) as contents:
+    with reading(place), (reader or reader_of(place))(place) as found:
+        contents = found if opening.part is not None or opening.intensity else _pairs.joined(found)
         part = _lookup(contents, opening.part) if isinstance(opening.part, str) else None
         named = {dim: name for dim, name in (opening.coords or {}).items() if isinstance(name, str)}
         others = {part, *(_lookup(contents, name) for name in named.values())}
@@ -95,7 +97,8 @@ def _choose(path: object, contents: Contents, variable: str | None, others: set)
     if not images:
         raise _no_image(path, {key: entry.shape for key, entry in entries.items()})
     if name is None:
-        raise AmbiguousVariable(f"{path} holds several fields: {_listing(images)}. Pick one with variable=.", images)
+        opening = f"{contents.question} The readings are" if contents.question else f"{path} holds several fields"
+        raise AmbiguousVariable(f"{opening}: {_listing(images)}. Pick one with variable=.", images)
     raise GyratorError(f"{path} holds no field called {name!r}. Pick one of {_listing(images)} with variable=.")
 
 

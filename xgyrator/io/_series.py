@@ -13,8 +13,8 @@ from xgyrator.io._names import in_order
 from xgyrator.io._opening import Opening
 from xgyrator.io.formats import _picture
 from xgyrator.io.formats._contents import Key, Raw, read_by_index
-from xgyrator.io.formats._table import READERS
-from xgyrator.io.formats.text import _matrix
+from xgyrator.io.formats._table import READERS, ending_of
+from xgyrator.io.formats.text import _matrix, _sheets
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._place import Place
 
@@ -33,9 +33,9 @@ def find(place: Place) -> list[Place]:
             str(root / name) for name in glob.glob(str(place.path.relative_to(root)), root_dir=root, recursive=True)
         ]
     visible = (name for name in in_order(names) if not os.path.basename(name).startswith("."))
-    files = [Place(name) for name in visible if Place(name).suffix in READERS and os.path.isfile(name)]
-    # Text files beside pictures are notes.
-    files = [file for file in files if READERS[file.suffix] is not _matrix.contents] or files
+    files = [Place(name) for name in visible if ending_of(Place(name)) in READERS and os.path.isfile(name)]
+    # Text files and workbooks beside pictures are notes.
+    files = [file for file in files if READERS[ending_of(file)] not in (_matrix.contents, _sheets.contents)] or files
     kinds = sorted({file.suffix.replace(".tiff", ".tif").replace(".jpeg", ".jpg") for file in files})
     if len(kinds) > 1:
         raise GyratorError(
@@ -98,7 +98,7 @@ def read(files: list[Place], opening: Opening) -> _choice.Chosen:
     model, chosen = max(ends.items(), key=lambda pair: len(pair[1].raw.data.shape))
     raw = chosen.raw
     stack = _Files(files, opening, model, raw)
-    is_picture = READERS[model.suffix] is _picture.contents
+    is_picture = READERS[ending_of(model)] is _picture.contents
     count = _CHECKED_WHOLE if isinstance(raw.data, np.ndarray) and not is_picture else _CHECKED_HEADERS
     for file in files[:: -(-len(files) // count)]:
         with reading(file):

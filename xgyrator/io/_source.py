@@ -230,14 +230,14 @@ def open_field(
     Parameters
     ----------
     path
-        The ending of a file's name tells its format.
+        A file's content tells its format, or else the ending of its name.
     variable
-        Which array to read, where the file holds several.
+        Which array to read, where the file holds several or can be read in two ways.
     axes
         Names for the file's axes in their order, as letters ("yxt") or a sequence.
     pixel_size
-        Text such as "3.75um", a number, or a pair (Δy, Δx). It gives centred coordinates, and
-        overrides what the file says.
+        Text such as "3.75um", "4.8x5.2um" for x and y, a number, or a pair (Δy, Δx). It gives centred
+        coordinates, and overrides what the file says.
     coords
         Positions for x, y or a stack dim: {dim: the name of a vector in the file, or values}.
     imag, phase

@@ -1,6 +1,7 @@
 """FITS, through astropy."""
 
 import contextlib
+import re
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -54,6 +55,18 @@ def contents(place: Place) -> Iterator[Contents]:
         yield Contents(arrays, aliases={alias: name for i, name in names.items() for alias in (str(i), name.lower())})
 
 
+def _poppy_spacings(header: Any) -> dict[str, Spacing]:
+    """POPPY gives the unit in PIXUNIT, or only in the comment. A pupil's scale is in metres."""
+    for key, default in (("PIXELSCL", None), ("PUPLSCAL", "m")):
+        if isinstance(step := header.get(key), int | float) and step > 0:
+            told = re.search(r"(\w+) ?(?:/|per) ?pix", header.comments[key])
+            unit = _units.clean(header.get("PIXUNIT") if default is None else None) or (told[1] if told else default)
+            unit = unit and re.split("[ /]", unit)[0]
+            if _units.is_length(unit) or unit == "arcsec":
+                return dict.fromkeys("yx", Spacing(float(step), "m" if _units.factor(unit, "m") == 1 else unit))
+    return {}
+
+
 def _read(place: Place, index: int, unit: Any, name: str) -> Raw:
     header, dims = unit.header, [*stack_names(len(unit.shape) - 2), "y", "x"][-len(unit.shape) :]
     spacings = {}
@@ -67,6 +80,8 @@ def _read(place: Place, index: int, unit: Any, name: str) -> Raw:
     source = "CDELT and CUNIT"
     if not {"x", "y"} <= spacings.keys():
         spacings, source = length_spacings(header.get("YPIXSZ"), header.get("XPIXSZ"), "um", "um"), "XPIXSZ and YPIXSZ"
+    if not spacings:
+        spacings, source = _poppy_spacings(header), "PIXELSCL or PUPLSCAL"
     attrs = {"units": header["BUNIT"]} if header.get("BUNIT") else {}
     name = "field" if name == "PRIMARY" else name
     return Raw(_Section(place, index, unit), name, dims, attrs=attrs, spacings=spacings, spacing_source=source)

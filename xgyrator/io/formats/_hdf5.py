@@ -1,4 +1,4 @@
-"""Plain HDF5, and NeXus."""
+"""Plain HDF5, NeXus and openPMD."""
 
 import contextlib
 import posixpath
@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from xgyrator import _units
-from xgyrator.io.formats import _netcdf
+from xgyrator.io.formats import _beamgage, _netcdf
 from xgyrator.io.formats._contents import Contents, Entry, Key, Raw, Spacing, length_spacings, unit_attrs
-from xgyrator.io.formats.conventions import _hdf
+from xgyrator.io.formats.conventions import _hdf, _openpmd
 from xgyrator.io.formats.conventions._complex import as_complex, is_numeric
 from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
@@ -76,6 +76,8 @@ def _contents(place: Place, file: Any) -> Contents:
         shown += [names[0]] * (bool(signal) and nodes[signal].ndim > 1)
     unreadable_images = [path for path in refusals if hasattr(nodes[path], "filename")]
     main = arrays[shown[0]] if len(shown) == 1 and not unreadable_images else None
+    if _beamgage.frame_names(file):
+        main = Contents.only(_beamgage.read(place, file)).main
     return Contents(arrays, main, (), helpers, refusals=refusals, unreadable_images=unreadable_images)
 
 
@@ -120,4 +122,5 @@ def _read(place: Place, name: str, dataset: Any, nexus: dict[int, tuple[str, Any
         if len(sizes) > 2 and raw.spacings:
             raw.spacings = {**raw.spacings, -3: Spacing(float(sizes[-3]), "um")}
         raw.spacing_source = "the attribute element_size_um"
+    _openpmd.describe(raw, dataset)
     return raw

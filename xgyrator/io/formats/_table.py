@@ -1,5 +1,6 @@
 """The table of single-file formats."""
 
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -7,10 +8,10 @@ from pathlib import Path
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats import _fits, _hdf5, _netcdf, _numpy, _picture, _tiff, _zbf
+from xgyrator.io.formats import _cameras, _fits, _hdf5, _netcdf, _numpy, _picture, _signatures, _tiff, _zbf
 from xgyrator.io.formats._contents import Contents
 from xgyrator.io.formats.matlab import _matlab
-from xgyrator.io.formats.text import _matrix
+from xgyrator.io.formats.text import _cells, _matrix, _sheets
 from xgyrator.io.stores._place import Place
 
 Reader = Callable[[Place], AbstractContextManager[Contents]]
@@ -19,15 +20,19 @@ READERS: dict[str, Reader] = {
     suffix: reader
     for reader, suffixes in (
         (_netcdf.contents, ".nc .nc3 .nc4 .cdf .netcdf"),
-        (_hdf5.contents, ".h5 .hdf5 .hdf .he5 .nxs"),
+        (_hdf5.contents, ".h5 .hdf5 .hdf .he5 .nxs .bgdata .lbp2data"),
         (_matlab.contents, ".mat"),
         (_numpy.npy_contents, ".npy"),
         (_numpy.npz_contents, ".npz"),
         (_tiff.contents, ".tif .tiff .btf .tf8"),
-        (_fits.contents, ".fits .fit .fts"),
+        (_fits.contents, ".fits .fit .fts .fz"),
         (_zbf.contents, ".zbf"),
         (_picture.contents, ".png .pgm .ppm .pnm .bmp .jpg .jpeg"),
-        (_matrix.contents, ".txt .csv .tsv .dat .asc .prn"),
+        (_matrix.contents, ".txt .csv .tsv .dat .asc .prn .xls"),
+        (_sheets.contents, ".xlsx .xlsm"),
+        (_cameras.spe_contents, ".spe"),
+        (_cameras.sif_contents, ".sif"),
+        (_cameras.wcf_contents, ".wcf"),
     )
     for suffix in suffixes.split()
 }
@@ -39,15 +44,35 @@ WRITERS: dict[str, Callable[[xr.DataArray, Path], None]] = {
 }
 
 
+def ending_of(file: Place) -> str:
+    """The ending that names the format, which for a gzipped file is the one before the last."""
+    return Path(file.path.stem).suffix.lower() if file.suffix == ".gz" else file.suffix
+
+
 def reader_of(file: Place) -> Reader:
-    if file.suffix not in READERS:
-        raise GyratorError(
-            f"The format of {file} is not known from its name. xgyrator reads zarr stores, folders of frames "
-            f"and files that end in {' '.join(READERS)}."
-        )
-    if file.path.stat().st_size == 0:
+    """By the file's content, and by its name where the content bears no mark."""
+    head, is_gzipped = _signatures.head_of(file)
+    if not head:
         raise GyratorError(f"{file} is empty. Copy or export it again.")
-    return READERS[file.suffix]
+    how = "and pass the array to xgyrator, with coordinates from xg.grid. Or save it as TIFF or npy."
+    endings, named = _signatures.endings_of(head), READERS.get(ending_of(file))
+    if (foreign := _signatures.foreign_format(head)) and named not in (_cameras.spe_contents, _zbf.contents):
+        name, package = foreign
+        raise GyratorError(f"{file} is in {name}, which xgyrator does not read. Read it with, say, {package}, {how}")
+    if endings:
+        reader = named if named and ending_of(file) in endings else READERS[endings[0]]
+    elif named not in (None, _matrix.contents):
+        reader = named
+    elif _cells.is_text(head) and (named or len(re.findall(rb"\d\0?[\s,;]", head)) > 3):
+        reader = _matrix.contents
+    else:
+        raise GyratorError(
+            f"The format of {file} is not known from its name or its content. xgyrator reads zarr stores, folders of "
+            f"frames and files of the kinds {' '.join(READERS)}. Read any other with its maker's software, {how}"
+        )
+    if is_gzipped and reader not in (_fits.contents, _matrix.contents):
+        raise GyratorError(f"{file} is packed with gzip, as only FITS and text may be. Unpack it first.")
+    return reader
 
 
 def is_picture_file(target: Place) -> bool:

@@ -142,7 +142,8 @@ def _read(place: Place, flags: dict, file: Any, described: Any, numbers: list[in
     chunks = (*pages.chunks, 3)[: len(data.shape)]
     raw = Raw(data, name, [*dims, "channel"][: len(data.shape)], chunks=chunks)
     raw.refers_to = [one for one in _companions(described) if one.path.exists() and one != Place.of(place.name)]
-    raw.spacings, raw.spacing_source = _spacings(described, series, numbers[0])
+    spacings, raw.spacing_source = _spacings(described, series, numbers[0])
+    raw.spacings = {} if _density.is_a_screens(spacings) else spacings
     return raw
 
 

@@ -1,9 +1,13 @@
 """Tells a measured pixel density from the default of a screen or a printer."""
 
+from collections.abc import Mapping
+
+from xgyrator import _units
 from xgyrator.io.formats._contents import Spacing, length_spacings
 
 _INCH = 25400.0
 _DEFAULT_DPI = (1, 2.54, 25.4, 72, 96, 100, 120, 144, 150, 168, 180, 192, 200, 220, 240, 288, 300, 350, 360, 400, 600)
+_ROUNDED = {cut(dpi / 2.54) for dpi in _DEFAULT_DPI if dpi >= 72 for cut in (int, round)}
 _FINEST_PRINT_DPI = 2400
 #: A pixel of 5 pm. Writers put the largest fraction there for a size of zero.
 _FINEST_DPI = 5e9
@@ -17,6 +21,14 @@ def spacings(y_density: float, x_density: float, micrometres: float, *, for_prin
             dpi > _FINEST_DPI
             or not dpi > 1.01 * _FINEST_PRINT_DPI * for_print
             or any(abs(dpi / d - 1) < 0.002 for d in _DEFAULT_DPI)
+            # Writers round a density to whole pixels in a centimetre, or cut it off.
+            or (micrometres == 1e4 and density % 1 == 0 and density in _ROUNDED)
         ):
             return {}
     return length_spacings(micrometres / y_density, micrometres / x_density, "um", "um")
+
+
+def is_a_screens(found: Mapping[str, Spacing]) -> bool:
+    """Converters pass 72 or 96 dpi on as a calibration, in any unit."""
+    sizes = [one.step * (_units.factor(one.unit, "um") or 0) for dim, one in found.items() if dim in ("x", "y")]
+    return any(sizes and all(abs(size * dpi / _INCH - 1) < 0.002 for size in sizes) for dpi in (72, 96))
