@@ -81,7 +81,7 @@ def test_a_source_that_changed_under_finished_frames_is_refused(stopped):
     zarr.open_array("in.zarr/beam")[5:8] = 1.0
     with pytest.raises(xg.GyratorError, match="source has changed"):
         run()
-    assert np.isfinite(run(overwrite=True)).all()
+    assert np.isfinite(run(overwrite=True, tolerance=None)).all()
     zarr.open_array("in.zarr/beam")[11, 30, 30] = 7.0
     with pytest.raises(xg.GyratorError, match="source has changed"):
         run()

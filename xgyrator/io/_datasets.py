@@ -40,9 +40,10 @@ def open_sources(path: PathLike, opening: Opening, dims: Any) -> tuple[list[Sour
             core = set(_fields.dataset_dims(whole, dims))
         except GyratorError:
             raise error from None
-        names = [
+        # A store lists its arrays in any order, and a job must find the same one when it resumes.
+        names = sorted(
             str(name) for name, one in whole.data_vars.items() if core <= set(one.dims) and name in error.variables
-        ]
+        )
         others = whole.drop_dims(core)
         # What is carried along is held in memory, so a second camera's stack is no such variable.
         if not names or others.nbytes > _CARRIED_BYTES:
