@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - array-api-compat>=1.12
   - cachetools>=5.3
   - click>=8.2
   - dask-core>=2025.1

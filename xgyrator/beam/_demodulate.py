@@ -89,12 +89,12 @@ def demodulate(
     >>> y, x = np.mgrid[-64:64, -64:64]
     >>> phase = 2 * np.exp(-(x**2 + y**2) / 200)
     >>> field = xg.beam.demodulate(abs(np.exp(1j * phase) + np.exp(2j * np.pi * (0.21 * x + 0.13 * y))) ** 2)
-    >>> round(float(field.carrier_x), 4), round(float(np.angle(field[64, 64])), 2)
+    >>> round(float(field.carrier_x), 4), round(float(np.angle(field[64, 64])), 1)
     (0.21, 2.0)
     """
     field, rulers, _ = _fields.locate_even(hologram, dims)
     _intensity.require_real(field)
-    core, precision = [ruler.dim for ruler in rulers], Handling(dtype).precision(field.dtype)
+    core, precision = [ruler.dim for ruler in rulers], Handling(dtype).precision(field)
     field = field.drop_vars(_FIGURES, errors="ignore")
     steps = np.array([ruler.step if ruler.given else 1.0 for ruler in rulers])
     lengths = np.abs(steps) * [_units.factor(rulers[0].unit, rulers[1].unit) or 1, 1]

@@ -15,6 +15,7 @@ from xgyrator import _units
 from xgyrator._system import count_workers, require_memory
 from xgyrator._units import Angle
 from xgyrator.errors import GyratorError, _require_choice, _warn
+from xgyrator.kernels import _devices
 from xgyrator.kernels._grid import Axis, Grid, natural_step
 from xgyrator.kernels.engines import _choice
 from xgyrator.kernels.engines._choice import Engine
@@ -34,7 +35,8 @@ Points = TypeAliasType("Points", tuple[ArrayLike, ArrayLike] | Mapping[str, Arra
 class Plan:
     """A gyrator transform for frames of one shape. It is immutable, and safe to share between threads.
 
-    Make one with `xg.plan`. It checks neither for NaN nor for aliasing.
+    Make one with `xg.plan`. It checks neither for NaN nor for aliasing. With engine="array", or where NumPy cannot
+    read an array, the result is of the array's own library.
     """
 
     _spec: Spec
@@ -46,14 +48,18 @@ class Plan:
         """A kernel may hold addresses in memory, so a copy of a plan builds its own."""
         return _plan_for, (self._spec, self._workers, self._engine)
 
-    def _run(self, direction: Direction, array: ArrayLike, workers: int | None) -> np.ndarray:
-        array = np.asarray(array)
+    def _run(self, direction: Direction, array: Any, workers: int | None) -> np.ndarray:
+        stays = _devices.stays(array, self._engine)
+        array = array if stays else np.asarray(array)
         shape, out_shape = (self.shape, self.out_shape)[:: 1 if direction == "forward" else -1]
-        if array.shape[-2:] != shape or array.dtype.kind not in "biufc":
+        if array.shape[-2:] != shape or _devices.numpy_dtype(array).kind not in "biufc":
             raise GyratorError(
                 f"This plan takes numbers whose last two axes are {shape}, not {array.dtype} of shape "
                 f"{array.shape}. Make a plan for that shape."
             )
+        if stays:
+            kernel: Any = replace(self._spec, engine="array").kernel(direction)
+            return kernel.bound(array)(array)
         # With engine="auto", a backend for SciPy counts even if it was set after the plan was made.
         spec = replace(self._spec, engine=_choice.settle(self._engine, self.shape))
         kernel = self._forward if (direction, spec.engine) == ("forward", self._spec.engine) else spec.kernel(direction)
@@ -244,7 +250,7 @@ def plan(
     if isinstance(out_grid, str) and out_grid == "whole":
         chosen, points = _table.whole(chosen, grid, np.array(alpha, float))
     else:
-        points = None if out_grid is None else _out_grid(out_grid)
+        points = None if out_grid is None else given_grid(out_grid)
     spec = _table.specify(chosen, float(alpha), grid, _table.requested_dtype(dtype), points)
     _require_choice("engine", engine, _choice.ENGINES)
     count_workers(workers)
@@ -271,12 +277,12 @@ def centered_grid(shape: Any, spacing: Any) -> Grid:
     return Grid(*(Axis.centered(int(size), float(step)) for size, step in zip(shape, steps, strict=True)))
 
 
-def _out_grid(pair: Any) -> Grid:
+def given_grid(pair: Any, scale: float = 1.0) -> Grid:
     if isinstance(pair, Mapping) and {"y", "x"} <= set(pair):
         pair = pair["y"], pair["x"]
     if isinstance(pair, tuple | list) and any(map(_units.is_quantity, pair)):
         raise GyratorError("A plan's coordinates have no unit. Divide out_grid by the scale first.")
-    arrays = [np.asarray(values, float) for values in pair] if isinstance(pair, tuple | list) else []
+    arrays = [np.asarray(values, float) / scale for values in pair] if isinstance(pair, tuple | list) else []
     if len(arrays) != 2 or not all(
         a.ndim == 1 and a.size > 1 and np.isfinite(a).all() and (np.diff(a) > 0).all() for a in arrays
     ):

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator.errors import GyratorError
+from xgyrator.kernels import _devices
 from xgyrator.labelled.coordinates import _quantities
 from xgyrator.labelled.coordinates._geometry import Recalled
 from xgyrator.labelled.coordinates._ruler import Ruler, measure
@@ -20,7 +21,19 @@ SWEEP_COORDS = ("v", "u")
 _SMALLEST_PICTURE = 8
 
 
-def as_field(field: Any, allows_one_dim: bool = False) -> xr.DataArray:
+def kept(field: Any, engine: str) -> Any:
+    """A bare array that is to stay in its own library, within a DataArray. Anything else stays as it is."""
+    if not _devices.stays(field, engine):
+        return field
+    if not hasattr(field, "__array_namespace__"):
+        raise GyratorError(
+            f"xarray cannot hold a {type(field).__name__}, so it has no labelled result of its own kind. Use the "
+            "functions of xg.arrays, or convert it to NumPy."
+        )
+    return as_field(field, allows_one_dim=True, is_kept=True)
+
+
+def as_field(field: Any, allows_one_dim: bool = False, is_kept: bool = False) -> xr.DataArray:
     """A DataArray of numbers. A plain array's last two axes are y and x, unless colours follow them."""
     if isinstance(field, xr.Dataset):
         raise GyratorError(f"Pass one variable of this Dataset, not all of it. It has: {list(field.data_vars)}.")
@@ -30,7 +43,7 @@ def as_field(field: Any, allows_one_dim: bool = False) -> xr.DataArray:
         if isinstance(field, str) or hasattr(field, "__fspath__"):
             raise GyratorError(f"{str(field)!r} is a path, not a field. Open it first, with xg.open_field.")
         field, unit = _units.split(field) if _units.is_quantity(field) else (field, None)
-        array: Any = field if hasattr(field, "dask") else np.asanyarray(field)
+        array: Any = field if is_kept or hasattr(field, "dask") else np.asanyarray(field)
         if array.ndim < 2 - allows_one_dim:
             raise GyratorError(f"A field needs two axes (y, x), and this array has shape {array.shape}.")
         is_colour = array.ndim > 2 and array.shape[-1] in (1, 3, 4) and min(array.shape[-3:-1]) >= _SMALLEST_PICTURE
@@ -40,7 +53,7 @@ def as_field(field: Any, allows_one_dim: bool = False) -> xr.DataArray:
         )
         field.name = None
     field = _quantities.plain(field)
-    if field.dtype.kind not in "biufc":
+    if _devices.numpy_dtype(field.variable._data).kind not in "biufc":
         raise GyratorError(f"The field holds {field.dtype}, not numbers. Convert it with astype, or pick another.")
     return field
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator._system import count_workers
+from xgyrator.kernels import _devices
 from xgyrator.kernels.engines import _choice
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup
@@ -15,6 +16,7 @@ from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._lazy import transform_lazily
 from xgyrator.labelled.blocks._monitor import ErrorMonitor, describe_scale
+from xgyrator.labelled.blocks._on_device import transform_on_device
 from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.labelled.record import _stamps
@@ -103,8 +105,11 @@ class Operation:
             threads = count_workers(1 if workers is None else workers)
             out = transform_lazily(block, self.layout.to_frames(data), self.angles, threads, collector)
             return self.label(self.layout.from_frames(out))
-        frames = self.layout.to_frames(np.asarray(data))
-        out, report = block(frames, self.angles, (0,) * self.angles.ndim, count_workers(workers))
+        origin = (0,) * self.angles.ndim
+        if _devices.stays(data, block.spec.engine):
+            out, report = transform_on_device(block, self.layout.to_frames(data), self.angles, origin)
+        else:
+            out, report = block(self.layout.to_frames(np.asarray(data)), self.angles, origin, count_workers(workers))
         collector.add(report)
         result = self.label(self.layout.from_frames(out))
         if report.lost is not None:

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypedDict, TypeVar, get_args
 
-import numpy as np
+import xarray as xr
 
 from xgyrator.errors import GyratorError, _require_choice
+from xgyrator.kernels import _devices
 from xgyrator.kernels.engines._choice import ENGINES, Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Method, Route
@@ -95,8 +96,12 @@ class Handling:
         if self.nan_policy is not None:
             _require_choice("nan_policy", self.nan_policy, NAN_POLICIES)
 
-    def precision(self, values: np.dtype) -> str:
-        return _table.result_dtype(values) if self.dtype is None else _table.requested_dtype(self.dtype)
+    def precision(self, field: xr.DataArray) -> str:
+        return (
+            _table.result_dtype(_devices.numpy_dtype(field.variable._data))
+            if self.dtype is None
+            else _table.requested_dtype(self.dtype)
+        )
 
 
 @dataclass(frozen=True, eq=False)

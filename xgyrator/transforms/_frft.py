@@ -97,9 +97,11 @@ def frft(  # type: ignore[misc]
         geometry = _geometry.resolve(rulers, scale, center, recalled, central=True)
         angles = _angles.resolve(alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core)
         alpha_y = float(_units.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
-        spec = _table.specify(FRACTIONAL[method](alpha_y), angles.first, geometry.grid(), handling.precision(one.dtype))
+        spec = _table.specify(FRACTIONAL[method](alpha_y), angles.first, geometry.grid(), handling.precision(one))
         setup = Setup(geometry, rulers, angles, _table.for_angles(spec, angles.values))
         return forward_operation(one, setup, handling).apply(collector, name)
 
     with WarningCollector() as collector:
-        return map_fields(field, lambda dataset: _fields.one_or_two_dims(dataset, dims), transform)
+        return map_fields(
+            _fields.kept(field, engine), lambda dataset: _fields.one_or_two_dims(dataset, dims), transform
+        )

@@ -108,7 +108,7 @@ def gyrator(  # type: ignore[misc]
         to pass instead. "auto" is 0.02, or 0.3 for a picture on its natural grid. None skips the estimate.
     engine
         "scipy", or "vector", which needs numba. "auto" takes the vector engine for frames of 128² samples or more, if
-        it is installed. They agree to rounding.
+        it is installed. "array" keeps the arrays of other libraries, such as JAX's. All agree to rounding.
 
     Returns
     -------
@@ -146,7 +146,7 @@ def gyrator(  # type: ignore[misc]
     )
     with WarningCollector() as collector:
         return map_fields(
-            field,
+            _fields.kept(field, engine),
             lambda dataset: _fields.dataset_dims(dataset, dims),
             lambda one, pair, name: prepare_gyrator(one, request.along(pair)).apply(collector, name),
         )
@@ -171,6 +171,6 @@ def prepare_gyrator(field: Any, request: Request) -> Operation:
     else:
         out_rulers = rulers if where.out_grid is None else out_rulers_of(where.out_grid, rulers)
     out_grid = None if where.out_grid is None else geometry.grid(out_rulers)
-    spec = _table.specify(method, angles.first, geometry.grid(), request.handling.precision(field.dtype), out_grid)
+    spec = _table.specify(method, angles.first, geometry.grid(), request.handling.precision(field), out_grid)
     setup = Setup(geometry, out_rulers, angles, _table.for_angles(spec, angles.values))
     return forward_operation(field, setup, request.handling)

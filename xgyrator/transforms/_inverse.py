@@ -83,7 +83,7 @@ def igyrator(
     handling = Handling(dtype, nan_policy, workers, tolerance, engine)
     with WarningCollector() as collector:
         return map_fields(
-            field,
+            _fields.kept(field, engine),
             lambda dataset: recorded_dims(dataset, alpha),
             lambda one, _, name: prepare_inverse(one, handling, alpha).apply(collector, name),
         )
@@ -114,7 +114,7 @@ def prepare_inverse(field: Any, handling: Handling, alpha: Any = None) -> Operat
         raise GyratorError("This field holds quaternions. Undo its transform with xg.quaternion.igyrator.")
     if alpha is not None and "method" not in _record.read(field.attrs):
         return _without_record(field, handling, alpha)
-    record, dtype = transform_record(field), handling.precision(field.dtype)
+    record, dtype = transform_record(field), handling.precision(field)
     try:
         if alpha is None:
             setup = Setup.recorded(record, _frame_angles.recorded_angles(field, record), dtype)

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypedDict, Unpack, get_args, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import xarray as xr
 
 from xgyrator import _units
-from xgyrator.errors import GyratorError, _require_choice
+from xgyrator.errors import _require_choice
 from xgyrator.kernels.bench._method import Bench
 from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods import _table
-from xgyrator.kernels.methods._canonical import Canonical
+from xgyrator.kernels.methods._canonical import Model, Outside, method_for
 from xgyrator.kernels.methods._method import Spec
-from xgyrator.kernels.methods._rays import Rays
 from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
@@ -26,13 +25,11 @@ from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._losses import LossMonitor
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
-from xgyrator.labelled.coordinates._rows import rays_of, row_of
+from xgyrator.labelled.coordinates._rows import row_of
 from xgyrator.labelled.coordinates._systems import Optics, Sweep, Wavelengths
 from xgyrator.labelled.record import _stamps
+from xgyrator.optics._rays import rays_of
 from xgyrator.transforms._auto_grid import grid_for_all_light
-
-Model = Literal["paraxial", "exact"]
-Outside = Literal["dark", "periodic", "uniform"]
 
 
 class PropagateOptions(TypedDict, total=False):
@@ -142,18 +139,7 @@ def propagate(  # type: ignore[misc]
         ).apply(collector, name)
 
     with WarningCollector() as collector:
-        return map_fields(field, find_dims, transform)
-
-
-def method_for(systems: tuple[Rays, ...], model: str, outside: str) -> Canonical:
-    _require_choice("model", model, get_args(Model))
-    _require_choice("kind of outside", outside, get_args(Outside))
-    if model == "exact" and any(rays.spaces is None for rays in systems):
-        raise GyratorError(
-            'model="exact" takes only spaces and masks, because a thin lens is itself paraxial. Give the lens\'s true '
-            "phase as a Mask, or propagate through it in a call of its own."
-        )
-    return Canonical(systems, model == "exact", outside)
+        return map_fields(_fields.kept(field, engine), find_dims, transform)
 
 
 def prepare_propagation(
@@ -185,7 +171,7 @@ def prepare_propagation(
         out_grid = grid_for_all_light(data(), geometry, method, limit)
     out_rulers = rulers if out_grid is None else out_rulers_of(out_grid, rulers)
     out_grid = None if out_grid is None else geometry.grid(out_rulers)
-    spec = Spec(method, 0.0, geometry.grid(), handling.precision(field.dtype), out_grid)
+    spec = Spec(method, 0.0, geometry.grid(), handling.precision(field), out_grid)
     setup = Setup(geometry, out_rulers, sweep.indices, _table.for_angles(spec, sweep.indices.values))
 
     old_coords, new_coords, places = new_positions(field, setup)

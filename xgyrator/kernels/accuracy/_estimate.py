@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from xgyrator.kernels._devices import DeviceFrames
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.accuracy import _reference
 from xgyrator.kernels.accuracy._aliasing import PowerShares
@@ -31,7 +33,7 @@ def rounding(dtype: str) -> float:
 class ErrorEstimator:
     """Estimates errors for pairs of a frame and an angle. `which` holds each pair's flat index into the stack."""
 
-    frames: np.ndarray
+    frames: np.ndarray | DeviceFrames
     grid: Grid
     which: np.ndarray
     angles: np.ndarray
@@ -86,7 +88,7 @@ class ErrorEstimator:
         values = np.empty(self.which.size)
         dtype = "complex64" if self.tolerance > 1e-5 else "complex128"
         batch = min(max(_BATCH, self.frames.size // 64), 4 * _BATCH)
-        for pairs, frames, which in self._batches(batch // (lines * max(self.grid.shape))):
+        for pairs, frames, which in self._batches(batch // (lines * max(self.grid.shape)), self._view):
             key, step = (lines, self.which[pairs].tobytes()), batch // (4 * lines)
             if key not in self._latest:
                 self._latest.clear()
@@ -97,10 +99,10 @@ class ErrorEstimator:
                 values[pairs[some]] = estimate(shares)
         return values
 
-    def _batches(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _batches(self, size: int, take: Callable) -> Iterator[tuple[np.ndarray, Any, np.ndarray]]:
         """Batches of `size` frames: the indices of their pairs, the frames, and each pair's index among those."""
         if self.which.min() == self.which.max():
-            yield np.arange(self.which.size), self.take(self.which[:1]), 0 * self.which
+            yield np.arange(self.which.size), take(self.which[:1]), 0 * self.which
             return
         order = np.argsort(self.which, kind="stable")
         used, starts, index = np.unique(self.which[order], return_index=True, return_inverse=True)
@@ -108,10 +110,15 @@ class ErrorEstimator:
         for first in range(0, used.size, size):
             some = used[first : first + size]
             part = slice(starts[first], starts[first + some.size])
-            yield order[part], self.take(some), index[part] - first
+            yield order[part], take(some), index[part] - first
 
     def take(self, flat: np.ndarray) -> np.ndarray:
         """Some frames as (count, y, x), with no copy if they are neighbours."""
+        return np.asarray(self._view(flat))
+
+    def _view(self, flat: np.ndarray) -> np.ndarray | DeviceFrames:
+        if isinstance(self.frames, DeviceFrames):
+            return self.frames.some(flat)
         frames = self.frames if self.frames.ndim > 2 else self.frames[None]
         *outer, inner = index = np.unravel_index(flat, frames.shape[:-2])
         if (np.diff(flat) == 1).all() and inner[-1] - inner[0] == flat.size - 1:
@@ -120,7 +127,7 @@ class ErrorEstimator:
 
     def _of_uneven(self, spec: Spec) -> np.ndarray:
         errors = np.empty(self.which.size)
-        for pairs, frames, which in self._batches(_BATCH // math.prod(self.grid.shape)):
+        for pairs, frames, which in self._batches(_BATCH // math.prod(self.grid.shape), self.take):
             errors[pairs] = _reference.interpolation_error(frames, spec)[which]
         if spec.method.is_forced:
             return np.hypot(errors, self._measured(spec, np.full(errors.size, math.inf)))

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from xgyrator.kernels._devices import DeviceFrames
+
 #: Spectra are sampled this share of a bin beside the FFT's frequencies. An FFT takes a line to be periodic.
 #: With this offset, its two ends add as much power to the spectrum as they do for a field that is zero outside.
 _OFFSET = 0.25
@@ -41,25 +43,31 @@ class LineSpectra:
         return np.vecdot(power[1] - power[0], self.weights[frames, None])
 
 
-def line_spectra(frames: np.ndarray, lines: int, dtype: str) -> tuple[LineSpectra, LineSpectra]:
+def line_spectra(frames: np.ndarray | DeviceFrames, lines: int, dtype: str) -> tuple[LineSpectra, LineSpectra]:
     """The planes (y, ωx) and (x, ωy) of frames (count, y, x). NaN counts as zero, and a dark frame has no power."""
-    if abs(frames.strides[1]) < abs(frames.strides[2]) and frames.shape[1] > 1:
+    if isinstance(frames, np.ndarray) and abs(frames.strides[1]) < abs(frames.strides[2]) and frames.shape[1] > 1:
         return line_spectra(frames.swapaxes(1, 2), lines, dtype)[::-1]
     with np.errstate(all="ignore"):
-        power = _row_power(frames)
+        power = frames.row_power() if isinstance(frames, DeviceFrames) else _row_power(frames)
         total = power.sum(axis=1)
         odd = np.flatnonzero(~((total > _FAINTEST) & (total < _BRIGHTEST)))
-        if any(frames[i].any() for i in odd):
-            frames = normalised(frames)
+        if odd.size and np.asarray(frames)[odd].any():
+            frames = normalised(np.asarray(frames))
             power = _row_power(frames)
-    each = np.arange(len(frames))[:, None]
     rows, weights = _choose_lines(power, lines)
-    picked = frames[each, rows].astype(dtype, copy=False)
+    picked = _lines(frames, rows, 0).astype(dtype, copy=False)
     # The power of each column is estimated from those rows.
     columns, across = _choose_lines((weights.astype(picked.real.dtype)[:, None] @ _squared(picked))[:, 0], lines)
     return _spectra_of(picked, rows, weights), _spectra_of(
-        frames[each, :, columns].astype(dtype, copy=False), columns, across
+        _lines(frames, columns, 1).astype(dtype, copy=False), columns, across
     )
+
+
+def _lines(frames: np.ndarray | DeviceFrames, indices: np.ndarray, axis: int) -> np.ndarray:
+    if isinstance(frames, DeviceFrames):
+        return frames.lines(indices, axis)
+    each = np.arange(len(frames))[:, None]
+    return frames[each, :, indices] if axis else frames[each, indices]
 
 
 def normalised(frames: np.ndarray) -> np.ndarray:

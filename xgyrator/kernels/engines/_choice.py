@@ -14,6 +14,7 @@ from xgyrator._system import optional
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._steps import Expand, Mask, Matrix, Rotate, Step, Sum, Table
 from xgyrator.kernels._threads import has_other_backend
+from xgyrator.kernels.engines._array import ArrayKernel
 from xgyrator.kernels.engines._banded import BandKernel
 from xgyrator.kernels.engines._composite import MaskKernel, ProductKernel, SumKernel
 from xgyrator.kernels.engines._hermite import HermiteKernel
@@ -21,7 +22,7 @@ from xgyrator.kernels.engines._kernel import Kernel, Shape, simplified
 from xgyrator.kernels.engines._schedule import buffers_for, schedule
 from xgyrator.kernels.engines._tabled import TableKernel, held_samples, is_wasteful
 
-Engine = Literal["auto", "scipy", "vector"]
+Engine = Literal["auto", "scipy", "vector", "array"]
 ENGINES = get_args(Engine)
 #: What "auto" becomes for large frames: the vector engine for all steps that it can run, and SciPy for the others.
 FASTEST = "fastest"
@@ -53,6 +54,8 @@ def has_numba() -> bool:
 
 def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str) -> Kernel:
     """A kernel that runs the steps on frames of this shape."""
+    if engine == "array":
+        return ArrayKernel(steps, shape, dtype)
     kinds, build_part = set(map(type, steps)), functools.partial(build, engine, shape=shape, dtype=dtype)
     if engine == "vector" and kinds & {Matrix, Expand}:
         raise GyratorError(
@@ -89,6 +92,8 @@ def working_bytes(engine: str, steps: Sequence[Step], shape: Shape, dtype: str) 
     flat = [step for step in flat if not isinstance(step, Mask | Table)]
     body, shapes, _, transposed, *_ = simplified(flat, shape)
     extra = tables + bool(kinds & {Sum, Mask}) * 2 * max(math.prod(shape), math.prod(shapes[-1]))
+    if engine == "array":
+        return size * (sum(map(math.prod, shapes)) + 4 * max(map(math.prod, shapes)) + extra)
     if (engine == "scipy" or Matrix in kinds) and not is_wasteful(flat, shape):
         return size * (held_samples(body, shapes) + extra)
     stored = buffers_for([one.after for one in schedule(body, shape, transposed)[:-1]])[0]

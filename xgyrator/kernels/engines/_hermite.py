@@ -36,6 +36,18 @@ class HermiteKernel(Kernel):
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
         self.sweep([self._alpha], frames, out[None], workers)
 
+    def matrices(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The bases of y and x as columns, and the matrix that mixes each anti-diagonal of the coefficients."""
+        ny, nx = (order.size for order in self._orders)
+        axes = zip((self._y, self._x), (ny, nx), strict=True)
+        bases = [one.synthesise(np.eye(size, dtype=self.dtype), ALONE) for one, size in axes]
+        # Probe k holds a one at place k of every anti-diagonal, and so yields column k of every matrix.
+        rows, columns = np.indices((ny, nx))
+        probes = np.eye(min(ny, nx), dtype=self.dtype)[np.minimum(rows, nx - 1 - columns)]
+        self._rotate(probes, np.full(min(ny, nx), math.remainder(self._alpha, math.tau)))
+        blocks = (probes[rows + columns == level] for level in range(ny + nx - 1))
+        return bases, [block[:, : len(block)] for block in blocks]
+
     def sweep(self, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
         """Fill out[i] with the frames at angles[i], from one analysis of each frame."""
         with one_blas_thread(), Team(workers, out.size) as team:

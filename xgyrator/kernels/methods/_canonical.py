@@ -4,14 +4,19 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
 from xgyrator._system import require_memory
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._steps import Step
 from xgyrator.kernels.methods import _collins, _free_space, _outside
 from xgyrator.kernels.methods._method import Method, Spec
 from xgyrator.kernels.methods._rays import Rays
+
+Model = Literal["paraxial", "exact"]
+Outside = Literal["dark", "periodic", "uniform"]
 
 
 @dataclass(frozen=True)
@@ -65,3 +70,14 @@ class Canonical(Method):
         if self.outside == "periodic":
             return _outside.periodic(rays, grid, out, self.is_exact)
         return _outside.uniform(rays, grid, out, dark) if self.outside == "uniform" else dark()
+
+
+def method_for(systems: tuple[Rays, ...], model: str, outside: str) -> Canonical:
+    _require_choice("model", model, get_args(Model))
+    _require_choice("kind of outside", outside, get_args(Outside))
+    if model == "exact" and any(rays.spaces is None for rays in systems):
+        raise GyratorError(
+            'model="exact" takes only spaces and masks, because a thin lens is itself paraxial. Give the lens\'s true '
+            "phase as a Mask, or propagate through it in a call of its own."
+        )
+    return Canonical(systems, model == "exact", outside)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator.errors import GyratorError, _catching
+from xgyrator.kernels._devices import permuted
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._plan import allocate, as_stacks
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator
@@ -45,14 +46,14 @@ class Layout:
     def to_frames(self, data: Any) -> Any:
         """The field's data, or a part with the same dims, arranged as a block."""
         order = (*self.stack[len(self.swept) :], *self.core)
-        data = data.transpose([self.field_dims.index(dim) for dim in order])
+        data = permuted(data, [self.field_dims.index(dim) for dim in order])
         return data[(None,) * len(self.swept) + (..., *(None,) * (2 - len(self.core)), slice(None))]
 
     def from_frames(self, out: Any) -> Any:
         """A block's result, arranged as `dims`."""
         order = (*self.stack, *self.core)
         out = out[..., 0, :] if len(self.core) == 1 else out
-        return out.transpose([order.index(dim) for dim in self.dims])
+        return permuted(out, [order.index(dim) for dim in self.dims])
 
     def part(self, region: Mapping[Hashable, slice], angles: np.ndarray) -> tuple[tuple[slice, ...], np.ndarray]:
         """The index into the field, and the angles, for a region of the result's stack."""
@@ -122,10 +123,13 @@ class BlockTransform:
             finite = np.isfinite(results[..., 0, 0])
             for index in () if finite.all() else np.argwhere(~finite):
                 at = tuple(index)
-                self._handle_non_finite(frames[at], float(angles[at]), results[at], self._name(at, origin), workers)
-        messages = (self.spec.method.warning(self.spec.at(angle)) for angle in set(given.ravel().tolist()))
-        report = Report(frozenset(filter(None, messages))) | self.estimate_error(block, given, origin, workers, results)
+                self._handle_non_finite(frames[at], float(angles[at]), results[at], self.name_of(at, origin), workers)
+        report = self.method_warnings(given) | self.estimate_error(block, given, origin, workers, results)
         return out, report | Report.relaying(caught) if caught else report
+
+    def method_warnings(self, angles: np.ndarray) -> Report:
+        messages = (self.spec.method.warning(self.spec.at(angle)) for angle in set(angles.ravel().tolist()))
+        return Report(frozenset(filter(None, messages)))
 
     def estimator(self, block: np.ndarray, angles: np.ndarray, tolerance: float, workers: int) -> ErrorEstimator:
         """The block's frames and angles in the order of the result. Frames that become NaN count as dark."""
@@ -134,10 +138,13 @@ class BlockTransform:
         if self.nan_policy == "propagate" and not (finite := np.isfinite(frames).all(axis=(-2, -1))).all():
             frames = np.where(finite[..., None, None], frames, 0)
         which = _broadcast(np.arange(math.prod(block.shape[:-2])).reshape(block.shape[:-2]), shape).ravel()
+        return self.estimator_of(frames, which, _broadcast(angles, shape).ravel(), tolerance, workers)
+
+    def estimator_of(
+        self, frames: Any, which: np.ndarray, angles: np.ndarray, tolerance: float, workers: int
+    ) -> ErrorEstimator:
         grid = self.spec.result_grid if self.inverse else self.spec.grid
-        return ErrorEstimator(
-            frames, grid, which, _broadcast(-angles if self.inverse else angles, shape).ravel(), tolerance, workers
-        )
+        return ErrorEstimator(frames, grid, which, -angles if self.inverse else angles, tolerance, workers)
 
     def estimate_error(
         self,
@@ -151,11 +158,18 @@ class BlockTransform:
         if self.monitor is None:
             return Report()
         estimator = self.estimator(block, angles, self.monitor.tolerance, workers)
+        return self.report_of(estimator, np.broadcast_shapes(block.shape[:-2], angles.shape), origin, results)
+
+    def report_of(
+        self, estimator: ErrorEstimator, stack: Sequence[int], origin: Sequence[int], results: np.ndarray | None = None
+    ) -> Report:
+        if self.monitor is None:
+            return Report()
 
         def name(pair: int) -> str:
-            index = np.unravel_index(pair, np.broadcast_shapes(block.shape[:-2], angles.shape))
+            index = np.unravel_index(pair, stack)
             angle = estimator.angles[pair] * (-1 if self.inverse else 1)
-            return f"{self._name(list(map(int, index)), origin)} {self.spec.method.name_of(angle)}".strip()
+            return f"{self.name_of(list(map(int, index)), origin)} {self.spec.method.name_of(angle)}".strip()
 
         report = self.monitor.report(self.spec.backwards() if self.inverse else self.spec, estimator, name, results)
         return replace(report, worst=report.worst and replace(report.worst, origin=tuple(origin)))
@@ -188,16 +202,20 @@ class BlockTransform:
                 'Scale them down, mask any fill value, or pass dtype="complex128".'
             )
         if self.nan_policy == "raise":
-            raise GyratorError(
-                f"There is NaN or inf in {name} ({bad.sum()} of {bad.size} samples), which would spread over its "
-                'whole result. Correct the data, or pass nan_policy="zero" or nan_policy="propagate".'
-            )
+            self.refuse_nan(bad, name)
         if self.nan_policy == "zero":
             self.kernel(angle).run(np.where(bad, 0, frame)[None], out[None], workers)
         else:
             out[...] = complex(np.nan, np.nan)
 
-    def _name(self, index: Sequence[int], origin: Sequence[int]) -> str:
+    @staticmethod
+    def refuse_nan(bad: np.ndarray, name: str) -> None:
+        raise GyratorError(
+            f"There is NaN or inf in {name} ({bad.sum()} of {bad.size} samples), which would spread over its "
+            'whole result. Correct the data, or pass nan_policy="zero" or nan_policy="propagate".'
+        )
+
+    def name_of(self, index: Sequence, origin: Sequence[int]) -> str:
         parts = [f"{dim}={i + first}" for dim, i, first in zip(self.layout.stack, index, origin, strict=True)]
         frame = f"the frame at index {', '.join(parts[self.swept :])}" if parts[self.swept :] else "the field"
         return frame if self.variable is None else f"{frame} in {self.variable}"

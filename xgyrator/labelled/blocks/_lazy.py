@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator.kernels import _devices
 from xgyrator.labelled.blocks._blocks import BlockTransform
 from xgyrator.labelled.blocks._collector import WarningCollector
+from xgyrator.labelled.blocks._on_device import transform_on_device
 
 #: The most that one task's input or result takes, unless a single frame is larger.
 _BLOCK_BYTES = 32 * 2**20
@@ -29,6 +31,8 @@ def transform_lazily(
     own = [sizes if size > 1 else (1,) for sizes, size in zip(chunks, angles.shape, strict=True)]
 
     dtype = np.dtype(transform.spec.dtype)
+    stays = _devices.stays(data._meta, transform.spec.engine)
+    meta = data._meta.astype(dtype) if stays else np.empty((0,) * data.ndim, dtype)
     starts = tuple((0, *itertools.accumulate(sizes)) for sizes in chunks)
     return da.map_blocks(
         _Task(transform, starts, workers, collector),
@@ -36,7 +40,7 @@ def transform_lazily(
         da.from_array(angles[..., None, None], chunks=(*own, (1,), (1,))),
         chunks=(*chunks, *((size,) for size in transform.result.shape)),
         dtype=dtype,
-        meta=np.empty((0,) * data.ndim, dtype),
+        meta=meta,
     )
 
 
@@ -54,7 +58,10 @@ class _Task:
 
     def __call__(self, block: np.ndarray, angles: np.ndarray, block_id: Sequence[int] = ()) -> np.ndarray:
         origin = [starts[i] for starts, i in zip(self._starts, block_id, strict=False)]
-        out, report = self._transform(np.asarray(block), angles[..., 0, 0], origin, self._workers)
+        if _devices.stays(block, self._transform.spec.engine):
+            out, report = transform_on_device(self._transform, block, angles[..., 0, 0], origin)
+        else:
+            out, report = self._transform(np.asarray(block), angles[..., 0, 0], origin, self._workers)
         self._collector.add_from_task(report)
         return out
 

@@ -12,15 +12,12 @@ from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.bench import _screens
 from xgyrator.kernels.bench._paths import Row
-from xgyrator.kernels.methods._rays import Rays
 from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.labelled.coordinates._ruler import measure
-from xgyrator.optics import Iris, Mask, Slit, Space, Spiral, System
+from xgyrator.optics import Iris, Mask, Slit, Spiral, System
 from xgyrator.optics._elements import Element
 from xgyrator.optics._masks import Thin
-
-#: From (x, y, θx, θy) to the kernels' order.
-_ORDER = [1, 0, 3, 2]
+from xgyrator.optics._rays import rays_of
 
 
 def row_of(system: System, wavelength: float, geometry: Geometry) -> Row:
@@ -42,18 +39,6 @@ def row_of(system: System, wavelength: float, geometry: Geometry) -> Row:
     return Row(
         tuple(rays_of(one, wavelength, scale) for one in optics), tuple(_screen(one, scale) for one in system._masks)
     )
-
-
-def rays_of(system: System, wavelength: float, scale: float) -> Rays:
-    """The ray matrix of a system, on positions in units of `scale` metres and their frequencies."""
-    length = math.tau / wavelength * scale**2
-    units = np.array([1, 1, length, length])
-    stages = [(matrix * units[:, None] / units)[np.ix_(_ORDER, _ORDER)] for matrix in system._stages()]
-    slopes = np.unique(np.concatenate([stage[2:] for stage in stages]), axis=0)
-    spaces = tuple((one.distance / scale, one.index) for one in system.elements if isinstance(one, Space))
-    is_free = all(isinstance(one, Space | Thin) for one in system.elements)
-    entries, gain = tuple(stages[-1].ravel().tolist()), system._gain(np.eye(2) / length)
-    return Rays(entries, gain, "", tuple(slopes.ravel().tolist()), length / scale, spaces if is_free else None)
 
 
 def _scaled(function: Callable, scale: float, y: np.ndarray, x: np.ndarray) -> Any:
