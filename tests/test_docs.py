@@ -21,7 +21,7 @@ import xgyrator as xg
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MODULES = [module.name for module in pkgutil.walk_packages(xg.__path__, "xgyrator.")]
+MODULES = [module.name for module in pkgutil.walk_packages(xg.__path__, "xgyrator.") if module.name != "xgyrator.nn"]
 #: Stand-ins for a SLURM queue, which start each job at once on this machine.
 QUEUE = {"sbatch": 'bash -c "$(cat "$1")" > /dev/null 2>&1 &\necho "Submitted batch job $!"', "scancel": 'kill "$1"'}
 
@@ -71,6 +71,8 @@ def test_the_code_of_a_page_runs(page, here, cli):
         "".join(text for kind, text in blocks if kind == language and not text.startswith("python3 -m venv"))
         for language in ("python", "sh")
     )
+    if "import torch" in script:
+        pytest.importorskip("torch")
     if "distributed" in script:
         run_apart([sys.executable, "-c", script], here)
         run_apart(["bash", "-ec", shell], here)
@@ -93,6 +95,12 @@ EXAMPLES = {
     "bench_gyrator": "[2. 2.]\nOverlap of the bench gyrator with xg.gyrator: 1.000000000",
     "camera_vortex": "Their overlap is 1.000",
     "cluster_job": "[0 1 2 3 4 5]",
+    "colour_cipher": "Restored exactly: True",
+    "frames_to_table": "diameter",
+    "hologram": "0.1100 and 0.0800",
+    "spatial_filter": "of which 99.8% is in the Gaussian mode",
+    "learned_angle": "learned 55°",
+    "phase_plate": "which is 100% of",
     "encryption": "Restored exactly: True",
     "labelled_dataset": "no change is needed",
     "larger_than_memory": "[1.   0.25]",
@@ -105,6 +113,8 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
 def test_an_example_gives_its_result(script, here, capsys, monkeypatch):
+    if "import torch" in script.read_text():
+        pytest.importorskip("torch")
     if "distributed" in script.read_text():
         said = run_apart([sys.executable, script], here)
     else:

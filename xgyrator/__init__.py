@@ -1,13 +1,13 @@
 """The gyrator transform for labelled fields, image stacks and dask clusters.
 
 The public interface is the names in `__all__` here and in `optics`, `beam`, `modes`, `quaternion`, `sampling`,
-`watermark` and `encryption`, the `.xg` accessor, and the `xgyrator` command. Every other module is private.
+`watermark`, `encryption`, `arrays` and `nn`, the `.xg` accessor, and the `xgyrator` command. The rest is private.
 """
 
 from importlib.metadata import version as _version
 
 from xgyrator import accessor as _accessor  # noqa: F401
-from xgyrator import beam, encryption, modes, optics, quaternion, sampling, watermark
+from xgyrator import arrays, beam, encryption, modes, optics, quaternion, sampling, watermark
 from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field
@@ -29,6 +29,7 @@ __all__ = [
     "GyratorWarning",
     "Plan",
     "SamplingReport",
+    "arrays",
     "beam",
     "check_sampling",
     "encryption",

@@ -57,7 +57,7 @@ def test_a_grid_that_cannot_hold_the_mode_warns(waist, cause):
         (lambda: hermite_gauss(0, 0, MICRONS), "waist"),
         (lambda: hermite_gauss(0, 0, GRID, waist="3um"), "does not fit"),
         (lambda: hermite_gauss(0, 0, (8, 8)), "xg.grid"),
-        (lambda: decompose(np.eye(8), "ince", order=1), '"lg"'),
+        (lambda: decompose(np.eye(8), "ince", order=1), "hg, lg"),
     ],
 )
 def test_bad_input(call, message):

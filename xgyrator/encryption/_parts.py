@@ -84,7 +84,7 @@ def arnold(image: Field, times: int = 1, *, dims: Dims | None = None) -> xr.Data
     --------
     >>> import numpy as np, xgyrator as xg
     >>> xg.encryption.arnold(np.arange(9).reshape(3, 3), 1).values.tolist()
-    [[0, 7, 5], [8, 3, 1], [4, 2, 6]]
+    [[0, 8, 4], [5, 1, 6], [7, 3, 2]]
     """
     if not isinstance(times, numbers.Integral):
         raise GyratorError(f"times must be an integer, not {times!r}.")

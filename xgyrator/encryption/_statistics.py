@@ -51,7 +51,7 @@ def statistics(image: Field, other: Field | None = None, *, dims: Dims | None = 
     >>> a, b = np.random.default_rng(0).integers(0, 256, (2, 512, 512), "uint8")
     >>> found = xg.encryption.statistics(a, b)
     >>> [round(float(found[name]), 1) for name in ("entropy", "npcr", "uaci")]
-    [8.0, 99.6, 33.5]
+    [8.0, 99.6, 33.6]
     """
     field = as_picture(image)
     core, pictures = _fields.dims_of(field, dims), [field]

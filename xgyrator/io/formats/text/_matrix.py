@@ -217,7 +217,7 @@ def _body(place: object, rows: list[_Row]) -> list[_Row]:
             text = row.cells[row.values.index(None, int(None in row.values[1:]))]
             raise GyratorError(
                 f"Line {row.line} of {place} holds {text[:40]!r}, which is not a number. Correct that line, and keep "
-                "one matrix in each file."
+                "one matrix in each file." + " Positions behind a corner must all rise or all fall." * (row is body[0])
             )
         if len(row.cells) != width:
             raise GyratorError(
