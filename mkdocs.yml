@@ -43,6 +43,7 @@ nav:
       - clusters.md
       - applications.md
       - pictures.md
+      - arrays.md
   - Gallery:
       - gallery.md
   - Reference:

@@ -14,6 +14,7 @@ from importlib.metadata import version
 import apertures
 import camera
 import engines
+import gradients
 import jobs
 import pictures
 import propagation
@@ -29,6 +30,7 @@ SECTIONS = {
     "engine": engines.more,
     "speed": speed.methods,
     "more": speed.more,
+    "gradients": gradients.speed,
     "whole": pictures.whole,
     "propagation": propagation.speed,
     "apertures": apertures.errors,

@@ -5,6 +5,7 @@ place. `python docs/gallery.py` renews them. For a quick build, name some exampl
 """
 
 import ast
+import importlib.util
 import io
 import os
 import subprocess
@@ -34,6 +35,7 @@ NAMES = [
     "watermarking",
     "encryption",
     "colour_cipher",
+    *(["phase_plate", "learned_angle"] if importlib.util.find_spec("torch") else []),
 ]
 
 
