@@ -2,7 +2,8 @@
 
 python benchmarks/chaos.py [--kills 1000] [--seed 0] [--setups local:cluster S3:threads]
 
-Jobs run on a local store and on an S3 server on the loopback interface, with threads and with a dask cluster.
+Jobs run on a local store and on an S3 server on the loopback interface, with threads, with a dask cluster,
+and in bands, as if a frame did not fit in the memory.
 That server is SeaweedFS if its program `weed` is on the PATH, and otherwise moto.
 The client, or one of the cluster's workers, gets SIGKILL. It needs Linux and the `test` extra.
 """
@@ -31,9 +32,10 @@ from distributed import Client
 
 import xgyrator as xg
 from xgyrator.io.stores import _store
+from xgyrator.jobs import _job
 
 FRAMES, SIDE = 24, 64
-SETUPS = ["local:threads", "local:cluster", "S3:threads", "S3:cluster"]
+SETUPS = ["local:threads", "local:cluster", "S3:threads", "S3:cluster", "local:bands", "S3:bands"]
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,13 @@ class Job:
     alpha: float
     scheduler: str | None
     environment: dict[str, str]
+    in_bands: bool
 
     def run(self) -> None:
         os.environ.update(self.environment)
         _store._CHUNK_BYTES = 2 * SIDE**2 * 16
+        if self.in_bands:
+            _job.memory_room = lambda _: 300_000
         xg.transform_store(self.source, self.target, self.alpha, overwrite=True, scheduler=self.scheduler)
 
 
@@ -73,11 +78,13 @@ class Chaos:
         self.field = (xr.DataArray(np.arange(1.0, FRAMES + 1), {"t": np.arange(FRAMES) / 2}) * mode).rename("beam")
         for root in self.roots.values():
             xg.save_field(self.field, f"{root}/in.zarr")
+            self.field[:2].drop_attrs().chunk(t=1, y=16).to_zarr(f"{root}/few.zarr", consolidated=False)
 
     def job(self, store: str, pool: str) -> Job:
         """The same target again and again, so that replacing a result is interrupted too."""
         root, scheduler = self.roots[store], self.client.scheduler.address if pool == "cluster" else None
-        return Job(f"{root}/in.zarr", f"{root}/{pool}.zarr", self.random.uniform(0.1, 3), scheduler, self.environment)
+        source, alpha = f"{root}/{'few' if pool == 'bands' else 'in'}.zarr", self.random.uniform(0.1, 3)
+        return Job(source, f"{root}/{pool}.zarr", alpha, scheduler, self.environment, pool == "bands")
 
     def staff(self) -> None:
         """Wait for two workers. Now and then dask does not replace one that was killed."""
@@ -108,6 +115,8 @@ class Chaos:
             stored = xg.open_field(job.target).compute(scheduler="threads")
         except xg.GyratorError as error:
             return False if "was finished" in str(error) else None
+        if job.in_bands:
+            return any(np.allclose(stored, xg.gyrator(self.field[:2], alpha), rtol=0, atol=1e-13) for alpha in alphas)
         return any(stored.identical(xg.gyrator(self.field, alpha)) for alpha in alphas)
 
     def rounds(self, store: str, pool: str, kills: int) -> collections.Counter:

@@ -12,6 +12,7 @@ import warnings
 from importlib.metadata import version
 
 import apertures
+import bands
 import camera
 import engines
 import gradients
@@ -43,6 +44,7 @@ SECTIONS = {
     "scaling": scaling.methods,
     "memory": scaling.memory,
     "jobs": jobs.local,
+    "bands": bands.large_frames,
     "copy": jobs.against_a_copy,
     "cluster": jobs.cluster,
 }

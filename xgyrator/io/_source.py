@@ -26,6 +26,10 @@ from xgyrator.io.stores._sameness import underlying
 from xgyrator.labelled import _fields
 
 _BLOCK_BYTES = 16 * 2**20
+#: A frame with more samples than a square of this side is read by rows, where its format allows.
+_BAND = 4096
+#: A header that claims a larger frame is not believed.
+_MOST_SAMPLES = 2**38
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,7 @@ class Source:
         image = _image_axes(self.labels)
         sizes = self.values.shape
         chunks = list(self.chunks or [size if i in image else 1 for i, size in enumerate(sizes)])
-        for i in (*image, *(i for i in reversed(range(len(sizes))) if i not in image)):
+        for i in (*sorted(image, reverse=True), *(i for i in reversed(range(len(sizes))) if i not in image)):
             more = max(1, _BLOCK_BYTES // (math.prod(chunks) * self.values.dtype.itemsize))
             chunks[i] = max(1, min(sizes[i], chunks[i] * more))
         return tuple(chunks)
@@ -98,18 +102,25 @@ def open_source(path: PathLike, opening: Opening) -> Source:
         files, chosen = _find_and_read(place, path, opening)
         raw, values = chosen.raw, Values(chosen.raw, place)
         # Before the coordinates are made, because a wrong header would make those huge too.
-        require_readable_size(place, values.shape[-2:], 1)
+        if math.prod(values.shape[-2:]) > _MOST_SAMPLES:
+            require_readable_size(place, values.shape[-2:], 1)
+        pieces = raw.chunks or (tuple(min(size, _BAND) for size in values.shape) if raw.reads_bands else values.shape)
+        require_readable_size(place, [*map(min, pieces[-2:], values.shape[-2:])], 1)
         for size in values.shape:
             require_readable_size(place, (size,), 8)
         raw.attrs = values.attrs
         labels = label(chosen, values.dtype, place, opening)
-        require_readable_size(place, [values.shape[i] for i in _image_axes(labels)], values.dtype.itemsize)
+        image = _image_axes(labels)
+        require_readable_size(place, [min(pieces[i], values.shape[i]) for i in image], values.dtype.itemsize)
+    chunks = raw.chunks
+    if chunks is None and raw.reads_bands and math.prod(values.shape[i] for i in image) > _BAND**2:
+        chunks = [size if i == max(image) else 1 for i, size in enumerate(values.shape)]
     origin = "the pixel_size argument" if opening.pixel_size is not None else raw.spacing_source
     origin = "the coords argument" if "x" in (opening.coords or ()) else origin
     spelled = place.name if place.is_url else os.path.join(os.getcwd(), os.path.expanduser(Place.local_part(path)))
     files = list(dict.fromkeys([*files, *raw.refers_to]))
     is_loaded = isinstance(raw.data, np.ndarray)
-    source = Source(place, spelled, opening, files, labels, values, raw.chunks, is_loaded, chosen.candidates, origin)
+    source = Source(place, spelled, opening, files, labels, values, chunks, is_loaded, chosen.candidates, origin)
     return source if opening.part is None and not opening.intensity else _joined(source, chosen.has_part)
 
 

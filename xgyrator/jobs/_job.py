@@ -18,6 +18,7 @@ from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source
 from xgyrator.io.formats import _table
 from xgyrator.io.stores import _finished, _ledger, _marker, _store
+from xgyrator.io.stores._chunks import ChunkedArray
 from xgyrator.io.stores._failures import reading, writing
 from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import Marker
@@ -26,10 +27,12 @@ from xgyrator.io.stores._sameness import uncached, writes_appear_in
 from xgyrator.io.stores._secrets import redacted
 from xgyrator.io.stores._writer import Writer
 from xgyrator.jobs import _identity, _lock, _pool, _target
+from xgyrator.jobs._band_runner import BandRunner, scratch_of
 from xgyrator.jobs._memory import parse_bytes
 from xgyrator.jobs._result import Result
 from xgyrator.jobs._runner import Context, Runner
 from xgyrator.jobs._streams import Stream
+from xgyrator.jobs._transforming import Transforming
 from xgyrator.jobs._worker import Changed
 from xgyrator.labelled.blocks._report import Report
 
@@ -125,7 +128,7 @@ class Job:
 
     def _write_store(self, store: Place) -> None:
         stored = _target.resumable(store, self._streams, self._stamp, self._request.overwrite)
-        self._store, self._runners = store, list[Runner]()
+        self._store, self._runners = store, list[Runner | BandRunner]()
         try:
             # The pool closes first, so that its tasks have ended before the lock or the temporary store goes.
             with _pool.open_pool(self._request.scheduler, self._threads) as pool:
@@ -133,7 +136,9 @@ class Job:
                 if isinstance(pool, _pool.Cluster):
                     limit = min(filter(None, (limit, pool.memory())), default=None)
                 room, workers = memory_room(limit), self._request.workers
-                self._context = Context(store, pool, self._progress, workers, self._memory, threads, room, self._tick)
+                self._context = Context(
+                    store, pool, self._progress, workers, self._memory, threads, room, self._tick, self._save
+                )
                 try:
                     self._complete(self._context, stored)
                 except Changed:
@@ -148,7 +153,7 @@ class Job:
     def _complete(self, context: Context, stored: Marker | None) -> None:
         store, self._is_new = self._store, stored is None
         arrays = [None if stored is None else _finished.stored_array(store, one.names[0]) for one in self._streams]
-        self._runners = runners = list(map(Runner, self._streams, [context] * len(arrays), arrays))
+        self._runners = runners = list(map(self._runner, self._streams, [context] * len(arrays), arrays))
         labels = _store.Labels(self._result.dataset, {k: v for runner in runners for k, v in runner.chunks.items()})
         marker = _identity.describe(self._streams, store) | {"stamp": self._stamp, "run": uuid.uuid4().hex}
         marker |= {"command": redacted(self._request.command), "stack": list(map(str, self._streams[-1].stack))}
@@ -182,6 +187,22 @@ class Job:
                 raise
             message = f"{error}\n{store} is unfinished. What is done is kept for the next run."
             raise GyratorError(message) from error.__cause__
+
+    def _runner(self, stream: Stream, context: Context, stored: ChunkedArray | None) -> Runner | BandRunner:
+        """A store that was begun in tiles goes on in tiles, whatever the memory is now."""
+        if not isinstance(stream, Transforming):
+            return Runner(stream, context, stored)
+        if stored is None:
+            is_banded = stream.memory(1) + stream.source_frame_bytes > context.room
+        else:
+            sizes = zip(stored.dims, stored.chunks, stored.shape, strict=True)
+            is_banded = any(dim in stream.core and chunk != size for dim, chunk, size in sizes)
+        if is_banded and self._is_file:
+            raise GyratorError(
+                f"One frame does not fit in the memory, so it cannot be written to {self._target} at once. End the "
+                "name in .zarr, or raise the limit with memory=."
+            )
+        return (BandRunner if is_banded else Runner)(stream, context, stored)
 
     def _is_finished(self, stored: Marker, marker: Marker, labels: _store.Labels) -> bool:
         """Check what an earlier run has left. After a power cut, a chunk of the full size may hold anything."""
@@ -230,6 +251,8 @@ class Job:
             if (store.is_url or self._source.place.is_url) and writes_appear_in(store, self._source.place):
                 raise _target.overlapping(self._source.place, self._target)
         _store.clear(store, marker)
+        with contextlib.suppress(OSError):
+            scratch_of(store).remove()
 
     def _write(self, writer: Writer, marker: Marker) -> None:
         self._active, self._next_save = marker, time.monotonic() + _SAVING
@@ -246,6 +269,11 @@ class Job:
             raise
         finally:
             self._active = None
+
+    def _save(self) -> None:
+        self._require_held()
+        if self._active is not None:
+            self._ledger.write(self._store, self._active)
 
     def _tick(self) -> None:
         self._require_held()

@@ -20,7 +20,7 @@ from xgyrator.jobs import _pool, _tasks
 from xgyrator.jobs._scratch import Scratch
 from xgyrator.jobs._streams import Stream
 from xgyrator.jobs._tasks import Action
-from xgyrator.jobs._worker import Outcome, SourceReference, Worker
+from xgyrator.jobs._worker import BlockWorker, Outcome, SourceReference
 from xgyrator.labelled.blocks._report import Report
 
 #: What a thread takes beside its arrays: its stack, its share of the allocator, and the error estimate's samples.
@@ -43,6 +43,8 @@ class Context:
     room: int
     #: Called about once a second while tasks run.
     tick: Callable[[], None]
+    #: Writes the ledger now.
+    save: Callable[[], None]
     report: Report = field(default_factory=Report)
 
 
@@ -150,8 +152,8 @@ class Runner:
         values: Any = (source.spelled, source.opening) if source.is_loaded else source.values
         reference = SourceReference(values, source.files[0], stream.first_frame, self._crc)
         writer = replace(self._writer, syncs=is_cluster)
-        parts = self.scratch, source.labels.dims, self.blocks, stream.function, self._arrays, writer
-        worker = Worker(uuid.uuid4().hex, reference, *parts, within, self._need, context.memory)
+        parts = self.scratch, source.labels.dims, self.blocks, stream.function, self._arrays
+        worker = BlockWorker(uuid.uuid4().hex, reference, writer, self._need, context.memory, *parts, within)
         context.pool.use(worker, source.values, threads)
         if self.scratch is not None and not self._is_copied:
             context.progress.say("Each chunk of the source spans many frames. Making a temporary copy in frame order.")

@@ -17,8 +17,9 @@ from xgyrator.jobs._identity import digest
 from xgyrator.jobs._streams import BlockFunction, Region, Stream
 from xgyrator.kernels._plan import allocate
 from xgyrator.kernels.bench._method import WORKING_SAMPLES
-from xgyrator.kernels.engines._choice import has_numba, working_bytes
+from xgyrator.kernels.engines._choice import has_numba
 from xgyrator.labelled._operation import Operation
+from xgyrator.labelled.blocks._bands import whole_frame_bytes
 from xgyrator.labelled.blocks._blocks import BlockTransform
 from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.record import _record
@@ -66,7 +67,7 @@ class Transforming(Stream):
     verb = "transforming"
 
     def __init__(self, source: Source, operation: Operation, is_one_of_several: bool) -> None:
-        self.source, self._operation = source, operation
+        self.source, self.operation = source, operation
         block = replace(operation.block, variable=str(source.labels.name)) if is_one_of_several else operation.block
         stand_in = np.broadcast_to(np.zeros((), block.spec.dtype), tuple(operation.sizes.values()))
         self.result = _store.storable(operation.label(stand_in)).to_dataset()
@@ -78,7 +79,7 @@ class Transforming(Stream):
         self.is_identified = not block.spec.method.is_adaptive
 
     def identity(self, sizes: Mapping[Hashable, int]) -> dict[str, Any]:
-        operation, block = self._operation, self._operation.block
+        operation, block = self.operation, self.operation.block
         record = _record.read(self.source.labels.attrs if block.inverse else operation.attrs)
         angles = operation.angles[(*(slice(sizes.get(dim)) for dim in self.stack), ...)]
         return {
@@ -90,23 +91,22 @@ class Transforming(Stream):
         }
 
     def memory(self, frames: int) -> int:
-        block = self._operation.block
+        block = self.operation.block
         if block.spec.method.is_adaptive:
             self._working = int(WORKING_SAMPLES * np.dtype(block.spec.dtype).itemsize)
         if self._working is None:
-            angles = np.unique(self._operation.angles)
-            specs = map(block.spec.at, angles[np.unique(np.linspace(0, angles.size - 1, 9).astype(int))].tolist())
-            lists = (spec.steps("inverse" if block.inverse else "forward") for spec in specs)
-            self._working = max(working_bytes(block.spec.engine, *one, block.spec.dtype) for one in lists)
+            self._working = whole_frame_bytes(block, self.operation.angles)
         # A result whose dims are in another order, or that ends within its chunk, is copied once.
         copies = 1 + (block.layout.dims != (*self.stack, *self.core) or frames > 1)
         return self._working + frames * (copies * self.frame_bytes() + self.source_frame_bytes)
 
     def rehearse(self, threads: int, describes: bool, room: int) -> tuple[int, dict[str, str]]:
-        operation, data = self._operation, self.source.values[self.first_frame]
+        operation, data = self.operation, self.source.values[self.first_frame]
         trial = _Transform(replace(operation.block, monitor=None), operation.angles)
         trial.block(*trial._arguments(data, dict.fromkeys(self.stack, slice(0, 1))), threads)
-        crc, rows, block = checksum(data), self._rows(), operation.block
+        crc, rows, block = checksum(data), self.rows(), operation.block
+        faster = ' (the extra "fast" adds the vector engine, which is about twice as fast)' * (not has_numba())
+        rows["engine"] = block.kernel(block.spec.alpha).engine + faster
         del data
         if not describes or block.inverse or block.monitor is None or operation.identity:
             return crc, rows
@@ -120,8 +120,8 @@ class Transforming(Stream):
         text += f"\n{report.advice}" if report.error > block.monitor.tolerance else ", which is within the tolerance"
         return crc, rows | {"sampling": text}
 
-    def _rows(self) -> dict[str, str]:
-        operation, block = self._operation, self._operation.block
+    def rows(self) -> dict[str, str]:
+        operation, block = self.operation, self.operation.block
         geometry, spec, angles = operation.geometry, block.spec, np.rad2deg(operation.angles)
         rulers = geometry.rulers[::-1]
         grid = ", ".join(f"{r.dim}: {r.size} × {_units.describe(abs(r.step), r.unit)}" for r in rulers)
@@ -133,10 +133,8 @@ class Transforming(Stream):
         else:
             method += f" at {angles.size} angles from {angles.min():.6g}° to {angles.max():.6g}°"
         scale = f"{_units.describe(geometry.scale, rulers[0].unit)}, with the axis at {center}"
-        faster = ' (the extra "fast" adds the vector engine, which is about twice as fast)' * (not has_numba())
         return {
             "grid": grid + ("" if rulers[0].given else " (natural, as the source has no coordinates)"),
             **({"axis": center} if operation.description else {"scale": scale}),
             "method": operation.description or method,
-            "engine": block.kernel(spec.alpha).engine + faster,
         }

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Hashable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,7 +37,7 @@ class Changed(GyratorError):
 class Outcome:
     report: Report = field(default_factory=Report)
     #: A row for each block that was dealt with, as in a task. The checksums are UNKNOWN if it must be written again.
-    rows: list[list[int]] = field(default_factory=list)
+    rows: list[list] = field(default_factory=list)
     #: The groups that it did not begin, and the seconds that it took for each of the others.
     rest: list[Any] = field(default_factory=list)
     seconds: float = 0.0
@@ -69,19 +70,13 @@ class SourceReference:
 
 
 @dataclass(frozen=True, eq=False)
-class Worker:
+class Worker(ABC):
     """What every task of a stream needs. It holds no pixels."""
 
     #: Tells it from those of other streams and runs.
     token: str
     source: SourceReference
-    scratch: Scratch | None
-    dims: tuple[Hashable, ...]
-    blocks: Blocks
-    function: BlockFunction
-    arrays: list[ChunkedArray]
     writer: Writer
-    threads: int
     #: The bytes that a task needs, and the user's limit for a process.
     need: int
     memory: int | None
@@ -100,10 +95,7 @@ class Worker:
         outcome, start = Outcome(), time.monotonic()
         try:
             for count, group in enumerate(task.groups, start=1):
-                if self.scratch is not None and task.action == "copy":
-                    self.scratch.fill(group, values[group])
-                else:
-                    self._on_group(task.action, group, values if self.scratch is None else self.scratch.array, outcome)
+                self._on_group(task.action, group, values, outcome)
                 outcome.seconds = (time.monotonic() - start) / count
                 if time.monotonic() - start > TASK_SECONDS:
                     outcome.rest = task.groups[count:]
@@ -112,7 +104,36 @@ class Worker:
             outcome.error = error
         return outcome
 
-    def _on_group(self, action: Action, group: np.ndarray, values: Any, outcome: Outcome) -> None:
+    @abstractmethod
+    def _on_group(self, action: Action, group: Any, values: Any, outcome: Outcome) -> None:
+        """Enter in the outcome what one part of a task gives."""
+
+
+@dataclass(frozen=True, eq=False)
+class BandWorker(Worker):
+    """Its groups are the numbers of bands."""
+
+    function: Callable[[Values, int], Any]
+
+    def _on_group(self, action: Action, group: Any, values: Any, outcome: Outcome) -> None:
+        outcome.rows.append([group, self.function(values, group)])
+
+
+@dataclass(frozen=True, eq=False)
+class BlockWorker(Worker):
+    scratch: Scratch | None
+    dims: tuple[Hashable, ...]
+    blocks: Blocks
+    function: BlockFunction
+    arrays: list[ChunkedArray]
+    threads: int
+
+    def _on_group(self, action: Action, group: Any, values: Any, outcome: Outcome) -> None:
+        if self.scratch is not None:
+            if action == "copy":
+                self.scratch.fill(group, values[group])
+                return
+            values = self.scratch.array
         regions = [self.blocks.region(number) for number in group[:, 0]]
         box = {
             dim: slice(min(one[dim].start for one in regions), max(one[dim].stop for one in regions))

@@ -84,7 +84,8 @@ class Transpose:
 class Mask:
     """Multiply by zero wherever the frame that `make` returns is True. It must be the first or the last step."""
 
-    make: Callable[[], np.ndarray]
+    #: Given a pair of slices, it returns only that part of the frame.
+    make: Callable[..., np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Orientation
 from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._lazy import transform_lazily
+from xgyrator.labelled.blocks._lazy_bands import lines_for, transform_in_bands
 from xgyrator.labelled.blocks._monitor import ErrorMonitor, describe_scale
 from xgyrator.labelled.blocks._on_device import transform_on_device
 from xgyrator.labelled.blocks._report import Report
@@ -103,7 +104,11 @@ class Operation:
                 block = replace(block, monitor=None)
         if is_lazy:
             threads = count_workers(1 if workers is None else workers)
-            out = transform_lazily(block, self.layout.to_frames(data), self.angles, threads, collector)
+            frames = self.layout.to_frames(data)
+            if lines := lines_for(block, self.angles):
+                out = transform_in_bands(block, frames, self.angles, lines, threads, collector)
+            else:
+                out = transform_lazily(block, frames, self.angles, threads, collector)
             return self.label(self.layout.from_frames(out))
         origin = (0,) * self.angles.ndim
         if _devices.stays(data, block.spec.engine):

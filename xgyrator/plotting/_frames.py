@@ -49,7 +49,8 @@ class Frames:
     def _titled(self, i: int) -> tuple[xr.DataArray, str]:
         at = np.unravel_index(i, tuple(self._stack.values())) if self._stack else ()
         index = dict(zip(self._stack, at, strict=True))
-        frame = _fields.with_positions(self._field.isel(index), self._dims).transpose(*self._kept).compute()
+        frame = _fields.with_positions(self._field.isel(index), self._dims).transpose(*self._kept)
+        frame = _binned(frame).compute()
         return frame, title_of(self._field, index) or ", ".join(filter(None, [str(frame.name or ""), _place_of(frame)]))
 
 
@@ -87,3 +88,18 @@ def _position(coordinate: xr.DataArray) -> str:
     if name in ("system", "filename"):
         return textwrap.fill(str(value), 26, max_lines=3, placeholder=" …")
     return f"{name} = {value}"
+
+
+def _binned(frame: xr.DataArray) -> xr.DataArray:
+    """A lazy frame with far more samples than a picture has pixels, as means over cells. They keep its power."""
+    if frame.chunks is None or math.prod(frame.shape[:2]) <= 4096**2:
+        return frame
+
+    def mean(values: xr.DataArray) -> xr.DataArray:
+        cells: Any = values.coarsen({dim: -(-frame.sizes[dim] // 1024) for dim in frame.dims[:2]}, boundary="trim")
+        return cells.mean()
+
+    plain = mean(frame)
+    if frame.dtype.kind != "c":
+        return plain
+    return plain.copy(data=np.sqrt(mean(abs(frame) ** 2).data) * np.exp(1j * np.angle(plain.data)))

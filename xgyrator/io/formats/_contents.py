@@ -43,6 +43,8 @@ class Raw:
     spacing_source: str = "the file's coordinates"
     #: The pieces that the file stores, if it must be read in such.
     chunks: Sequence[int] | None = None
+    #: Whether some rows can be read without the rest of their frame, although there are no such pieces.
+    reads_bands: bool = False
     #: The least and the greatest value that is a measurement, after unpacking.
     valid: tuple[float, float] | None = None
     #: The value of samples that were never written, where the file does not name it.

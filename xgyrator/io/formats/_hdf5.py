@@ -94,6 +94,7 @@ def _signals(path: str, group: Any) -> Iterator[tuple[str, list[str]]]:
 def _read(place: Place, name: str, dataset: Any, nexus: dict[int, tuple[str, Any]]) -> Raw:
     """A dataset, with what its attributes and its axes or dimension scales say."""
     raw = Raw(Dataset(place, name, dataset), name, chunks=dataset.chunks, refers_to=_hdf.files_behind(place, dataset))
+    raw.reads_bands = True
     raw.attrs = {key: plain(dataset.attrs[key]) for key in dataset.attrs if key not in _STRUCTURE}
     if len(nexus) == dataset.ndim:
         axes = [("" if label == "." else label, node) for label, node in nexus.values()]

@@ -45,7 +45,9 @@ def npy_contents(place: Place) -> Iterator[Contents]:
         raise GyratorError(_pickled(place))
     if held < math.prod(shape) * dtype.itemsize:
         raise EOFError(f"its header claims {shape} of {dtype}, and it holds {held} bytes")
-    yield Contents(main=Entry(shape, lambda: Raw(_Mapped(place, shape, dtype))) if is_numeric(dtype) else None)
+    yield Contents(
+        main=Entry(shape, lambda: Raw(_Mapped(place, shape, dtype), reads_bands=True)) if is_numeric(dtype) else None
+    )
 
 
 @contextlib.contextmanager

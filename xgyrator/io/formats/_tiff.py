@@ -51,6 +51,10 @@ class _Pages:
         #: How many leading axes count pages.
         self._paged = next(i for i in range(len(self.shape)) if math.prod(self.shape[i:]) == page.size)
         self.chunks = (1,) * self._paged + self.shape[self._paged :]
+        #: What is decoded at once: a row of strips or tiles, if the first axis of a page is its rows.
+        self.pieces = list(self.chunks)
+        if page.shaped[:2] == (1, 1) and self.chunks[self._paged :] == page.shape:
+            self.pieces[self._paged] = 1 if page.is_contiguous else min(page.chunks[0], page.shape[0])
         self._lock, self._file = threading.Lock(), None
 
     def __getstate__(self) -> dict:
@@ -60,9 +64,17 @@ class _Pages:
         self.__dict__ = state | {"_lock": threading.Lock()}
 
     def __getitem__(self, key: Key) -> np.ndarray:
-        return read_by_index(self.shape, self.dtype, key, self._paged, self.page)
+        at = self._paged
+        start, stop, step = key[at].indices(self.shape[at])
+        if self.pieces[at] == self.shape[at] or step != 1 or not 0 < stop - start < self.shape[at]:
+            return read_by_index(self.shape, self.dtype, key, at, self.page)
+        shape, within = (
+            (*self.shape[:at], stop - start, *self.shape[at + 1 :]),
+            (*key[:at], slice(None), *key[at + 1 :]),
+        )
+        return read_by_index(shape, self.dtype, within, at, partial(self.page, rows=range(start, stop)))
 
-    def page(self, number: int) -> np.ndarray:
+    def page(self, number: int, rows: range | None = None) -> np.ndarray:
         which = bisect.bisect(self._starts, number) - 1
         index = number - self._starts[which]
         shape = self.shape[self._paged :]
@@ -72,11 +84,37 @@ class _Pages:
                 weakref.finalize(self, self._file.close)  # type: ignore[attr-defined]
             file: Any = self._file
             series = file.series[self._numbers[which]]
-            if series.dataoffset is None or series.keyframe.parent is not file:
-                return file.asarray(key=index, series=series, maxworkers=1).reshape(shape)
-            # Contiguous data. Beyond 4 GB, ImageJ describes only the first page of them.
-            file.filehandle.seek(series.dataoffset + index * series.keyframe.nbytes)
-            return file.filehandle.read_array(file.byteorder + self.dtype.char, math.prod(shape)).reshape(shape)
+            if series.dataoffset is not None and series.keyframe.parent is file:
+                # Contiguous data. Beyond 4 GB, ImageJ describes only the first page of them.
+                offset = series.dataoffset + index * series.keyframe.nbytes
+            elif rows is None or (page := series[index]) is None or page.parent is not file:
+                return file.asarray(key=index, series=series, maxworkers=1).reshape(shape)[rows or slice(None)]
+            elif page.keyframe.is_final:
+                offset = page.dataoffsets[0]
+            else:
+                return _decoded_rows(page, rows).reshape(len(rows), *shape[1:])
+            rows, width = rows or range(shape[0]), math.prod(shape[1:])
+            file.filehandle.seek(offset + rows.start * width * self.dtype.itemsize)
+            return file.filehandle.read_array(file.byteorder + self.dtype.char, len(rows) * width).reshape(
+                -1, *shape[1:]
+            )
+
+
+def _decoded_rows(page: Any, rows: range) -> np.ndarray:
+    """From only the strips or tiles that hold them."""
+    model, handle = page.keyframe, page.parent.filehandle
+    height, across = model.chunks[0], model.chunked[1]
+    first, last = rows.start // height, (rows.stop - 1) // height + 1
+    width = max(model.imagewidth, across * model.chunks[1])
+    out = np.full(((last - first) * height, width, model.shaped[-1]), model.nodata, model.dtype)
+    for i in range(first * across, last * across):
+        handle.seek(page.dataoffsets[i])
+        part, (_, _, y, x, _), _ = model.decode(
+            handle.read(page.databytecounts[i]) or None, i, jpegtables=page.jpegtables
+        )
+        if part is not None:
+            out[y - first * height :, x:][: part.shape[1], : part.shape[2]] = part[0]
+    return out[rows.start - first * height : rows.stop - first * height, : model.imagewidth]
 
 
 def _open(place: Place, flags: dict[str, bool]) -> Any:
@@ -126,7 +164,7 @@ def _read(place: Place, flags: dict, file: Any, described: Any, numbers: list[in
     if series.keyframe.compression not in (1, 8, 32773, 32946):
         optional("imagecodecs", "Reading TIFF with this compression")
     pages = _Pages(place, flags, file, numbers)
-    require_readable_size(place, pages.chunks, pages.dtype.itemsize)
+    require_readable_size(place, pages.pieces, pages.dtype.itemsize)
     data: Any = pages
     dims = _dims(pages.axes)
     if series.keyframe.photometric == _PALETTE and not described.is_imagej:
@@ -139,7 +177,7 @@ def _read(place: Place, flags: dict, file: Any, described: Any, numbers: list[in
         kept = [_colour.informative_channels(page) for page in some]
         widest = max(kept, key=lambda part: part.stop if isinstance(part, slice) else 0)
         data = pages if widest == slice(pages.shape[-1]) else _colour.Channels(pages, widest)
-    chunks = (*pages.chunks, 3)[: len(data.shape)]
+    chunks = (*pages.pieces, 3)[: len(data.shape)]
     raw = Raw(data, name, [*dims, "channel"][: len(data.shape)], chunks=chunks)
     raw.refers_to = [one for one in _companions(described) if one.path.exists() and one != Place.of(place.name)]
     spacings, raw.spacing_source = _spacings(described, series, numbers[0])

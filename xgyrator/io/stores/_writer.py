@@ -59,7 +59,7 @@ class Writer:
         self.require_own()
         if not file.is_url:
             if not file.path.exists() or array.stored_checksum(index) != crc:
-                self._to_disk(file, content, crc)
+                self._to_disk(file, index, content, crc)
             return crc
         # Only conditional writes are sent. If one is held up, it cannot replace a later job's chunk.
         whole = b"".join([content.data, ending(crc)])
@@ -72,7 +72,7 @@ class Writer:
                 break
         return crc
 
-    def _to_disk(self, file: Place, content: np.ndarray, crc: int) -> None:
+    def _to_disk(self, file: Place, index: Sequence[int], content: np.ndarray, crc: int) -> None:
         """Renaming fails once the run's folder is gone, whenever the check before it was made."""
         partial = self.staging.path / uuid.uuid4().hex
         try:
@@ -85,9 +85,7 @@ class Writer:
             file.path.parent.mkdir(parents=True, exist_ok=True)
             partial.replace(file.path)
             # The new names are in the folders from the chunk's up to the array's.
-            for folder in (
-                file.path.parents[: len(file.path.relative_to(self.place.path).parts) - 1] if self.syncs else ()
-            ):
+            for folder in file.path.parents[: len(index) + 1] if self.syncs else ():
                 sync(folder)
         except FileNotFoundError:
             self.require_own()

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from xgyrator.kernels._devices import DeviceFrames
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.accuracy import _reference
 from xgyrator.kernels.accuracy._aliasing import PowerShares
-from xgyrator.kernels.accuracy._line_spectra import line_spectra
+from xgyrator.kernels.accuracy._line_spectra import Frames, line_spectra
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.kernels.methods._whole import Whole
@@ -33,7 +32,7 @@ def rounding(dtype: str) -> float:
 class ErrorEstimator:
     """Estimates errors for pairs of a frame and an angle. `which` holds each pair's flat index into the stack."""
 
-    frames: np.ndarray | DeviceFrames
+    frames: Frames
     grid: Grid
     which: np.ndarray
     angles: np.ndarray
@@ -116,8 +115,8 @@ class ErrorEstimator:
         """Some frames as (count, y, x), with no copy if they are neighbours."""
         return np.asarray(self._view(flat))
 
-    def _view(self, flat: np.ndarray) -> np.ndarray | DeviceFrames:
-        if isinstance(self.frames, DeviceFrames):
+    def _view(self, flat: np.ndarray) -> Frames:
+        if not isinstance(self.frames, np.ndarray):
             return self.frames.some(flat)
         frames = self.frames if self.frames.ndim > 2 else self.frames[None]
         *outer, inner = index = np.unravel_index(flat, frames.shape[:-2])

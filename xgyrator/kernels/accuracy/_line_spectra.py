@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 
 from xgyrator.kernels._devices import DeviceFrames
+from xgyrator.kernels.engines._stages import NeedsWholeFrames
 
 #: Spectra are sampled this share of a bin beside the FFT's frequencies. An FFT takes a line to be periodic.
 #: With this offset, its two ends add as much power to the spectrum as they do for a field that is zero outside.
@@ -43,8 +44,27 @@ class LineSpectra:
         return np.vecdot(power[1] - power[0], self.weights[frames, None])
 
 
-def line_spectra(frames: np.ndarray | DeviceFrames, lines: int, dtype: str) -> tuple[LineSpectra, LineSpectra]:
+@dataclass(frozen=True, eq=False)
+class SampledFrame:
+    """Stands for one frame that is too large to hold, of which some lines have been read."""
+
+    spectra: tuple[LineSpectra, LineSpectra]
+    size: int
+
+    def some(self, _indices: np.ndarray) -> "SampledFrame":
+        return self
+
+    def __array__(self, dtype: object = None, copy: object = None) -> np.ndarray:
+        raise NeedsWholeFrames
+
+
+Frames = np.ndarray | DeviceFrames | SampledFrame
+
+
+def line_spectra(frames: Frames, lines: int, dtype: str) -> tuple[LineSpectra, LineSpectra]:
     """The planes (y, ωx) and (x, ωy) of frames (count, y, x). NaN counts as zero, and a dark frame has no power."""
+    if isinstance(frames, SampledFrame):
+        return frames.spectra
     if isinstance(frames, np.ndarray) and abs(frames.strides[1]) < abs(frames.strides[2]) and frames.shape[1] > 1:
         return line_spectra(frames.swapaxes(1, 2), lines, dtype)[::-1]
     with np.errstate(all="ignore"):
@@ -54,13 +74,17 @@ def line_spectra(frames: np.ndarray | DeviceFrames, lines: int, dtype: str) -> t
         if odd.size and np.asarray(frames)[odd].any():
             frames = normalised(np.asarray(frames))
             power = _row_power(frames)
-    rows, weights = _choose_lines(power, lines)
+    rows, weights = rows_to_read(power, lines)
     picked = _lines(frames, rows, 0).astype(dtype, copy=False)
-    # The power of each column is estimated from those rows.
-    columns, across = _choose_lines((weights.astype(picked.real.dtype)[:, None] @ _squared(picked))[:, 0], lines)
-    return _spectra_of(picked, rows, weights), _spectra_of(
+    columns, across = columns_to_read(picked, weights, lines)
+    return spectra_of(picked, rows, weights), spectra_of(
         _lines(frames, columns, 1).astype(dtype, copy=False), columns, across
     )
+
+
+def columns_to_read(rows: np.ndarray, weights: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray]:
+    """The power of each column is estimated from the rows that were read."""
+    return rows_to_read((weights.astype(rows.real.dtype)[:, None] @ _squared(rows))[:, 0], lines)
 
 
 def _lines(frames: np.ndarray | DeviceFrames, indices: np.ndarray, axis: int) -> np.ndarray:
@@ -87,7 +111,7 @@ def _row_power(frames: np.ndarray) -> np.ndarray:
     return np.vecdot(parts, parts)
 
 
-def _choose_lines(power: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray]:
+def rows_to_read(power: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray]:
     """For each frame, the indices of its lines and the weight of each."""
     count, size = power.shape
     if size <= lines:
@@ -119,7 +143,7 @@ def _ramp(size: int, dtype: np.dtype) -> np.ndarray:
     return np.exp(1j * np.pi * (1 - 2 * _OFFSET / size) * np.arange(size)).astype(dtype)
 
 
-def _spectra_of(lines: np.ndarray, index: np.ndarray, weights: np.ndarray) -> LineSpectra:
+def spectra_of(lines: np.ndarray, index: np.ndarray, weights: np.ndarray) -> LineSpectra:
     size = lines.shape[2]
     lines *= _ramp(size, lines.dtype)
     spectra = scipy.fft.fft(lines, overwrite_x=True, workers=1)

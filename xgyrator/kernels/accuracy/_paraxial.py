@@ -10,11 +10,17 @@ from xgyrator.kernels.accuracy._line_spectra import normalised
 from xgyrator.kernels.methods import _free_space
 from xgyrator.kernels.methods._rays import Rays
 
+_SAMPLES = 8192
 
-def _power_spectrum(frame: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+
+def _power_spectrum(frame: np.ndarray, grid: Grid, dtype: str = "complex128") -> tuple[np.ndarray, ...]:
     """The power, and its frequencies along y and x."""
     wy, wx = (math.tau * scipy.fft.fftfreq(axis.size, axis.step) for axis in grid)
-    return np.abs(scipy.fft.fft2(normalised(frame[None])[0], workers=1)) ** 2, wy[:, None], wx
+    scaled = (frame / peak if 0 < (peak := np.abs(frame).max()) < np.inf else normalised(frame[None])[0]).astype(
+        dtype, copy=False
+    )
+    spectrum = scipy.fft.fft2(scaled, workers=1, overwrite_x=True)
+    return spectrum.real**2 + spectrum.imag**2, wy[:, None], wx
 
 
 def occupied_band(frame: np.ndarray, grid: Grid, share: float) -> np.ndarray:
@@ -42,7 +48,7 @@ def error(
     if highest < 0.5 * rays.wavenumber and abs(length) * highest**4 / rays.wavenumber**2 / 7 < tolerance:
         return 0.0
 
-    power, wy, wx = _power_spectrum(frame, grid)
+    power, wy, wx = _power_spectrum(frame, grid, "complex64" if tolerance > 1e-4 else "complex128")
     if curvature.any():
         # A curved front adds the slope at each place. The two are sampled as if they were independent.
         rng, weights = np.random.default_rng(0), np.abs(frame.ravel()) ** 2.0
@@ -57,9 +63,13 @@ def error(
     for omega, limit, axis in zip((wy, wx), reach, grid, strict=True):
         spread = max(axis.length / max(abs(length), 1e-300), 2 * math.pi / axis.length)
         power = power * np.clip((limit - np.abs(omega)) / min(spread, limit) + 1e-9, 0, 1) if limit < np.inf else power
-    squares = wy**2 + wx**2
-    misses = np.abs(_free_space.transfer(rays, squares) - np.exp(-0.5j * length * squares)) ** 2
-    return math.sqrt(float(np.sum(power * misses) / max(power.sum(), 1e-300)))
+    # The exact misses are computed on a sample of the frequencies, drawn by a cheap guess at them.
+    squares = (wy**2 + wx**2).ravel()
+    guess = np.minimum(squares * squares * (abs(length) / (8 * rays.wavenumber**2)), 2) ** 2 + 1e-12
+    total = np.cumsum(power.ravel() * guess)
+    drawn = np.searchsorted(total, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * total[-1])
+    misses = np.abs(_free_space.transfer(rays, squares[drawn]) - np.exp(-0.5j * length * squares[drawn])) ** 2
+    return math.sqrt(float(np.mean(misses / guess[drawn]) * total[-1] / max(power.sum(dtype=float), 1e-300)))
 
 
 def advice(size: float) -> str:

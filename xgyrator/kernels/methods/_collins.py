@@ -216,10 +216,10 @@ class Route:
             *fourier_sum(one, k[one, one], spectrum, out[one]),
         ]
 
-    def _dark(self) -> np.ndarray:
+    def _dark(self, box: tuple[slice, slice] = (slice(None), slice(None))) -> np.ndarray:
         """The output points whose w lies outside the range of the light. They would show only copies."""
-        y, x = (axis.points for axis in self.out)
-        dark = np.zeros(self.out.shape, bool)
+        y, x = (axis.points[part] for axis, part in zip(self.out, box[:: -1 if self.is_crossed else 1], strict=True))
+        dark = np.zeros((y.size, x.size), bool)
         for (ky, kx), middle, half in zip(self.k, self.w_box.middle, self.w_box.half * (1 + 1e-12), strict=True):
             dark |= (kx * x > (middle + half - ky * y)[:, None]) | (kx * x < (middle - half - ky * y)[:, None])
         return dark.T if self.is_crossed else dark

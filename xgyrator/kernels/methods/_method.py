@@ -8,12 +8,13 @@ from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
+from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Step, adjoint, inverted
 from xgyrator.kernels.engines import _choice
-from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.engines._kernel import SMALLER_FRAMES, Kernel
 from xgyrator.kernels.methods._aliasing_model import AliasingModel, Limit
 
 Direction = Literal["forward", "inverse", "adjoint"]
@@ -139,6 +140,8 @@ class Method(ABC):
         """The forward transform. `Spec.steps` derives the inverse and the adjoint from it."""
 
     def kernel(self, spec: Spec, direction: Direction) -> Kernel:
+        ny, nx = max(spec.grid.shape, spec.result_grid.shape, key=math.prod)
+        require_memory(4 * ny * nx * np.dtype(spec.dtype).itemsize, f"A plan for {ny}×{nx} frames", SMALLER_FRAMES)
         return _choice.build(spec.engine, *spec.steps(direction), spec.dtype)
 
     def warning(self, spec: Spec) -> str | None:

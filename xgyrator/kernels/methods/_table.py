@@ -12,7 +12,6 @@ from typing_extensions import TypeAliasType
 from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.engines._kernel import SMALLER_FRAMES
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._ccc import Ccc
@@ -84,8 +83,6 @@ def specify(method: Method, alpha: float, grid: Grid, dtype: str, out_grid: Grid
         _require(kind, "unevenly spaced input", lambda kind: kind.takes_uneven_input)
         if antialias:
             _refuse_with_antialias("unevenly spaced input")
-    for ny, nx in {grid.shape, (out_grid or grid).shape}:
-        require_memory(4 * ny * nx * np.dtype(dtype).itemsize, f"A plan for {ny}×{nx} frames", SMALLER_FRAMES)
     is_antialiased = antialias or (kind is Auto and out_grid is not None)
     return Spec(Antialias(method) if is_antialiased else method, alpha, grid, dtype, out_grid)
 

@@ -14,7 +14,7 @@ from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._plan import allocate, as_stacks
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.methods._method import Spec
+from xgyrator.kernels.methods._method import Direction, Spec
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled.blocks._monitor import ErrorMonitor
 from xgyrator.labelled.blocks._report import Report
@@ -100,6 +100,10 @@ class BlockTransform:
         return self.handling.nan_policy or "raise"
 
     @property
+    def direction(self) -> Direction:
+        return "inverse" if self.inverse else "forward"
+
+    @property
     def swept(self) -> int:
         """How many of a block's leading axes belong to the angles alone."""
         return len(self.layout.swept)
@@ -176,7 +180,7 @@ class BlockTransform:
 
     def kernel(self, angle: float, keep: bool = True) -> Kernel:
         spec = self.spec.at(angle)
-        return (spec.kernel if keep else spec.build)("inverse" if self.inverse else "forward")
+        return (spec.kernel if keep else spec.build)(self.direction)
 
     def _transform(self, frames: np.ndarray, angles: np.ndarray, out: np.ndarray, workers: int) -> None:
         if angles.size > 1 and set(angles.shape[self.swept :]) <= {1}:

@@ -1,0 +1,59 @@
+"""One frame that is larger than the memory which its job may use."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import zarr
+from measure import in_new_process
+
+ALPHA = 0.5
+
+
+def gaussian(u: np.ndarray, v: np.ndarray, alpha: float, x0: float, y0: float) -> np.ndarray:
+    """The transform of exp(−((x − x0)² + (y − y0)²)/2), which moves and tilts but keeps its shape."""
+    sin, cos = np.sin(alpha), np.cos(alpha)
+    along_u, along_v = (
+        -((at - cos * own) ** 2) / 2 - 1j * sin * other * at for at, own, other in ((u, x0, y0), (v, y0, x0))
+    )
+    return np.outer(np.exp(along_v + 1j * sin * cos * x0 * y0), np.exp(along_u))
+
+
+def job(side: int, memory: str, folder: Path) -> tuple[dict[str, float], float]:
+    """Its time and memory, and its error on a Gaussian far from the centre."""
+    x = (np.arange(side) - side // 2) * np.sqrt(2 * np.pi / side)
+    center = 0.5 * x[-1], -0.4 * x[-1]
+    source = np.lib.format.open_memmap(folder / "in.npy", "w+", "complex64", (side, side))
+    for start in range(0, side, 256):
+        source[start : start + 256] = gaussian(x, x[start : start + 256], 0, *center)
+    del source
+    run = in_new_process(
+        f"xg.transform_store({str(folder / 'in.npy')!r}, {str(folder / 'out.zarr')!r}, {ALPHA}, memory={memory!r}, "
+        "workers=2, progress=False)"
+    )
+    result, error, power = zarr.open_array(folder / "out.zarr/field"), 0.0, 0.0
+    for start in range(0, side, 512):
+        true = gaussian(x, x[start : start + 512], ALPHA, *center)
+        error, power = (
+            error + np.linalg.norm(result[start : start + 512] - true) ** 2,
+            power + np.linalg.norm(true) ** 2,
+        )
+    return run, (error / power) ** 0.5
+
+
+def large_frames(toy: bool) -> Iterator[str]:
+    yield "| frame | stores on | `memory` | peak | time | time for a sample, over SciPy's pair | error |"
+    yield "|---|---|---|---|---|---|---|"
+    first = 256 if toy else 16384
+    setup = f"import scipy.fft as fft; a = np.ones(({first}, {first}), 'F')"
+    pair = in_new_process("fft.ifft2(fft.fft2(a, workers=2), workers=2)", setup)["seconds"] / first**2
+    for side, memory in [(first, "0.8GB"), (2 * first, "1GB")][: 1 if toy else 2]:
+        in_ram = Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 4.2 * 8 * side**2
+        with tempfile.TemporaryDirectory(dir="/dev/shm" if in_ram else None) as folder:
+            run, error = job(side, memory, Path(folder))
+        yield (
+            f"| {side}² | {'a RAM disk' if in_ram else 'the disk'} | {memory} | {run['peak'] / 1e9:.2f} GB | "
+            f"{run['seconds']:.0f} s | {run['seconds'] / side**2 / pair:.2g} | {error:.0e} |"
+        )

@@ -1,0 +1,223 @@
+"""Takes a stream whose frames do not fit in memory through a store: frame by frame, and each pass by pass.
+
+Between two passes a frame lies in tiles, in a scratch store beside the target. The ledger has their checksums, so a
+job resumes within a pass, and takes no tile that it has not written itself.
+"""
+
+import contextlib
+import functools
+import math
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from xgyrator._system import format_bytes
+from xgyrator.errors import GyratorError
+from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray, checksum
+from xgyrator.io.stores._ledger import Ledger
+from xgyrator.io.stores._place import Place
+from xgyrator.io.stores._writer import Writer
+from xgyrator.jobs import _pool
+from xgyrator.jobs._band_tasks import PLAIN, Passing, Reading, Tiles, View, survey
+from xgyrator.jobs._runner import Context
+from xgyrator.jobs._tasks import Action
+from xgyrator.jobs._transforming import Transforming
+from xgyrator.jobs._worker import BandWorker, Changed, Outcome, SourceReference
+from xgyrator.kernels.engines._stages import COPIES
+from xgyrator.labelled.blocks._bands import BandedFrame, band_lines, some_angles
+
+#: What the process takes while it runs, besides its bands.
+_SPARE = 0.8
+
+
+def scratch_of(store: Place) -> Place:
+    """Beside the store, or within one that is a volume of its own."""
+    return store / ".bands.partial" if not store.is_url and store.path.is_mount() else store.sibling("bands.partial")
+
+
+def _refusal(what: str) -> GyratorError:
+    return GyratorError(f"The job's temporary tiles cannot be read: {what}. Run the same command again.")
+
+
+class BandRunner:
+    """It has the methods of `Runner`."""
+
+    def __init__(self, stream: Transforming, context: Context, stored: ChunkedArray | None) -> None:
+        self.stream, self._context, source = stream, context, stream.source
+        self._transform, self._angles = stream.operation.block, stream.operation.angles
+        # A chunk of the source is decoded whole.
+        piece = 2 * math.prod(map(min, source.chunks or (), source.values.shape)) * source.values.dtype.itemsize
+        if piece > _SPARE * context.room / 2:
+            raise GyratorError(
+                f"One frame does not fit in the memory, and {source.place} is stored in pieces of "
+                f"{format_bytes(piece // 2)}, so it cannot be read in bands. Raise the limit with memory=, or save it "
+                "in smaller chunks as zarr, HDF5 or TIFF."
+            )
+        self._lines = band_lines(self._transform, self._angles, _SPARE * context.room - piece, context.threads)
+        if stored is not None:
+            self._lines = max(stored.chunks[stored.dims.index(dim)] for dim in stream.core)
+        every = [BandedFrame(self._transform, angle).stages() for angle in some_angles(self._angles)]
+        self._dtype = np.dtype(self._transform.spec.dtype)
+        self._need = COPIES * self._lines * max(one.longest for one in every) * self._dtype.itemsize + piece
+        if self._need > context.room:
+            raise GyratorError(
+                f"{context.store} was begun with more memory, and its blocks need {format_bytes(self._need)}. Raise "
+                "the limit again, or choose another target."
+            )
+        self.threads = int(np.clip(_SPARE * context.room // self._need, 1, context.threads))
+        sizes = [sorted(math.prod(one.after) for one in stages.passes[:-1])[-2:] for stages in every]
+        self._scratch_bytes = max(map(sum, sizes)) * self._dtype.itemsize
+        self._first = tuple(slice(2 if dim in stream.core else 1) for dim in source.labels.dims)
+        self._crc, self._table = checksum(source.values[self._first]), np.full(1, UNKNOWN)
+        scratch = f"{format_bytes(self._scratch_bytes)} of scratch at {scratch_of(context.store)}"
+        self.summary = stream.rows() | {
+            "bands": f"of {self._lines} lines, as a frame does not fit. They need {scratch}"
+        }
+
+    @property
+    def chunks(self) -> dict[str, tuple[int, ...]]:
+        name = self.stream.names[0]
+        return {name: tuple(self._lines if dim in self.stream.core else 1 for dim in self.stream.result[name].dims)}
+
+    def attach(self, arrays: dict[str, ChunkedArray], ledger: Ledger, writer: Writer) -> None:
+        self._array, self._ledger, self._writer = arrays[self.stream.names[0]], ledger, writer
+        self._table = ledger.table(self._array.name, self._array.grid)
+        self._stack = tuple(self.stream.result.sizes[dim] for dim in self.stream.stack)
+        bands = -(-self._transform.source.shape[0] // self._lines)
+        self._sources = ledger.table(f"source of {self._array.name}", (*self._stack, bands))
+
+    @property
+    def done(self) -> np.ndarray:
+        return self._table.ravel() != UNKNOWN
+
+    @property
+    def present(self) -> np.ndarray:
+        return self._array.present().ravel()
+
+    @property
+    def bytes_left(self) -> int:
+        kept = sum(size for _, size, _ in scratch_of(self._context.store).files())
+        return int((~self.done).sum()) * self._array.chunk_bytes + max(self._scratch_bytes - kept, 0)
+
+    def _frames(self) -> Iterator[tuple[BandedFrame, View, Tiles]]:
+        """Each frame, and where it lies in the source and in the result."""
+        stream = self.stream
+        for index in np.ndindex(self._stack):
+            frame = BandedFrame(self._transform, float(np.broadcast_to(self._angles, self._stack)[index]), index)
+            at = dict(zip(stream.stack, index, strict=True))
+            result = Tiles(self._array, View(stream.result[self._array.name].dims, stream.core, at))
+            yield frame, View(stream.source.labels.dims, stream.core, at), result
+
+    def _own(self, result: Tiles) -> np.ndarray:
+        """The ledger's entries for a frame's tiles, as a view (y, x)."""
+        return result.view.oriented(self._table[result.view.key(slice(None), slice(None))])
+
+    def check(self, stored_sizes: Sequence[int], trusts: bool, is_touched: bool) -> None:
+        """Keep in the ledger only the tiles that are still right, and refuse a source that has changed."""
+        for frame, view, result in self._frames():
+            if (self._sources[frame.index] != UNKNOWN).any():
+                self._survey(frame, view)
+            self._verify(result, self._own(result))
+
+    def perform(self, action: Action, which: np.ndarray, label: str) -> None:
+        for frame, view, result in self._frames():
+            if action == "scan":
+                self._over_bands(frame, view, survey, frame)
+            elif (self._own(result) == UNKNOWN).any():
+                self._write(frame, view, result, label, self._survey(frame, view))
+
+    def _run(self, function: Callable, numbers: Sequence[int], label: str, done: Callable[[int, Any], None]) -> None:
+        """Call done(number, function(source, number)) for some bands, as the pool finishes them."""
+        if not len(numbers):
+            return
+        context, source = self._context, self.stream.source
+        values: Any = (source.spelled, source.opening) if source.is_loaded else source.values
+        reference = SourceReference(values, source.files[0], self._first, self._crc)
+        worker = BandWorker(uuid.uuid4().hex, reference, self._writer, self._need, context.memory, function)
+        context.pool.use(worker, source.values, min(self.threads, len(numbers)))
+        with context.progress.counting(label, len(numbers), 0, "bands") as show:
+
+            def finished(outcome: Outcome) -> None:
+                for number, result in outcome.rows:
+                    done(number, result)
+                show(len(outcome.rows))
+
+            _pool.run(context.pool, "write", iter(numbers), len(numbers), finished, context.tick)
+
+    def _over_bands(self, frame: BandedFrame, view: View, function: Callable, *arguments: Any) -> list:
+        found: dict[int, Any] = {}
+        numbers = range(self._sources.shape[-1])
+        self._run(Reading(frame, view, self._lines, function, arguments), numbers, "reading", found.__setitem__)
+        return [found[number] for number in numbers]
+
+    def _survey(self, frame: BandedFrame, view: View) -> bool:
+        """Enter the source's checksums and the frame's report. Return whether its result is NaN."""
+        crcs, power, are_finite = zip(*self._over_bands(frame, view, survey, frame), strict=True)
+        known = self._sources[frame.index]
+        if ((known != UNKNOWN) & (known != crcs)).any():
+            raise Changed(
+                f"The source has changed since {self._context.store} was written from it, so this is another job. "
+                "Choose another target, or pass overwrite=True to start again."
+            )
+        known[:] = crcs
+        if is_lost := self._transform.nan_policy == "propagate" and not all(are_finite):
+            return True
+        self._context.report |= frame.report(functools.partial(self._over_bands, frame, view), lambda f: f, power)
+        return is_lost
+
+    def _verify(self, tiles: Tiles, table: np.ndarray) -> None:
+        def done(number: int, found: list[int]) -> None:
+            table[number, table[number] != found] = UNKNOWN
+
+        rows = np.flatnonzero((table != UNKNOWN).any(axis=1)).tolist()
+        self._run(functools.partial(tiles.checksums, 1), rows, "checking", done)
+
+    def _write(self, frame: BandedFrame, view: View, result: Tiles, label: str, is_lost: bool) -> None:
+        context, stages = self._context, frame.stages()
+        names = [f"{self._array.name}-{'-'.join(map(str, (*frame.index, i)))}" for i in range(len(stages.passes) - 1)]
+        folder, chunks = scratch_of(context.store), (self._lines, self._lines)
+        arrays = [
+            ChunkedArray(folder / name, ("y", "x"), one.after, chunks, self._dtype, _refusal)
+            for name, one in zip(names, stages.passes, strict=False)
+        ]
+        targets = [*(Tiles(array, PLAIN) for array in arrays), result]
+        tables = [*(self._ledger.table(f"tiles/{array.name}", array.grid) for array in arrays), self._own(result)]
+
+        # It goes on behind the last pass that is whole.
+        first = 0
+        for index in reversed(range(len(arrays))):
+            self._verify(targets[index], tables[index])
+            if (tables[index] != UNKNOWN).all():
+                first = index + 1
+                break
+        writer = replace(self._writer, syncs=isinstance(context.pool, _pool.Cluster))
+        for index in range(first, len(targets)):
+            source = replace(arrays[index - 1], expected=tables[index - 1]) if index else view
+            axis = stages.passes[index].axis ^ (stages.transposed and index == len(arrays))
+            table = tables[index] if axis else tables[index].T
+            self._run(
+                Passing(frame, index, source, targets[index], writer, is_lost, 1),
+                np.flatnonzero((table == UNKNOWN).any(axis=1)).tolist(),
+                f"{label} {frame.name}, pass {index + 1} of {len(targets)}",
+                table.__setitem__,
+            )
+            context.save()
+            if index:
+                tables[index - 1][...] = UNKNOWN
+                arrays[index - 1].place.remove()
+        for array in arrays:
+            del self._ledger.tables[f"tiles/{array.name}"]
+
+    def remove_scratch(self) -> None:
+        """An unfinished job keeps it, to resume from."""
+        if self.done.all():
+            with contextlib.suppress(Exception):
+                folder = scratch_of(self._context.store)
+                for name in folder.children():
+                    if name.startswith(f"{self._array.name}-"):
+                        (folder / name).remove()
+                if not any(folder.files()):
+                    folder.remove()

@@ -1,0 +1,115 @@
+"""What a task does to one band of a frame that is too large for the memory."""
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xgyrator.io._values import Values
+from xgyrator.io.stores._chunks import ChunkedArray, checksum
+from xgyrator.io.stores._writer import Writer
+from xgyrator.kernels.engines._stages import flipped, mirrored
+from xgyrator.labelled.blocks._bands import BandedFrame, row_power
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One frame of an array with any dims, as (y, x)."""
+
+    dims: tuple[Hashable, ...]
+    core: tuple[Hashable, ...]
+    at: dict[Hashable, int]
+
+    def key(self, y: Any, x: Any) -> tuple:
+        own = self.at | dict(zip(self.core, (y, x), strict=True))
+        return tuple(own[dim] for dim in self.dims)
+
+    def oriented(self, values: np.ndarray) -> np.ndarray:
+        """Between the stored order of the two dims and (y, x)."""
+        return values.T if self.dims.index(self.core[0]) > self.dims.index(self.core[1]) else values
+
+
+PLAIN = View(("y", "x"), ("y", "x"), {})
+
+
+def span(number: int, lines: int, size: int) -> slice:
+    return slice(number * lines, min((number + 1) * lines, size))
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Applies a function to a band of the source's ascending rows, and to the number of its first row."""
+
+    frame: BandedFrame
+    view: View
+    lines: int
+    function: Callable
+    arguments: tuple = ()
+
+    def __call__(self, values: Values, number: int) -> Any:
+        source = self.frame.transform.source
+        rows = span(number, self.lines, source.shape[0])
+        band = values[self.view.key(mirrored(rows, source.shape[0], source.descending[0]), slice(None))]
+        return self.function(source.ascending(self.view.oriented(band)), rows.start, *self.arguments)
+
+
+def survey(band: np.ndarray, _start: int, frame: BandedFrame) -> tuple[int, np.ndarray, bool]:
+    """A band's checksum, the power of its rows, and whether it is finite."""
+    checked = frame.checked(band)
+    return checksum(band), row_power(checked), checked is band
+
+
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    """One frame in square chunks."""
+
+    array: ChunkedArray
+    view: View
+
+    @property
+    def lines(self) -> int:
+        return max(self.array.chunks)
+
+    def of_band(self, axis: int, number: int) -> Iterator[tuple[int, ...]]:
+        """The indices of the chunks in a band of lines along an axis."""
+        count = self.array.grid[self.view.dims.index(self.view.core[axis])]
+        return (self.view.key(*((number, i) if axis else (i, number))) for i in range(count))
+
+    def checksums(self, axis: int, _values: Values, number: int) -> list[int]:
+        return [self.array.stored_checksum(index) for index in self.of_band(axis, number)]
+
+
+@dataclass(frozen=True, eq=False)
+class Passing:
+    """Takes one band through one pass, and returns the checksums of its tiles."""
+
+    frame: BandedFrame
+    index: int
+    #: The source, or the tiles of the pass before.
+    source: View | ChunkedArray
+    target: Tiles
+    writer: Writer
+    is_lost: bool
+    threads: int
+
+    def __call__(self, values: Values, number: int) -> list[int]:
+        stages, target = self.frame.stages(), self.target
+        one, is_last = stages.passes[self.index], self.index == len(stages.passes) - 1
+        size, swaps = one.before[1 - one.axis], is_last and stages.transposed
+        # Bands are numbered as the target stores them, so that each fills whole tiles.
+        axis, flips = one.axis ^ swaps, stages.result_flips if is_last else (False, False)
+        lines = mirrored(span(number, target.lines, size), size, flips[1 - axis])
+        if isinstance(self.source, View):
+            rows = mirrored(lines, size, stages.source_flips[0])
+            band = flipped(self.source.oriented(values[self.source.key(rows, slice(None))]), stages.source_flips)
+        else:
+            band = self.source[(lines, slice(None)) if one.axis else (slice(None), lines)]
+        band = self.frame.run(stages, self.index, band, lines, self.is_lost and is_last, self.threads)
+        band = flipped(band.T if swaps else band, flips)
+        others = tuple(i for i, dim in enumerate(target.view.dims) if dim in target.view.at)
+        tiles = np.split(band, range(target.lines, band.shape[axis], target.lines), axis)
+        return [
+            self.writer.put(target.array, index, np.expand_dims(target.view.oriented(tile), others))
+            for index, tile in zip(target.of_band(axis, number), tiles, strict=True)
+        ]

@@ -1,0 +1,105 @@
+"""A lazy transform of frames that are too large for one task. dask's own rechunking lies between the passes."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from xgyrator._system import memory_room
+from xgyrator.errors import GyratorError
+from xgyrator.kernels.engines._stages import flipped
+from xgyrator.labelled.blocks._bands import BandedFrame, band_lines, whole_frame_bytes
+from xgyrator.labelled.blocks._blocks import BlockTransform
+from xgyrator.labelled.blocks._collector import WarningCollector
+from xgyrator.labelled.blocks._report import Report
+
+#: No transform takes more than so many times the memory of its frame and its result.
+_MOST_COPIES = 64
+#: Bands are sized so that this many fit in the limit, which leaves room for the rechunking.
+_TASKS = 4
+
+
+def lines_for(transform: BlockTransform, angles: np.ndarray) -> int | None:
+    """The lines in a band, or None if whole frames fit in the configuration value xgyrator.memory."""
+    import dask
+    from dask.utils import parse_bytes
+
+    given = dask.config.get("xgyrator.memory", None)
+    try:
+        limit = memory_room(None) if given is None else parse_bytes(given)
+    except (ValueError, AttributeError):
+        raise GyratorError(f'dask\'s xgyrator.memory must be a size such as "2GB", not {given!r}.') from None
+    sides = np.dtype(transform.spec.dtype).itemsize * sum(
+        map(math.prod, (transform.source.shape, transform.result.shape))
+    )
+    if _MOST_COPIES * sides <= limit or transform.spec.method.is_adaptive:
+        return None
+    return (
+        None if sides + whole_frame_bytes(transform, angles) <= limit else band_lines(transform, angles, limit, _TASKS)
+    )
+
+
+def transform_in_bands(
+    transform: BlockTransform, data: Any, angles: np.ndarray, lines: int, workers: int, collector: WarningCollector
+) -> Any:
+    """The lazy result for `data` (*stack, y, x) and `angles` (*stack)."""
+    import dask.array as da
+
+    collector.expect_tasks()
+    stack = np.broadcast_shapes(data.shape[:-2], angles.shape)
+
+    def stacked(index: tuple[int, ...]) -> Any:
+        if len(index) < len(stack):
+            return da.stack([stacked((*index, i)) for i in range(stack[len(index)])])
+        frame = BandedFrame(transform, float(np.broadcast_to(angles, stack)[index]), index)
+        own = tuple(min(i, size - 1) for i, size in zip(index, data.shape, strict=False))
+        return _frame(frame, data[own], lines, workers, collector)
+
+    return stacked(())
+
+
+def _frame(frame: BandedFrame, data: Any, lines: int, workers: int, collector: WarningCollector) -> Any:
+    import dask
+
+    stages, dtype = frame.stages(), frame.transform.spec.dtype
+    data = data.rechunk((lines, -1))
+    ascending: Any = frame.transform.source.ascending(data)
+    starts, bands = np.cumsum([0, *ascending.chunks[0]]).tolist(), ascending.to_delayed(optimize_graph=False)[:, 0]
+
+    def over_bands(function: Callable, *arguments: Any) -> list:
+        return [dask.delayed(function)(band, start, *arguments) for band, start in zip(bands, starts, strict=False)]
+
+    are_finite = over_bands(_is_finite) if frame.transform.nan_policy == "propagate" else []
+    is_lost = dask.delayed(_relayed)(collector, frame.report(over_bands, dask.delayed), are_finite)
+    data = flipped(data, stages.source_flips)
+    for index, one in enumerate(stages.passes):
+        data = data.rechunk((lines, -1) if one.axis else (-1, lines)) if index else data
+        chunks = list(data.chunks)
+        chunks[one.axis] = (one.after[one.axis],)
+        data = data.map_blocks(
+            functools.partial(_band, frame, index, workers),
+            is_lost=is_lost if index == len(stages.passes) - 1 else False,
+            token="gyrator-band",
+            chunks=tuple(chunks),
+            meta=np.empty((0, 0), dtype),
+        )
+    return flipped(data.T if stages.transposed else data, stages.result_flips)
+
+
+def _is_finite(band: np.ndarray, _start: int) -> bool:
+    return bool(np.isfinite(band).all())
+
+
+def _relayed(collector: WarningCollector, report: Report, are_finite: list[bool]) -> bool:
+    collector.add_from_task(report)
+    return not all(are_finite)
+
+
+def _band(
+    frame: BandedFrame, index: int, workers: int, band: np.ndarray, is_lost: bool, block_info: Any = None
+) -> np.ndarray:
+    stages = frame.stages()
+    lines = slice(*block_info[0]["array-location"][1 - stages.passes[index].axis])
+    return frame.run(stages, index, np.asarray(band), lines, is_lost, workers)
