@@ -20,7 +20,7 @@ import pytest
 import xgyrator as xg
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(xg.__path__, "xgyrator.") if module.name != "xgyrator.nn"]
 #: Stand-ins for a SLURM queue, which start each job at once on this machine.
 QUEUE = {"sbatch": 'bash -c "$(cat "$1")" > /dev/null 2>&1 &\necho "Submitted batch job $!"', "scancel": 'kill "$1"'}
