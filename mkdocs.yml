@@ -43,7 +43,11 @@ nav:
       - clusters.md
       - applications.md
       - pictures.md
+  - How to:
+      - xarray.md
+      - matlab.md
       - arrays.md
+      - Run your own analysis as a job: analysis.md
   - Gallery:
       - gallery.md
   - Reference:
@@ -51,6 +55,7 @@ nav:
       - commands.md
       - glossary.md
       - limits.md
+      - neighbours.md
       - performance.md
       - paper.md
       - formats.md
