@@ -138,6 +138,7 @@ def test_frames_on_a_device_get_the_warning_and_the_nan_policy():
     [
         (lambda: xg.arrays.gyrator([[1, 2], [3, 4]], 1), "not a list"),
         (lambda: xg.arrays.gyrator(xr.DataArray(FRAMES), 1), "Use xg.gyrator"),
+        (lambda: xg.arrays.gyrator(np.ma.masked_equal(np.eye(4), 1), 1), "filled"),
         (lambda: xg.arrays.gyrator(np.ones(8), 1), "2 or more axes"),
         (lambda: xg.arrays.gyrator(FRAMES, [1, 2, 3], method="dft"), "Python number"),
         (lambda: xg.arrays.gyrator(FRAMES, [1, 2]), "does not broadcast"),

@@ -42,6 +42,8 @@ def _precision(array: Any, rank: int) -> str:
     if not (isinstance(array, np.ndarray) or _devices.is_foreign(array)):
         hint = "Use xg.gyrator and its like" if hasattr(array, "dask") or hasattr(array, "dims") else "Convert it first"
         raise GyratorError(f"xg.arrays takes an array of NumPy, torch or JAX, not a {type(array).__name__}. {hint}.")
+    if isinstance(array, np.ma.MaskedArray):
+        raise GyratorError("A mask would be ignored here. Say what the masked samples are first, as with .filled(0).")
     if array.ndim < rank or (dtype := _devices.numpy_dtype(array)).kind not in "biufc":
         raise GyratorError(
             f"This takes numbers with {rank} or more axes, not {array.dtype} of shape {tuple(array.shape)}."

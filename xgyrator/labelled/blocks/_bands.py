@@ -159,7 +159,7 @@ class BandedFrame:
         if not sampled:
             return report | Report(frozenset([unchecked.format("whether light is lost or too steep")]))
         picked, rows, across, columns = sampled
-        spectra = spectra_of(picked, *rows), spectra_of(across.swapaxes(1, 2), *columns)
+        spectra = spectra_of(picked.copy(), *rows), spectra_of(across.swapaxes(1, 2).copy(), *columns)
         frame, tolerance = SampledFrame(spectra, math.prod(transform.source.shape)), transform.monitor.tolerance
         estimator = transform.estimator_of(frame, np.zeros(1, int), angles, tolerance, 1)
         try:
