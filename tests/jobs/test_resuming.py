@@ -84,7 +84,7 @@ def test_a_source_that_changed_under_finished_frames_is_refused(stopped):
     assert np.isfinite(run(overwrite=True, tolerance=None)).all()
     zarr.open_array("in.zarr/beam")[11, 30, 30] = 7.0
     with pytest.raises(xg.GyratorError, match="source has changed"):
-        run()
+        run(tolerance=None)
 
 
 def test_a_finished_job_does_nothing_and_says_so(cli, here):
