@@ -19,7 +19,7 @@ dependencies:
   - typing-extensions>=4.10
   - xarray>=2025.11
   - zarr>=3.1.6
-  - astropy>=7.0
+  - astropy-base>=7.0
   - h5netcdf>=1.6
   - h5py>=3.12
   - hdf5plugin>=5.0

@@ -67,7 +67,7 @@ def test_the_conda_environment_agrees_with_pyproject():
         *(item for name in ("files", "fast", "plot", "cluster", "s3") for item in extras[name]),
     }
     listed = re.findall(r"- (\S+>=\S+)", (ROOT / "environment.yml").read_text())
-    renamed = {item.replace("dask-core", "dask[array]").replace("matplotlib-base", "matplotlib") for item in listed}
+    renamed = {item.replace("dask-core", "dask[array]").replace("-base", "") for item in listed}
     assert renamed == wanted | {"python" + PROJECT["requires-python"]}
 
 
