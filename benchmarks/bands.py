@@ -2,12 +2,18 @@
 
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import dask
+import dask.array as da
 import numpy as np
+import xarray as xr
 import zarr
-from measure import in_new_process
+from measure import HEADER, in_new_process, row
+
+import xgyrator as xg
 
 ALPHA = 0.5
 
@@ -57,3 +63,21 @@ def large_frames(toy: bool) -> Iterator[str]:
             f"| {side}² | {'a RAM disk' if in_ram else 'the disk'} | {memory} | {run['peak'] / 1e9:.2f} GB | "
             f"{run['seconds']:.0f} s | {run['seconds'] / side**2 / pair:.2g} | {error:.0e} |"
         )
+
+
+def lazily(toy: bool) -> Iterator[str]:
+    """A Gaussian, whose power must stay π."""
+    from distributed import Client
+
+    side, limit = (512, "4MB") if toy else (16384, "0.5GB")
+    line = da.from_array(np.exp(-((np.arange(side) - side // 2) ** 2) * np.pi / side).astype("float32"), 256)
+    field = xr.DataArray((line[:, None] * line.rechunk(-1)).astype("complex64"), dims=("y", "x"))
+    with (
+        dask.config.set({"xgyrator.memory": limit, "distributed.p2p.comm.buffer": "100MB"}),
+        Client(n_workers=2, threads_per_worker=1, memory_limit="1.9GB", dashboard_address=None, host="127.0.0.1"),
+    ):
+        start = time.perf_counter()
+        power = float((abs(xg.gyrator(field, ALPHA)) ** 2).sum()) * 2 * np.pi / side
+    yield HEADER
+    yield row(f"a frame of {field.nbytes / 1e9:.2g} GB on two workers of 1.9 GB", time.perf_counter() - start, "s")
+    yield row("the relative error of its power", abs(power / np.pi - 1), "")

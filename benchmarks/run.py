@@ -45,6 +45,7 @@ SECTIONS = {
     "memory": scaling.memory,
     "jobs": jobs.local,
     "bands": bands.large_frames,
+    "lazy-bands": bands.lazily,
     "copy": jobs.against_a_copy,
     "cluster": jobs.cluster,
 }
