@@ -1,6 +1,7 @@
 """Frames that do not fit in the memory, in jobs and in lazy calls."""
 
 import dask
+import dask.array as da
 import numpy as np
 import pytest
 import tifffile
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 import xgyrator as xg
 from xgyrator.jobs import _band_tasks, _job
+from xgyrator.plotting._frames import Frames
 
 LITTLE = {"xgyrator.memory": "1.2MB"}
 OPTIONS = [
@@ -166,3 +168,10 @@ def test_a_cluster_runs_the_bands_of_a_job_and_of_a_lazy_call(monkeypatch):
             same(job(stored(field), tolerance=0.02, memory=None), true)
         with dask.config.set(LITTLE):
             same(xg.gyrator(field.chunk(50), 0.5, tolerance=None).compute(), true)
+
+
+def test_a_huge_lazy_frame_is_drawn_binned_with_its_phase():
+    field = xr.DataArray(da.full((4200, 4100), 2j, dtype="complex64", chunks=(500, -1)), dims=("y", "x"))
+    ((frame, _),) = Frames(field, None, 1)
+    assert max(frame.shape) <= 1024
+    np.testing.assert_allclose(frame, 2j, atol=1e-6)
