@@ -174,4 +174,5 @@ def test_a_huge_lazy_frame_is_drawn_binned_with_its_phase():
     field = xr.DataArray(da.full((4200, 4100), 2j, dtype="complex64", chunks=(500, -1)), dims=("y", "x"))
     ((frame, _),) = Frames(field, None, 1)
     assert max(frame.shape) <= 1024
+    assert frame.x[-1] > 4090
     np.testing.assert_allclose(frame, 2j, atol=1e-6)

@@ -99,6 +99,9 @@ def _binned(frame: xr.DataArray) -> xr.DataArray:
         cells: Any = values.coarsen({dim: -(-frame.sizes[dim] // 1024) for dim in frame.dims[:2]}, boundary="trim")
         return cells.mean()
 
+    # The axes go on counting the frame's own pixels.
+    bare = [dim for dim in frame.dims[:2] if dim not in frame.coords]
+    frame = frame.assign_coords({dim: (dim, np.arange(frame.sizes[dim]), {"units": "pixel"}) for dim in bare})
     plain = mean(frame)
     if frame.dtype.kind != "c":
         return plain
