@@ -29,7 +29,7 @@ from xgyrator.jobs._worker import BandWorker, Changed, Outcome, SourceReference
 from xgyrator.kernels.engines._stages import COPIES
 from xgyrator.labelled.blocks._bands import BandedFrame, band_lines, some_angles
 
-#: What the process takes while it runs, besides its bands.
+#: The share of the room that bands may take. The rest is for the process itself.
 _SPARE = 0.8
 
 
@@ -134,8 +134,7 @@ class BandRunner:
         if not len(numbers):
             return
         context, source = self._context, self.stream.source
-        values: Any = (source.spelled, source.opening) if source.is_loaded else source.values
-        reference = SourceReference(values, source.files[0], self._first, self._crc)
+        reference = SourceReference.of(source, self._first, self._crc)
         worker = BandWorker(uuid.uuid4().hex, reference, self._writer, self._need, context.memory, function)
         context.pool.use(worker, source.values, min(self.threads, len(numbers)))
         with context.progress.counting(label, len(numbers), 0, "bands") as show:
@@ -163,17 +162,17 @@ class BandRunner:
                 "Choose another target, or pass overwrite=True to start again."
             )
         known[:] = crcs
-        if is_lost := self._transform.nan_policy == "propagate" and not all(are_finite):
+        if self._transform.nan_policy == "propagate" and not all(are_finite):
             return True
         self._context.report |= frame.report(functools.partial(self._over_bands, frame, view), lambda f: f, power)
-        return is_lost
+        return False
 
     def _verify(self, tiles: Tiles, table: np.ndarray) -> None:
         def done(number: int, found: list[int]) -> None:
             table[number, table[number] != found] = UNKNOWN
 
         rows = np.flatnonzero((table != UNKNOWN).any(axis=1)).tolist()
-        self._run(functools.partial(tiles.checksums, 1), rows, "checking", done)
+        self._run(tiles.checksums, rows, "checking", done)
 
     def _write(self, frame: BandedFrame, view: View, result: Tiles, label: str, is_lost: bool) -> None:
         context, stages = self._context, frame.stages()
@@ -199,7 +198,7 @@ class BandRunner:
             axis = stages.passes[index].axis ^ (stages.transposed and index == len(arrays))
             table = tables[index] if axis else tables[index].T
             self._run(
-                Passing(frame, index, source, targets[index], writer, is_lost, 1),
+                Passing(frame, index, source, targets[index], writer, is_lost),
                 np.flatnonzero((table == UNKNOWN).any(axis=1)).tolist(),
                 f"{label} {frame.name}, pass {index + 1} of {len(targets)}",
                 table.__setitem__,

@@ -76,8 +76,9 @@ class Tiles:
         count = self.array.grid[self.view.dims.index(self.view.core[axis])]
         return (self.view.key(*((number, i) if axis else (i, number))) for i in range(count))
 
-    def checksums(self, axis: int, _values: Values, number: int) -> list[int]:
-        return [self.array.stored_checksum(index) for index in self.of_band(axis, number)]
+    def checksums(self, _values: Values, number: int) -> list[int]:
+        """Those of a band of rows."""
+        return [self.array.stored_checksum(index) for index in self.of_band(1, number)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,6 @@ class Passing:
     target: Tiles
     writer: Writer
     is_lost: bool
-    threads: int
 
     def __call__(self, values: Values, number: int) -> list[int]:
         stages, target = self.frame.stages(), self.target
@@ -105,7 +105,7 @@ class Passing:
             band = flipped(self.source.oriented(values[self.source.key(rows, slice(None))]), stages.source_flips)
         else:
             band = self.source[(lines, slice(None)) if one.axis else (slice(None), lines)]
-        band = self.frame.run(stages, self.index, band, lines, self.is_lost and is_last, self.threads)
+        band = self.frame.run(stages, self.index, band, lines, self.is_lost and is_last, workers=1)
         band = flipped(band.T if swaps else band, flips)
         others = tuple(i for i, dim in enumerate(target.view.dims) if dim in target.view.at)
         tiles = np.split(band, range(target.lines, band.shape[axis], target.lines), axis)

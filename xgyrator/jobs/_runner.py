@@ -5,7 +5,6 @@ import math
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -149,8 +148,7 @@ class Runner:
         is_cluster, threads = isinstance(context.pool, _pool.Cluster), min(self.threads, count)
         # Threads that get no block of their own share the frames of the others.
         within = context.threads // threads if not is_cluster else context.threads if context.workers else 1
-        values: Any = (source.spelled, source.opening) if source.is_loaded else source.values
-        reference = SourceReference(values, source.files[0], stream.first_frame, self._crc)
+        reference = SourceReference.of(source, stream.first_frame, self._crc)
         writer = replace(self._writer, syncs=is_cluster)
         parts = self.scratch, source.labels.dims, self.blocks, stream.function, self._arrays
         worker = BlockWorker(uuid.uuid4().hex, reference, writer, self._need, context.memory, *parts, within)

@@ -13,7 +13,7 @@ from cachetools import LRUCache, cached
 from xgyrator._system import format_bytes, memory_room
 from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening
-from xgyrator.io._source import open_source
+from xgyrator.io._source import Source, open_source
 from xgyrator.io._values import Values
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray, checksum
@@ -55,6 +55,10 @@ class SourceReference:
     #: The index of the first frame, and its checksum.
     first: tuple[slice, ...]
     crc: int
+
+    @classmethod
+    def of(cls, source: Source, first: tuple[slice, ...], crc: int) -> "SourceReference":
+        return cls((source.spelled, source.opening) if source.is_loaded else source.values, source.files[0], first, crc)
 
     def opened(self) -> Values:
         advice = "Use a path or URL that is the same to all of them, and leave the source alone while the job runs."

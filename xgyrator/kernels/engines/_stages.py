@@ -85,7 +85,7 @@ def _within(step: Step, axis: int, lines: slice) -> Step:
 
 
 def flipped(frame: np.ndarray, flips: Flips) -> np.ndarray:
-    return frame[:: -1 if flips[0] else 1, :: -1 if flips[1] else 1]
+    return frame[..., :: -1 if flips[0] else 1, :: -1 if flips[1] else 1]
 
 
 def mirrored(lines: slice, size: int, is_flipped: bool) -> slice:

@@ -14,6 +14,7 @@ from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._plan import allocate, as_stacks
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.engines._stages import flipped
 from xgyrator.kernels.methods._method import Direction, Spec
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled.blocks._monitor import ErrorMonitor
@@ -76,7 +77,7 @@ class Orientation:
         return cls(grid.shape, (len(rulers) > 1 and rulers[0].is_descending, rulers[-1].is_descending))
 
     def ascending(self, array: np.ndarray) -> np.ndarray:
-        return array[..., :: -1 if self.descending[0] else 1, :: -1 if self.descending[1] else 1]
+        return flipped(array, self.descending)
 
 
 @dataclass(frozen=True)

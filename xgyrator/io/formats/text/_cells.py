@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from xgyrator.io.formats._signatures import is_gzipped
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,7 +48,7 @@ def is_text(head: bytes) -> bool:
 
 def lines_of(content: bytes) -> list[tuple[int, str]]:
     """The lines that are not blank, with their numbers."""
-    text = _decoded(gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content)
+    text = _decoded(gzip.decompress(content) if is_gzipped(content) else content)
     # Where something else parts the cells, a space that does not break parts thousands.
     if re.search(r"\d(?:[ \t;|]+|\",\")[-+]?\d", text):
         text = re.sub(rf"(?<=\d)[{_NARROW_SPACES}](?=\d{{3}}(?!\d))", "'", text)
