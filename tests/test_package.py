@@ -9,6 +9,7 @@ import click
 import pytest
 
 import xgyrator as xg
+from xgyrator._wording import FLAGS
 from xgyrator.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -58,6 +59,12 @@ def test_every_command_has_an_example_and_every_flag_its_help():
         else:
             assert "Example" in command.help
             assert all(one.help for one in command.params if isinstance(one, click.Option)), command.name
+
+
+def test_every_flag_that_a_message_may_name_exists():
+    commands = [*main.commands.values(), *main.commands["watermark"].commands.values()]
+    flags = {flag for command in commands for parameter in command.params for flag in parameter.opts}
+    assert set(FLAGS.values()) <= flags
 
 
 def test_the_conda_environment_agrees_with_pyproject():

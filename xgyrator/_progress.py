@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 
 from tqdm import tqdm
 
+from xgyrator._wording import worded
+
 _LINE = "{desc}: {n_fmt}/{total_fmt}{unit} ({percentage:.0f}%), {rate_noinv_fmt}, {remaining} left"
 _LINE_SECONDS = 10.0
 
@@ -15,14 +17,14 @@ _LINE_SECONDS = 10.0
 class Progress:
     """A bar on a terminal, and plain lines elsewhere. By default it prints only on a terminal."""
 
-    def __init__(self, enabled: bool | None, reword: Callable[[str], str] = str) -> None:
-        self._reword = reword
+    def __init__(self, enabled: bool | None, for_shell: bool = False) -> None:
+        self._for_shell = for_shell
         self._is_terminal = sys.stderr is not None and sys.stderr.isatty()
         self.enabled = self._is_terminal if enabled is None else bool(enabled)
 
     def say(self, message: str) -> None:
         if self.enabled:
-            print(self._reword(message), file=sys.stderr, flush=True)
+            print(worded(message, self._for_shell), file=sys.stderr, flush=True)
 
     @contextlib.contextmanager
     def counting(

@@ -7,6 +7,7 @@ from typing import Any, SupportsFloat
 import numpy as np
 from typing_extensions import TypeAliasType
 
+from xgyrator._wording import as_given
 from xgyrator.errors import GyratorError
 
 #: A number, text such as "40um" or "45deg", or a pint or astropy quantity. help() shows these aliases by name.
@@ -52,8 +53,8 @@ def require_known(unit: str | None, value: object, what: str) -> None:
     word = (unit or "m").lower().removesuffix("s")
     if isinstance(value, str) and not (is_length(unit) or unit is None or is_angle(unit) or word in _OTHER_UNITS):
         raise GyratorError(
-            f"{what}={value!r} has the unit {unit!r}, which is not known. Use a length such as um, mm or nm. For a "
-            'unit of your own, pass a bare number, and set attrs["units"] of the coordinates.'
+            f"{as_given(what, value)} has the unit {unit!r}, which is not known. Use a length such as um, mm or nm. "
+            'For a unit of your own, pass a bare number, and set attrs["units"] of the coordinates.'
         )
 
 
@@ -61,7 +62,9 @@ def _with_point(text: str, what: str) -> str:
     """One number has no use for a comma but as its decimal mark, or between thousands."""
     if found := re.fullmatch(r"\s*([-+]?[1-9]\d{0,2}),(\d{3})\s*([^\W\d]*|°)\s*", text):
         whole, rest, unit = found.groups()
-        raise GyratorError(f"{what}={text!r} may be {whole}.{rest}{unit} or {whole}{rest}{unit}. Write one of those.")
+        raise GyratorError(
+            f"{as_given(what, text)} may be {whole}.{rest}{unit} or {whole}{rest}{unit}. Write one of those."
+        )
     return re.sub(r"^(\s*[-+]?\d+),(?=\d[^,]*$)", r"\1.", text)
 
 
@@ -107,7 +110,7 @@ def numbers_of(value: Any, what: str) -> tuple[np.ndarray, str | None]:
         pairs = [parse(item, what) for item in value]
         ratios = [factor(unit, pairs[0][1]) for _, unit in pairs]
         if None in ratios:
-            raise GyratorError(f"{what}={value!r} mixes kinds of units. Give every value a length.")
+            raise GyratorError(f"{as_given(what, value)} mixes kinds of units. Give every value a length.")
         return np.array([number for number, _ in pairs]) * np.array(ratios), pairs[0][1]
     values, unit = split(value)
     return np.asarray(values), unit
@@ -156,7 +159,7 @@ def parse(value: Any, what: str) -> tuple[float, str | None]:
     if isinstance(value, str):
         if match := re.fullmatch(rf"\s*({NUMBER})\s*([^\W\d].*?)?\s*", _with_point(value, what)):
             if re.search(r"(?:^|[\s,;m])[x×*,;]\s*\.?\d|[,;]\s*\d", match[2] or ""):
-                raise GyratorError(f"{what}={value!r} is more than one value. Pass a single one.")
+                raise GyratorError(f"{as_given(what, value)} is more than one value. Pass a single one.")
             return float(match[1]), clean(match[2] and spelled(match[2]))
     elif not isinstance(value, bool):
         try:
@@ -164,7 +167,7 @@ def parse(value: Any, what: str) -> tuple[float, str | None]:
             return float(number), unit
         except (TypeError, ValueError):
             pass
-    raise GyratorError(f'{what}={value!r} is not understood. Pass a number, or text with a unit such as "40um".')
+    raise GyratorError(f'{as_given(what, value)} is not understood. Pass a number, or text with a unit such as "40um".')
 
 
 def two_sizes(size: Any) -> tuple[Any, Any]:
@@ -181,7 +184,7 @@ def describe(value: float, unit: str | None) -> str:
 def one_angle(angle: Any, what: str = "alpha") -> float:
     values = radians(angle, what)
     if values.ndim:
-        raise GyratorError(f'{what}={angle!r} is more than one angle. Pass a single one, such as "45deg".')
+        raise GyratorError(f'{as_given(what, angle)} is more than one angle. Pass a single one, such as "45deg".')
     return float(values)
 
 

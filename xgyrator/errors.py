@@ -2,9 +2,13 @@
 
 import contextlib
 import contextvars
+import copy
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from typing import Self
+
+from xgyrator._wording import worded
 
 __all__ = ["AliasingWarning", "GyratorError", "GyratorWarning"]
 
@@ -13,11 +17,26 @@ _WITHIN = ("xgyrator", "dask", "xarray", "contextlib")
 _caught: contextvars.ContextVar[list[Warning] | None] = contextvars.ContextVar("caught", default=None)
 
 
-class GyratorError(ValueError):
+class _Worded(Exception):
+    """It reads as a message for Python, and keeps the draft from which the command line words its own."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(worded(arg) if isinstance(arg, str) else arg for arg in args))
+        self._draft = args[0] if len(args) == 1 and isinstance(args[0], str) else str(self)
+
+    def _between(self, before: str, after: str = "") -> Self:
+        """A copy with more words around its message."""
+        longer = copy.copy(self)
+        longer._draft = before + self._draft + after
+        longer.args = (worded(longer._draft),)
+        return longer
+
+
+class GyratorError(_Worded, ValueError):
     """A request that cannot be met. The message gives the cause and the fix."""
 
 
-class GyratorWarning(UserWarning):
+class GyratorWarning(_Worded, UserWarning):
     """A result that is less accurate than it looks."""
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._units import Length
+from xgyrator._wording import command
 from xgyrator.beam import _hyperbola, _planes
 from xgyrator.beam._measure import measure
 from xgyrator.errors import GyratorError
@@ -188,5 +189,5 @@ class _Fitter:
         if twist > _TWISTED:
             yield (
                 "The beam's axes turn along z, so it has no M² of its own along x and y. These figures are for fixed "
-                "axes at the angle azimuth. xg.beam.retrieve describes such a beam."
+                f"axes at the angle azimuth. {command('retrieve')} describes such a beam."
             )

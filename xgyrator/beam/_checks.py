@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xgyrator._wording import command, keyword
 from xgyrator.beam import _hyperbola, _intensity, _mixture, _pixels
 from xgyrator.beam._solver import Solution
 from xgyrator.kernels._grid import Grid
@@ -19,16 +20,18 @@ _SHARES = 0.03
 
 _POOR_FIT = (
     f"The fit is poor: its mean residual is above {_POOR}. Check the angles or distances, the scale or wavelength, and "
-    "the pixel size. Use xg.beam.prepare on raw frames, with recenter=True if the camera was moved."
+    f"the pixel size. Use xg.beam.prepare on raw frames, with {keyword(recenter=True)} if the camera was moved."
 )
 _MIXED = (
     "A mixture of fields fits these frames much better than one field. So the light is only partly coherent, and the "
-    'M² of this field is not that of the beam. Pass components="auto".'
+    f"M² of this field is not that of the beam. Pass {keyword(components='auto')}."
 )
 _AMBIGUOUS = "Different fields fit these frames equally well, so the phase is not to be trusted. "
 _DECIDES = {
-    "alpha": "Add frames at other angles: six from 0° to 150° decide most fields. They cannot tell the sign of a "
-    "Gaussian's astigmatism. For that, describe the set-up with systems=, and add a frame behind free space.",
+    "alpha": (
+        "Add frames at other angles: six from 0° to 150° decide most fields. They cannot tell the sign of a Gaussian's "
+        f"astigmatism. For that, describe the set-up with {keyword('systems')}, and add a frame behind free space."
+    ),
     "z": "Add planes on both sides of the focus. Free space cannot tell a round vortex from its mirror image: a frame "
     "behind a cylindrical lens does, and so do gyrator angles.",
     "systems": "Add frames behind other systems, among them one with a cylindrical lens.",
@@ -41,7 +44,7 @@ _NOISY_FIELD = (
     f"Noise leaves the field uncertain by more than {_UNCERTAIN:.0%}, mostly in its faint parts, such as the rings "
     "behind a hard edge. Expose for longer, or average several frames in each plane."
 )
-_BELIEVE = "For M², believe xg.beam.caustic, which counts all the light as ISO 11146 does."
+_BELIEVE = f"For M², believe {command('caustic')}, which counts all the light as ISO 11146 does."
 _BEYOND = (
     "The field does not lie within the frames' own grid, on which it is returned. Pad the frames with zeros or NaN."
 )
@@ -110,10 +113,10 @@ def _about_diameters(
             "below what the frames' own diameters give: the fit follows the bright part of the beam, and misses faint "
             "light around it, such as scatter, a ghost or higher modes."
         )
-        text += ' components="auto" may fit that light too.' * (len(found.fields) == 1)
+        text += f" {keyword(components='auto')} may fit that light too." * (len(found.fields) == 1)
     if is_caustic_better:
         yield f"{text} {_BELIEVE}"
     elif z is not None:
-        yield f"{text} Those diameters scatter too much to settle M², so prefer the field's to xg.beam.caustic's."
+        yield f"{text} Those diameters scatter too much to settle M², so prefer the field's to {command('caustic')}'s."
     else:
         yield f"{text} So do not rely on the field's M²."

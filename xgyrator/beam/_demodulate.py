@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._wording import as_given, keyword
 from xgyrator.beam import _intensity, _sideband
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.methods._table import Precision
@@ -101,7 +102,8 @@ def demodulate(
     given = None if carrier is None else _numbers(carrier, (2,), "carrier", "two numbers (fx, fy)")[::-1] * steps
     if given is not None and not 1e-9 < np.abs(given).max() <= 0.5:
         raise GyratorError(
-            f"carrier={carrier!r} is {np.abs(given).max():.3g} cycles a pixel, and must be above 0 and at most 0.5."
+            f"{as_given('carrier', carrier)} is {np.abs(given).max():.3g} cycles a pixel, and must be above 0 and at "
+            "most 0.5."
         )
     size = None if radius is None else float(_numbers(radius, (), "radius", "a number above zero")) * lengths[1]
     if size is not None and size <= 0:
@@ -197,13 +199,16 @@ class _Demodulator:
         )
         if (order := self._order(frame)) is None:
             if self.is_single:
-                raise GyratorError(f"{_NO_FRINGES}, so this is no off-axis hologram. If it is, pass carrier=.")
+                raise GyratorError(
+                    f"{_NO_FRINGES}, so this is no off-axis hologram. If it is, pass {keyword('carrier')}."
+                )
             add(Report(frozenset([f"{_NO_FRINGES} in some frames, so they are NaN."])))
             return np.full(frame.shape, complex(np.nan, np.nan)), np.full(3, np.nan)
         if order.rim > _OVERLAP:
             text = (
                 "The orders of the hologram overlap, or the filter cuts off the field's detail, so the field is wrong "
-                "by several per cent or more. Tilt the reference wave further, magnify more, or pass another radius=."
+                "by several per cent or more. Tilt the reference wave further, magnify more, or pass another "
+                f"{keyword('radius')}."
             )
             add(Report(frozenset([text])))
         field = _sideband.field_of(frame, order, self.aspect)

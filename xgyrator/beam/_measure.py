@@ -7,6 +7,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._units import Length
+from xgyrator._wording import command, keyword
 from xgyrator.beam import _intensity, _pixels
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._grid import Grid
@@ -29,7 +30,7 @@ _AXES = ["x", "y", "kx", "ky"]
 _CLIPPED = 1.12
 _GAPS = (
     "So much of the peak is clipped (NaN) that the diameters depend on how it is extrapolated, and may be off by "
-    "several per cent. Expose for less time, or fit the field with xg.beam.retrieve."
+    f"several per cent. Expose for less time, or fit the field with {command('retrieve')}."
 )
 
 
@@ -89,12 +90,15 @@ def measure(
     if intensity:
         _intensity.require_real(array)
     elif array.dtype.kind in "iu":
-        _warn("Whole numbers are taken for a field's amplitude. For a camera's counts, pass intensity=True.")
+        _warn(
+            f"Whole numbers are taken for a field's amplitude. For a camera's counts, pass {keyword(intensity=True)}."
+        )
     geometry, unit, wavenumber = Geometry(rulers, 1.0, (0.0, 0.0)), rulers[-1].unit, math.nan
     if wavelength is not None:
         if (ratio := _units.factor(unit, "m")) is None:
             raise GyratorError(
-                "With a wavelength, the coordinates must be lengths. Give them a unit, or pass pixel_size=."
+                "With a wavelength, the coordinates must be lengths. Give them a unit, or pass "
+                f"{keyword('pixel_size')}."
             )
         wavenumber = math.tau / wavelength_of(wavelength) * ratio
     grid = geometry.grid()

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 
 
@@ -32,7 +33,7 @@ def kind_and_dim(field: xr.DataArray, core: tuple[str, ...], systems: Any) -> tu
         raise GyratorError(
             f"The frames need one coordinate that tells their planes apart, and they have {known or 'none'}. Assign "
             'alpha for gyrator angles, or z for distances, as in frames.assign_coords(z=("frame", [0, 5, 10], '
-            '{"units": "mm"})). Or pass systems=.'
+            f'{{"units": "mm"}})). Or pass {keyword("systems")}.'
         )
     return known[0], next(iter(field[known[0]].dims), known[0])
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from xgyrator._wording import either, keyword
 from xgyrator.beam import _intensity, _pixels
 from xgyrator.beam._cleaning import Cleaned, cleaned
 from xgyrator.errors import GyratorError
@@ -107,17 +108,21 @@ class Cleaner:
             messages.append(f"No beam stands out from the noise in {frames(blank)}, so they are NaN.")
         if (has_ghosts := shares > _GHOSTS).any() and self.ghosts == "auto":
             messages.append(
-                f"Light apart from the beam was removed as a ghost from {frames(has_ghosts, shares)}. The coordinate "
-                'ghost_share gives its share of the power. If it belongs to the beam, pass ghosts="keep". To accept '
-                'this, pass ghosts="remove".'
+                f"Light apart from the beam was removed as a ghost from {frames(has_ghosts, shares)}. "
+                f"{_where_to_read('ghost_share')} its share of the power. If it belongs to the beam, pass "
+                f"{keyword(ghosts='keep')}. To accept this, pass {keyword(ghosts='remove')}."
             )
         if (uncertain := errors > _UNCERTAIN).any():
             messages.append(
-                f"Noise or an uneven background makes the diameters uncertain in {frames(uncertain, errors)}. The "
-                "coordinate diameter_error gives their relative standard errors. Expose for longer, shield the stray "
-                "light, or pass a frame without the beam as dark=."
+                f"Noise or an uneven background makes the diameters uncertain in {frames(uncertain, errors)}. "
+                f"{_where_to_read('diameter_error')} their relative standard errors. Expose for longer, shield the "
+                f"stray light, or pass a frame without the beam as {keyword('dark')}."
             )
         return Report(frozenset([*messages, *[_intensity.CUT_OFF] * any(one and one.is_cut_off for one in found)]))
+
+
+def _where_to_read(figure: str) -> str:
+    return either(f"The coordinate {figure} gives", "xgyrator measure --intensity prints")
 
 
 def _brightest(channels: np.ndarray) -> int:

@@ -12,7 +12,6 @@ import xarray as xr
 from xgyrator import _units
 from xgyrator._system import memory_room
 from xgyrator.cli import _options
-from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError
 from xgyrator.io._info import info as describe
 from xgyrator.io._opening import Opening
@@ -74,7 +73,7 @@ def _rows(found: dict[str, Any]) -> dict[str, str]:
     sizes = ", ".join(f"{dim}: {size}" for dim, size in zip(found["dims"], found["shape"], strict=True))
     rows["field"] = f"{found['variable'] or 'field'} ({sizes}), {found['dtype']}"
     if "problem" in found:
-        rows["grid"] = as_flags(found["problem"])
+        rows["grid"] = found["problem"]
     elif found["pixel_size"]:
         steps = ", ".join(f"{dim}: {_units.describe(**step)}" for dim, step in found["pixel_size"].items())
         rows["pixel size"] = f"{steps}, from {found['pixel_size_source']}"

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from xgyrator._wording import worded
 from xgyrator.cli import _applications, _beam, _inspect, _optics, _transform
-from xgyrator.cli._wording import as_flags
 from xgyrator.errors import GyratorError, GyratorWarning
 from xgyrator.io.stores._secrets import redacted
 
@@ -19,7 +19,7 @@ class _Group(click.Group):
 
             def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
                 if issubclass(category, GyratorWarning):
-                    click.echo(f"Warning: {as_flags(str(message))}", err=True)
+                    click.echo(f"Warning: {worded(message._draft, for_shell=True)}", err=True)
                 else:
                     default(message, category, *rest, **more)
 
@@ -27,7 +27,7 @@ class _Group(click.Group):
             try:
                 return super().invoke(ctx)
             except GyratorError as error:
-                raise click.ClickException(as_flags(redacted(str(error)))) from error
+                raise click.ClickException(redacted(worded(error._draft, for_shell=True))) from error
             except MemoryError as error:
                 raise click.ClickException(
                     f"Out of memory ({error}). Pass --workers 1 or --dtype complex64."

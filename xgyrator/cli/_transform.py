@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from xgyrator._progress import Progress
+from xgyrator._wording import worded
 from xgyrator.cli import _options
 from xgyrator.cli._demo import demo as run_demo
-from xgyrator.cli._wording import as_flags
 from xgyrator.io._source import open_field
 from xgyrator.jobs import _stores
 from xgyrator.labelled._request import NAN_POLICIES
@@ -25,7 +25,7 @@ def start_job(source: str, target: str, kind: _stores.Kind, *, quiet: bool, **op
     words = ["JSON" if before == _SECRET else word for before, word in zip(["", *words], words, strict=False)]
     words = [f"{_SECRET}=JSON" if word.startswith(f"{_SECRET}=") else word for word in words]
     command = f"cd {shlex.quote(os.getcwd())} && xgyrator {shlex.join(words)}"
-    _stores.run_job(source, target, command, Progress(not quiet, as_flags), kind, **options)
+    _stores.run_job(source, target, command, Progress(not quiet, for_shell=True), kind, **options)
 
 
 @click.command()
@@ -85,7 +85,8 @@ def check(source: str, **options: Any) -> None:
       xgyrator check stack.zarr --alpha 80deg --scale 40um --method ccc
     """
     field = open_field(source, **_options.take_opening(options))
-    click.echo(as_flags(str(check_sampling(field, **options))))
+    report = check_sampling(field, **options)
+    click.echo(f"Estimated error (NRMSE): {report.error:.1e}\n{worded(report._draft, for_shell=True)}")
 
 
 @click.command()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator._wording import as_given, keyword
 from xgyrator.encryption import _chaos
 from xgyrator.encryption._bit_planes import BitPlaneCipher
 from xgyrator.encryption._key import Key
@@ -159,8 +160,8 @@ def _decrypt_bare(image: Image, key: Key) -> xr.DataArray:
         bounds = 2.0 ** np.frexp(np.abs(rows.view(float)).max(axis=-1, keepdims=True))[1]
         if not coder.could_have_made(rows / bounds):
             _warn(
-                "These values are not a whole cipher of this key, so the result is noise. If it was made with region=, "
-                "pass what encrypt returned, or what xg.save_field stored of it."
+                "These values are not a whole cipher of this key, so the result is noise. If it was made with "
+                f"{keyword('region')}, pass what encrypt returned, or what xg.save_field stored of it."
             )
         return coder.decipher(rows / bounds) * bounds
 
@@ -198,7 +199,9 @@ def _sides(region: Any, shape: tuple[int, ...], key: Key) -> tuple[int, ...]:
         )
     sides = (region, region) if np.ndim(region) == 0 else tuple(region)
     if len(sides) != 2 or not all(isinstance(side, numbers.Integral) and int(side) > 0 for side in sides):
-        raise GyratorError(f"region={region!r} is not valid. Pass a whole number above zero, or (rows, columns).")
+        raise GyratorError(
+            f"{as_given('region', region)} is not valid. Pass a whole number above zero, or (rows, columns)."
+        )
     if sides[0] > shape[0] or sides[1] > shape[1]:
         raise GyratorError(
             f"The region {sides[0]}×{sides[1]} is larger than the image, which is {shape[0]}×{shape[1]}. "

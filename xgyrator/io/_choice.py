@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening
 from xgyrator.io._values import Values
@@ -77,7 +78,9 @@ def _choose(path: object, contents: Contents, variable: str | None, others: set)
         raw.name = raw.name or (name if names is None else None)
         return raw.name or "", raw, {}
     if main is not None and not contents.arrays:
-        raise GyratorError(f"{path} holds one unnamed field, and none called {variable!r}. Leave variable= out.")
+        raise GyratorError(
+            f"{path} holds one unnamed field, and none called {variable!r}. Leave {keyword('variable')} out."
+        )
 
     entries = dict(contents.arrays)
     if name is not None:
@@ -88,7 +91,11 @@ def _choose(path: object, contents: Contents, variable: str | None, others: set)
     if name is None:
         reasons = [contents.refusals[key] for key in (contents.unreadable_images if images else contents.refusals)][:3]
     if reasons:
-        instead = f" To read one of {_listing(images)}, name it with variable=." if images and name is None else ""
+        instead = (
+            f" To read one of {_listing(images)}, name it with {keyword('variable')}."
+            if images and name is None
+            else ""
+        )
         raise GyratorError(" ".join(dict.fromkeys(reasons)) + instead)
     free = [key for key in images if key not in others]
     if name in images or (name is None and len(free) == 1):
@@ -98,8 +105,10 @@ def _choose(path: object, contents: Contents, variable: str | None, others: set)
         raise _no_image(path, {key: entry.shape for key, entry in entries.items()})
     if name is None:
         opening = f"{contents.question} The readings are" if contents.question else f"{path} holds several fields"
-        raise AmbiguousVariable(f"{opening}: {_listing(images)}. Pick one with variable=.", images)
-    raise GyratorError(f"{path} holds no field called {name!r}. Pick one of {_listing(images)} with variable=.")
+        raise AmbiguousVariable(f"{opening}: {_listing(images)}. Pick one with {keyword('variable')}.", images)
+    raise GyratorError(
+        f"{path} holds no field called {name!r}. Pick one of {_listing(images)} with {keyword('variable')}."
+    )
 
 
 def _vector(place: Place, contents: Contents, dim: str, name: str, beside: str) -> xr.Variable:
@@ -109,7 +118,7 @@ def _vector(place: Place, contents: Contents, dim: str, name: str, beside: str) 
         vectors = {key: entry.shape for key, entry in entries.items() if not is_image(entry.shape)}
         raise GyratorError(
             f"{place} holds nothing called {name!r} to take for {dim}. Its vectors are: {_listing(vectors) or 'none'}. "
-            "Name one of them in coords=, or pass the positions themselves."
+            f"Name one of them in {keyword('coords')}, or pass the positions themselves."
         )
     raw = _read(place, entries[key])
     read = Values(raw, place)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from xgyrator._wording import worded
 from xgyrator.errors import GyratorError
 from xgyrator.io._choice import AmbiguousVariable
 from xgyrator.io._opening import Opening
@@ -37,7 +38,7 @@ def info(path: PathLike, opening: Opening, dims: Any = None) -> dict[str, Any]:
         for ruler in rulers:
             ruler.require_even()
     except GyratorError as error:
-        return found | {"problem": str(error)}
+        return found | {"problem": worded(error._draft, for_shell=True)}
     if all(ruler.given for ruler in rulers):
         found["pixel_size"] = {ruler.dim: {"value": abs(ruler.step), "unit": ruler.unit} for ruler in rulers[::-1]}
         found["pixel_size_source"] = source.spacing_source

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._wording import as_given, keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._choice import Chosen
 from xgyrator.io._opening import Opening
@@ -27,7 +28,8 @@ def label(chosen: Chosen, dtype: np.dtype, path: object, opening: Opening) -> xr
     given |= chosen.vectors
     if raw.why_no_image and axes is None:
         raise GyratorError(
-            f'{path} does not seem to be an image: {raw.why_no_image}. If it is one, pass axes="{"tyx"[-len(own) :]}".'
+            f"{path} does not seem to be an image: {raw.why_no_image}. If it is one, pass "
+            f"{keyword(axes='tyx'[-len(own) :])}."
         )
     if raw.dims is not None:
         dims = list(raw.dims)
@@ -102,8 +104,8 @@ def _positioned(
         field = field.drop_vars([free[0], dim], errors="ignore").rename({free[0]: dim}) if len(free) == 1 else field
     if field.sizes.get(dim) != positions.size:
         raise GyratorError(
-            f"coords gives {positions.size} positions for {dim}, and {path} has the sizes {dict(field.sizes)}. "
-            "Check them, or name the file's axes with axes=."
+            f"coords gives {positions.size} positions for {dim}, and {path} has the sizes {dict(field.sizes)}. Check "
+            f"them, or name the file's axes with {keyword('axes')}."
         )
     return field.assign_coords({dim: (dim, positions.values, positions.attrs)})
 
@@ -119,8 +121,8 @@ def _default_dims(shape: Sequence[int], stack_last: bool, path: object) -> list[
         thin, other = (first, last) if stack_last else (last, first)
         if is_unusual or (4 * thin < min(middle, other) and middle >= 16 and (stack_last or thin not in (1, 3, 4))):
             raise GyratorError(
-                f"{path} has the shape {tuple(shape)}, and does not say which axis is the stack. "
-                'Pass axes="yxt" if it is the last, or axes="tyx" if it is the first.'
+                f"{path} has the shape {tuple(shape)}, and does not say which axis is the stack. Pass "
+                f"{keyword(axes='yxt')} if it is the last, or {keyword(axes='tyx')} if it is the first."
                 + " If it holds the real and imaginary parts, save them as one complex array."
                 * (last == 2)
             )
@@ -138,8 +140,8 @@ def _given_axes(axes: Any, shape: Sequence[int], own: Sequence[int], path: objec
         names = [str(name) for name in axes]
     if len(names) not in (len(shape), len(own)) or len(set(names)) < len(names) or not {"x", "y"} <= set(names):
         raise GyratorError(
-            f"axes={axes!r} does not fit {path}, which has the shape {tuple(shape)}. "
-            f'Give {len(shape)} different letters that include y and x, as in "{"stczyx"[-len(shape) :]}".'
+            f"{as_given('axes', axes)} does not fit {path}, which has the shape {tuple(shape)}. Give {len(shape)} "
+            f'different letters that include y and x, as in "{"stczyx"[-len(shape) :]}".'
         )
     return names
 
@@ -152,7 +154,9 @@ def _given_spacings(pixel_size: Any) -> list[Spacing]:
     for size, spacing in zip(pair, spacings, strict=True):
         _units.require_known(spacing.unit, size, "pixel_size")
     if len(spacings) != 2 or not all(0 < spacing.step < math.inf for spacing in spacings):
-        raise GyratorError(f'pixel_size={pixel_size!r} is not valid. Pass a length such as "3.75um", or (Δy, Δx).')
+        raise GyratorError(
+            f'{as_given("pixel_size", pixel_size)} is not valid. Pass a length such as "3.75um", or (Δy, Δx).'
+        )
     return spacings
 
 

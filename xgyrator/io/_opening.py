@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from typing_extensions import TypeAliasType
 
 from xgyrator._units import Length
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._place import PathLike
 
@@ -41,7 +42,10 @@ class Opening:
 
     def __post_init__(self) -> None:
         if self.imag is not None and (self.phase is not None or self.intensity):
-            raise GyratorError("imag= goes with a real part, and phase= with a modulus or an intensity. Pass one kind.")
+            raise GyratorError(
+                f"{keyword('imag')} goes with a real part, and {keyword('phase')} with a modulus or an intensity. Pass "
+                "one kind."
+            )
         if self.coords is not None and not isinstance(self.coords, Mapping):
             raise GyratorError(
                 'coords must be a dict such as {"x": "xs", "y": "ys"}, with names in the file or values.'

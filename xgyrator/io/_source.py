@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io import _choice, _series
 from xgyrator.io._labels import label
@@ -141,14 +142,14 @@ def _joined(source: Source, is_in_file: bool) -> Source:
             other = _open_part(source.spelled if is_in_file else opening.part, alone, opening.variable)
         except GyratorError as error:
             raise GyratorError(
-                f"{kind}= names no array of {source.place}, or one that cannot be used. {error}"
+                f"{keyword(kind)} names no array of {source.place}, or one that cannot be used. {error._draft}"
             ) from None
         opening = opening if is_in_file else replace(opening, **{kind: other.spelled})  # type: ignore[arg-type]
         shared = [dim for dim in labels.dims if dim in labels.coords and dim in other.labels.coords]
         if labels.shape != other.labels.shape or not all(_agree(labels[dim], other.labels[dim]) for dim in shared):
             raise GyratorError(
-                f"{kind}= has the sizes {dict(other.labels.sizes)}, and the field {dict(labels.sizes)}. They must have "
-                "one shape and the same coordinates."
+                f"{keyword(kind)} has the sizes {dict(other.labels.sizes)}, and the field {dict(labels.sizes)}. They "
+                "must have one shape and the same coordinates."
             )
         missing = [dim for dim in "xy" if dim in labels.dims and dim not in labels.coords]
         labels = labels.assign_coords({dim: other.labels[dim] for dim in missing if dim in other.labels.coords})
@@ -159,7 +160,8 @@ def _joined(source: Source, is_in_file: bool) -> Source:
     parts = [source, *filter(None, [other])]
     if any(part.values.dtype.kind == "c" for part in parts):
         raise GyratorError(
-            f"imag=, phase= and intensity=True are for real values, and {source.place} or its part is complex."
+            f"{keyword('imag')}, {keyword('phase')} and {keyword(intensity=True)} are for real values, and "
+            f"{source.place} or its part is complex."
         )
     values = Joined(source.values, other.values if other else None, unit, opening.intensity)
     labels = labels.copy(deep=False, data=np.broadcast_to(np.zeros((), values.dtype), values.shape))

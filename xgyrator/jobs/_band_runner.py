@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator._system import format_bytes
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray, checksum
 from xgyrator.io.stores._ledger import Ledger
@@ -53,8 +54,8 @@ class BandRunner:
         if piece > _SPARE * context.room / 2:
             raise GyratorError(
                 f"One frame does not fit in the memory, and {source.place} is stored in pieces of "
-                f"{format_bytes(piece // 2)}, so it cannot be read in bands. Raise the limit with memory=, or save it "
-                "in smaller chunks as zarr, HDF5 or TIFF."
+                f"{format_bytes(piece // 2)}, so it cannot be read in bands. Raise the limit with {keyword('memory')}, "
+                "or save it in smaller chunks as zarr, HDF5 or TIFF."
             )
         self._lines = band_lines(self._transform, self._angles, _SPARE * context.room - piece, context.threads)
         if stored is not None:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from xgyrator._progress import Progress
 from xgyrator._system import count_workers, format_bytes, memory_room
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.io._datasets import open_sources
 from xgyrator.io._opening import Opening
@@ -184,8 +185,8 @@ class Job:
         except GyratorError as error:
             if self._is_file:
                 raise
-            message = f"{error}\n{store} is unfinished. What is done is kept for the next run."
-            raise GyratorError(message) from error.__cause__
+            note = f"\n{store} is unfinished. What is done is kept for the next run."
+            raise error._between("", note) from error.__cause__
 
     def _runner(self, stream: Stream, context: Context, stored: ChunkedArray | None) -> Runner | BandRunner:
         """A store that was begun in tiles goes on in tiles, whatever the memory is now."""
@@ -199,7 +200,7 @@ class Job:
         if is_banded and self._is_file:
             raise GyratorError(
                 f"One frame does not fit in the memory, so it cannot be written to {self._target} at once. End the "
-                "name in .zarr, or raise the limit with memory=."
+                f"name in .zarr, or raise the limit with {keyword('memory')}."
             )
         return (BandRunner if is_banded else Runner)(stream, context, stored)
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from typing_extensions import TypeAliasType
 
 from xgyrator._system import optional
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._values import Values
 from xgyrator.jobs import _worker
@@ -180,8 +181,8 @@ def _connect(scheduler: Any) -> Any:
         return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise GyratorError(
-            f"Cannot reach a dask scheduler at {address} ({error}). Start one with `dask scheduler`, "
-            "or leave scheduler= out to use local threads."
+            f"Cannot reach a dask scheduler at {address} ({error}). Start one with `dask scheduler`, or leave "
+            f"{keyword('scheduler')} out to use local threads."
         ) from error
 
 

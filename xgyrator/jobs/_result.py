@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from xgyrator._system import require_memory
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._datasets import open_dataset
 from xgyrator.io._outputs import as_shown, save_image
@@ -45,8 +46,8 @@ class Result:
             )
         except ValueError as error:
             raise GyratorError(
-                "The variables of the source end up on different grids, because their records differ. Pass scale= and "
-                "center=, or run a job for each with variable=."
+                "The variables of the source end up on different grids, because their records differ. Pass "
+                f"{keyword('scale')} and {keyword('center')}, or run a job for each with {keyword('variable')}."
             ) from error
 
     @property

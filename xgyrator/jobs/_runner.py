@@ -10,6 +10,7 @@ import numpy as np
 
 from xgyrator._progress import Progress
 from xgyrator._system import format_bytes
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray
 from xgyrator.io.stores._ledger import Ledger
@@ -54,8 +55,8 @@ class Runner:
         room, one = context.room, stream.memory(1) + stream.source_frame_bytes
         if one > room:
             raise GyratorError(
-                f"One frame needs {format_bytes(one)} of memory, and {format_bytes(max(room, 0))} are left. "
-                "Raise the limit with memory= or on the machine, or crop or bin the frames."
+                f"One frame needs {format_bytes(one)} of memory, and {format_bytes(max(room, 0))} are left. Raise the "
+                f"limit with {keyword('memory')} or on the machine, or crop or bin the frames."
             )
         further = stream.memory(2) - stream.memory(1) + stream.source_frame_bytes
         shape = None if stored is None else [stored.chunks[stored.dims.index(str(dim))] for dim in stream.stack]

@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Sequence
 
 from xgyrator._system import format_bytes
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._source import Source
 from xgyrator.io.stores import _finished, _store
@@ -37,7 +38,9 @@ def require_disk(store: Place, nbytes: int, is_new: bool, is_double: bool) -> No
     if nbytes > free and nbytes > free + is_new * sum(size for _, size, _ in store.files()):
         raise GyratorError(
             f"The result needs {format_bytes(nbytes)} of disk space, and {format_bytes(free)} are free at "
-            f"{folder}. Free some, or choose another disk." + ' dtype="complex64" would halve the size.' * is_double
+            f"{folder}. Free some, or choose another disk."
+            + f" {keyword(dtype='complex64')} would halve the size."
+            * is_double
         )
 
 
@@ -52,8 +55,8 @@ def resumable(store: Place, streams: Sequence[Stream], stamp: str | None, overwr
     changed = _identity.differences(stored, _identity.describe(streams, store, stored))
     if changed and not overwrite:
         raise GyratorError(
-            f"{store} already exists, from a job with another {' and '.join(changed)}. Repeat that job, "
-            "choose another target, or pass overwrite=True to replace it."
+            f"{store} already exists, from a job with another {' and '.join(changed)}. Repeat that job, choose another "
+            f"target, or pass {keyword(overwrite=True)} to replace it."
         )
     # A command with overwrite=True also finishes its own interrupted run.
     restart = overwrite and (stored["state"] == "complete" or stored["stamp"] != stamp)

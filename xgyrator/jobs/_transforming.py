@@ -115,9 +115,9 @@ class Transforming(Stream):
         try:
             report = check_operation(operation, self.source.values, threads, count=1)
         except (GyratorError, MemoryError) as error:
-            return crc, rows | {"sampling": f"not checked: {error}"}
+            return crc, rows | {"sampling": f"not checked: {getattr(error, '_draft', error)}"}
         text = f"estimated error {report.error:.1e} on the first frame that is not dark"
-        text += f"\n{report.advice}" if report.error > block.monitor.tolerance else ", which is within the tolerance"
+        text += f"\n{report._draft}" if report.error > block.monitor.tolerance else ", which is within the tolerance"
         return crc, rows | {"sampling": text}
 
     def rows(self) -> dict[str, str]:

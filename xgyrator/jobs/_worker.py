@@ -11,6 +11,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 from xgyrator._system import format_bytes, memory_room
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source, open_source
@@ -36,7 +37,7 @@ class Changed(GyratorError):
     def since(cls, target: object, what: str = "The source has changed", where: str = "") -> "Changed":
         return cls(
             f"{what} since {target} was written{where}, so this is another job. Choose another target, or pass "
-            "overwrite=True to start again."
+            f"{keyword(overwrite=True)} to start again."
         )
 
 
@@ -76,7 +77,9 @@ class SourceReference:
             if is_there and checksum(values[self.first]) == self.crc:
                 return values
         except GyratorError as error:
-            raise GyratorError(f"A worker cannot open the source that the client did. {error} {advice}") from None
+            raise GyratorError(
+                f"A worker cannot open the source that the client did. {error._draft} {advice}"
+            ) from None
         raise GyratorError(f"A worker finds other data at {self.file} than the client did. {advice}")
 
 
@@ -210,6 +213,6 @@ def _prepared(worker: Worker) -> tuple[Values, threading.Semaphore]:
     if (room := memory_room(min(limits, default=None))) < worker.need / 2:
         raise GyratorError(
             f"A block needs {format_bytes(worker.need)} of memory, and a worker has {format_bytes(max(room, 0))} left. "
-            "Give the workers more, or pass their size as memory=."
+            f"Give the workers more, or pass their size as {keyword('memory')}."
         )
     return worker.source.opened(), threading.Semaphore(max(1, room // worker.need))

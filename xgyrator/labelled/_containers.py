@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.labelled.coordinates import _quantities
 
@@ -33,7 +34,7 @@ def _map_nodes(tree: xr.DataTree, find_dims: Finder, transform: Transform) -> xr
             dims = find_dims(dataset)
         except GyratorError as error:
             if any(variable.ndim > 2 for variable in dataset.data_vars.values()):
-                raise GyratorError(f"In the node {node.path}: {error}") from error
+                raise error._between(f"In the node {node.path}: ") from None
             problem = error
             continue
         if not any(set(dims) <= set(variable.dims) for variable in dataset.data_vars.values()):
@@ -41,7 +42,7 @@ def _map_nodes(tree: xr.DataTree, find_dims: Finder, transform: Transform) -> xr
         try:
             results[path] = result = _map_variables(dataset, dims, transform, node.path.rstrip("/") + "/")
         except GyratorError as error:
-            raise GyratorError(f"In the node {node.path}: {error}") from error
+            raise error._between(f"In the node {node.path}: ") from None
         stale |= {dim for dim in dims if dim not in result.coords or not result[dim].equals(dataset[dim])}
     if not results:
         raise GyratorError(f"No node of this DataTree holds a field to transform. {problem or ''}".strip())
@@ -74,7 +75,9 @@ def _map_variables(dataset: xr.Dataset, dims: Sequence[str], transform: Transfor
                 f"nor kept. Drop it first, with drop_vars({name!r})."
             )
     if not chosen:
-        raise GyratorError(f"No variable of this Dataset has the dims {tuple(dims)}. Name others with dims=.")
+        raise GyratorError(
+            f"No variable of this Dataset has the dims {tuple(dims)}. Name others with {keyword('dims')}."
+        )
     results = {name: transform(dataset[name], dims[::-1], f"{prefix}{name}") for name in chosen}
     stale = {name for key, result in results.items() for name in dataset[key].coords if name not in result.coords}
     kept = dataset.drop_dims(dims).drop_vars(stale, errors="ignore")
@@ -82,8 +85,8 @@ def _map_variables(dataset: xr.Dataset, dims: Sequence[str], transform: Transfor
         merged = xr.merge([kept, *results.values()], join="exact", compat="equals", combine_attrs="override")
     except ValueError as error:
         raise GyratorError(
-            "The variables of this Dataset end up on different grids, because their records differ. "
-            "Pass scale= and center=, or transform them one by one."
+            "The variables of this Dataset end up on different grids, because their records differ. Pass "
+            f"{keyword('scale')} and {keyword('center')}, or transform them one by one."
         ) from error
     merged.encoding = {}
     merged = merged[[*dataset.data_vars, *merged.coords]]

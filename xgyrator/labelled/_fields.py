@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._wording import as_given, either
 from xgyrator.errors import GyratorError
 from xgyrator.kernels import _devices
 from xgyrator.labelled.coordinates import _quantities
@@ -73,7 +74,9 @@ def image_dims(available: Sequence[Hashable], dims: Any = None, record: Mapping 
     """The names of (y, x). `dims` is (x, y), unless the names themselves say otherwise."""
     if dims is not None:
         if isinstance(dims, str) or not isinstance(dims, Sequence) or len(dims) != 2 or dims[0] == dims[1]:
-            raise GyratorError(f'dims={dims!r} does not name two different dims. Pass a pair such as ("x", "y").')
+            raise GyratorError(
+                f'{as_given("dims", dims)} does not name two different dims. Pass a pair such as ("x", "y").'
+            )
         require_dims(available, dims)
         x, y = dims
     elif found := named_dims(available):
@@ -84,8 +87,8 @@ def image_dims(available: Sequence[Hashable], dims: Any = None, record: Mapping 
         y, x = available
     else:
         raise GyratorError(
-            f"The field has the dims {tuple(available)}, and no pair called x and y. "
-            "Name the two to transform with dims= (on the command line, --dims X Y)."
+            f"The field has the dims {tuple(available)}, and no pair called x and y. Name the two to transform with "
+            f"{either('dims=', '--dims X Y')}."
         )
     return (x, y) if str(x).lower() == "y" or str(y).lower() == "x" else (y, x)
 

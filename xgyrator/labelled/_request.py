@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict, TypeVar, get_args
 
 import xarray as xr
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels import _devices
 from xgyrator.kernels.engines._choice import ENGINES, Engine
@@ -90,8 +91,8 @@ class Handling:
         is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool) and float(limit) > 0
         if not (is_number or limit is None or (isinstance(limit, str) and limit == "auto")):
             raise GyratorError(
-                f"tolerance must be a number above zero, such as 0.02 for 2%, not {limit!r}. "
-                "To skip the estimate, pass tolerance=None."
+                f"tolerance must be a number above zero, such as 0.02 for 2%, not {limit!r}. To skip the estimate, "
+                f"pass {keyword(tolerance=None)}."
             )
         if self.nan_policy is not None:
             _require_choice("nan_policy", self.nan_policy, NAN_POLICIES)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Axis
 from xgyrator.kernels.methods import _table
@@ -81,8 +82,8 @@ class Setup:
         grids = [self.spec.at(angle).result_grid for angle in distinct.tolist()]
         if len({grid.shape for grid in grids}) > 1:
             raise GyratorError(
-                "With full=True and frames that are not square, the two routes give results of different shapes. "
-                'Pass route="plain" or route="turned", or transform one angle at a time.'
+                f"With {keyword(full=True)} and frames that are not square, the two routes give results of different "
+                f"shapes. Pass {keyword(route='plain')} or {keyword(route='turned')}, or transform one angle at a time."
             )
         positions = []
         for i, (ruler, center, scale) in enumerate(

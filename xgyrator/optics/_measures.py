@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 
 #: From hard X-rays to microwaves. A number outside is in another unit.
@@ -20,12 +21,12 @@ def metres(length: Any, what: str, *, may_be_infinite: bool = False) -> float:
 
 def wavelength_of(wavelength: Any) -> float:
     if wavelength is None:
-        raise GyratorError('This needs the wavelength. Pass it, as in wavelength="632.8nm".')
+        raise GyratorError(f"This needs the wavelength. Pass it, as in {keyword(wavelength='632.8nm')}.")
     value = metres(wavelength, "wavelength")
     if not _SHORTEST <= value <= _LONGEST:
         raise GyratorError(
-            f"A wavelength of {value:g} metres is not that of light. A bare number is in metres, so give the unit, "
-            'as in wavelength="632.8nm".'
+            f"A wavelength of {value:g} metres is not that of light. A bare number is in metres, so give the unit, as "
+            f"in {keyword(wavelength='632.8nm')}."
         )
     return value
 

@@ -208,7 +208,7 @@ def _element(text: str) -> Element:
         try:
             return Space(_units.parse_lengths(words[0]), *values[1:])  # type: ignore[arg-type]
         except ValueError as error:
-            raise GyratorError(f"In {text!r}: {str(error).rstrip('.')}.") from None
+            raise GyratorError(f"In {text!r}: {getattr(error, '_draft', str(error)).rstrip('.')}.") from None
     if name in ("iris", "stop", "slit", "bar"):
         return (Iris if name in ("iris", "stop") else Slit)(*values, blocks=name in ("stop", "bar"))  # type: ignore[arg-type, misc]
     if name in ("cylinder", "rotation") and isinstance(values[-1], float) and abs(values[-1]) > math.tau + 1e-3:

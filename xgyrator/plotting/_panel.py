@@ -10,6 +10,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._system import optional
+from xgyrator._wording import as_given
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates._ruler import Ruler
@@ -40,7 +41,8 @@ class PlotOptions:
             raise GyratorError(f"matplotlib has no colour map {self.cmap!r}. Pass one such as gray or viridis.")
         if self.origin not in (None, "lower", "upper"):
             raise GyratorError(
-                f'origin={self.origin!r} is not known. Pass "lower" for y upwards, or "upper" for y downwards.'
+                f'{as_given("origin", self.origin)} is not known. Pass "lower" for y upwards, or "upper" for y '
+                "downwards."
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from xgyrator._system import require_memory
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.accuracy import _extent
 from xgyrator.kernels.bench._method import Bench, behind_masks
@@ -39,7 +40,8 @@ def grid_for_all_light(
     """The positions that hold and resolve the light of every frame, behind every system."""
     if method.outside != "dark" and not isinstance(method, Bench):
         raise GyratorError(
-            f'With outside="{method.outside}" no grid holds all the light. Pass the part that you need as out_grid=.'
+            f"With {keyword(outside=method.outside)} no grid holds all the light. Pass the part that you need as "
+            f"{keyword('out_grid')}."
         )
     grid, shares = geometry.grid(), [_LEFT_OUT, *(min(tolerance / 8, one) for one in (1e-9, tolerance**2 / 8, 1))]
     # A hard edge sends some light to any angle.
@@ -68,7 +70,7 @@ def grid_for_all_light(
     require_memory(
         32 * counts.prod(),
         f"A grid of {counts[0]:.0f}×{counts[1]:.0f} that holds and resolves this light",
-        "Pass the part that you need as out_grid=, or smooth or crop the field.",
+        f"Pass the part that you need as {keyword('out_grid')}, or smooth or crop the field.",
     )
     positions: dict[Hashable, np.ndarray] = {}
     for i, (ruler, center, scale) in enumerate(zip(geometry.rulers, geometry.centers, geometry.scales, strict=True)):

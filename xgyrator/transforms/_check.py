@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator._system import count_workers
+from xgyrator._wording import keyword, worded
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.accuracy import _measurement
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator
@@ -51,6 +52,10 @@ class SamplingReport:
     error: float
     advice: str
     options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_draft", self.advice)
+        object.__setattr__(self, "advice", worded(self.advice))
 
     def __str__(self) -> str:
         return f"Estimated error (NRMSE): {self.error:.1e}\n{self.advice}"
@@ -136,7 +141,7 @@ def check_operation(operation: Operation, values: Any, workers: int, count: int 
     if count >= total:
         return report
     return replace(
-        report, advice=f"{report.advice}\nThat is for {count} of {total} frames. The transform itself looks at all."
+        report, advice=f"{report._draft}\nThat is for {count} of {total} frames. The transform itself looks at all."
     )
 
 
@@ -148,20 +153,24 @@ def _report_for(spec: Spec, measurements: list[_measurement.ErrorMeasurement], h
     advice, options = [], dict[str, Any]()
     if worst.error > 1.5 * worst.floor and not isinstance(spec.method, Antialias | Whole):
         options = _best_remedy(spec, measurements, worst.error)
-        shown = ", ".join(_table.spelled(k, v) for k, v in options.items())
+        shown = keyword(**options)
         advice.append(f"The method aliases on this grid. Pass {shown}.")
         if options.get("antialias"):
             advice.append(
-                'What leaves the window is then lost. To keep it, and an exact inverse, pass out_grid="whole" instead.'
+                "What leaves the window is then lost. To keep it, and an exact inverse, pass "
+                f"{keyword(out_grid='whole')} instead."
             )
     if worst.cut_by_window > worst.error / 3:
         advice.append("The window cuts off the field's tails. Only a wider recording can restore them.")
     if worst.cut_by_band > worst.error / 3:
         advice.append("The samples are too far apart for the field's finest detail. Only finer sampling restores it.")
     if not advice:
-        advice.append('What remains is rounding. For less, pass dtype="complex128".')
+        advice.append(f"What remains is rounding. For less, pass {keyword(dtype='complex128')}.")
     if not has_scale and not 0.25 < spec.grid.coarseness < 4 and worst.error > 0.05:
-        advice.append('The grid is far from natural at this scale. If the scale is not physical, pass scale="natural".')
+        advice.append(
+            "The grid is far from natural at this scale. If the scale is not physical, pass "
+            f"{keyword(scale='natural')}."
+        )
     return SamplingReport(worst.error, "\n".join(advice), options)
 
 

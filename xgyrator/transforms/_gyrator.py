@@ -4,6 +4,7 @@ from typing import Any, Unpack, overload
 
 import xarray as xr
 
+from xgyrator._wording import keyword
 from xgyrator.errors import _require_choice
 from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods import _table
@@ -157,10 +158,10 @@ def prepare_gyrator(field: Any, request: Request) -> Operation:
     field, rulers, recalled = _fields.locate(field, where.dims)
     if not method.takes_uneven_input:
         for ruler in rulers:
-            ruler.require_even(', or pass method="direct"')
+            ruler.require_even(f", or pass {keyword(method='direct')}")
     central = method.keeps_grid and where.out_grid is None
     geometry = _geometry.resolve(
-        rulers, where.scale, where.center, recalled, central=central, offer=", or choose an out_grid="
+        rulers, where.scale, where.center, recalled, central=central, offer=f", or choose an {keyword('out_grid')}"
     )
     angles = _angles.resolve(request.alpha, field, geometry.dims)
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods._auto import Auto
@@ -94,8 +95,8 @@ def transform_record(field: Any) -> _record.Record:
     record = _record.read(getattr(field, "attrs", {}))
     if "method" not in record:
         raise GyratorError(
-            f'This field has no record of a transform in attrs["{_record.KEY}"], so there is nothing to undo. If '
-            "a sum or another operation dropped it, pass the angle as alpha=."
+            f'This field has no record of a transform in attrs["{_record.KEY}"], so there is nothing to undo. If a sum '
+            f"or another operation dropped it, pass the angle as {keyword('alpha')}."
         )
     return record
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator._units import Angle, one_angle
+from xgyrator._wording import as_given, keyword
 from xgyrator.errors import GyratorError, _require_choice, _warn
 from xgyrator.labelled._frames import Image
 from xgyrator.labelled._types import Dims, Field
@@ -94,7 +95,9 @@ def embed(
         or factors.dtype.kind not in "iuf"
         or not (np.isfinite(factors) & (factors > 0)).all()
     ):
-        raise GyratorError(f"strength={strength!r} is not valid. Pass a number above zero, or one for each mark.")
+        raise GyratorError(
+            f"{as_given('strength', strength)} is not valid. Pass a number above zero, or one for each mark."
+        )
     if not isinstance(offset, numbers.Integral) or offset < 0:
         raise GyratorError(f"offset must be a non-negative integer, not {offset!r}.")
     length, (ny, nx) = marks[0].size, image.values.shape[-2:]
@@ -120,7 +123,7 @@ def embed(
         coefficients=np.take_along_axis(coefficients, positions, axis=-1),
     )
     if real and image.field.dtype.kind == "c":
-        raise GyratorError("real=True needs a real host, and this one is complex. Leave real out.")
+        raise GyratorError(f"{keyword(real=True)} needs a real host, and this one is complex. Leave real out.")
     marked = image.values + change_of(key, marks)
     if real and image.field.dtype.kind in "iu":
         limits = np.iinfo(image.field.dtype)
@@ -153,12 +156,12 @@ def _require_effect(host: np.ndarray, marked: np.ndarray, key: Key, marks: np.nd
         found = found / np.sum(marks**2)
     if np.sum(found * wanted, axis=(-2, -1)).max() < 0.5:
         raise GyratorError(
-            f"At strength={strength}, the marks are lost when the image is made real and rounded to the host's type. "
-            "Pass a larger strength, another angle, or leave real out."
+            f"At {keyword(strength=strength)}, the marks are lost when the image is made real and rounded to the "
+            "host's type. Pass a larger strength, another angle, or leave real out."
         )
     change, size = np.linalg.norm(marked - host), np.linalg.norm(host)
     if change > size / 2 > 0:
         _warn(
-            f"At strength={strength}, the marks change the host by {change / size:.0%} of its values, which "
+            f"At {keyword(strength=strength)}, the marks change the host by {change / size:.0%} of its values, which "
             f"ruins it. Pass a strength below {max(key.strength) * size / change / 20:.2g}, or smaller marks."
         )

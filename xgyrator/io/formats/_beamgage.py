@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator._system import optional
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.io.formats._contents import Key, Raw, length_spacings, read_by_index
 from xgyrator.io.formats.conventions import _hdf
@@ -62,7 +63,7 @@ def read(place: Place, file: Any) -> Raw:
     counts, spacings = _Counts(place, names, (int(height), int(width))), length_spacings(dy, dx, "um", "um")
     if spacings and any((factor or 1) > 1 for factor in binning):
         _warn(
-            f"{place} is binned {binning[1]}×{binning[0]}, and does not say whether its pixel size of {dx:g} µm "
-            "counts that. It is used as it stands. If it is the sensor's own, pass the binned one as pixel_size=."
+            f"{place} is binned {binning[1]}×{binning[0]}, and does not say whether its pixel size of {dx:g} µm counts "
+            f"that. It is used as it stands. If it is the sensor's own, pass the binned one as {keyword('pixel_size')}."
         )
     return Raw(counts, dims=("frame", "y", "x")[-len(counts.shape) :], spacings=spacings, spacing_source="its settings")

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 
 
@@ -66,4 +67,6 @@ def require_new_file(path: Path, overwrite: bool) -> None:
     if path.is_dir():
         raise GyratorError(f"{path} is a folder. Choose another name for the file.")
     if path.exists() and not overwrite:
-        raise GyratorError(f"{path} already exists. Choose another name, or pass overwrite=True to replace it.")
+        raise GyratorError(
+            f"{path} already exists. Choose another name, or pass {keyword(overwrite=True)} to replace it."
+        )

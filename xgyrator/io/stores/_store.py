@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._chunks import ChunkedArray, checksum, fill_value
@@ -50,7 +51,9 @@ def require_replaceable(place: Place, overwrite: bool) -> None:
             f"{place} exists and is not a zarr store, so it is never replaced. Choose another name, or move it."
         )
     if not overwrite:
-        raise GyratorError(f"{place} already exists. Choose another name, or pass overwrite=True to replace it.")
+        raise GyratorError(
+            f"{place} already exists. Choose another name, or pass {keyword(overwrite=True)} to replace it."
+        )
 
 
 def clear(place: Place, marker: Marker) -> None:

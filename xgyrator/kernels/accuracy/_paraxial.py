@@ -5,6 +5,7 @@ import math
 import numpy as np
 import scipy.fft
 
+from xgyrator._wording import keyword
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.accuracy._line_spectra import normalised
 from xgyrator.kernels.methods import _free_space
@@ -75,5 +76,5 @@ def error(
 def advice(size: float) -> str:
     return (
         f"The paraxial model is wrong here by about {size:.1%}, because some of the light travels too steeply for so "
-        'long a way. Pass model="exact".'
+        f"long a way. Pass {keyword(model='exact')}."
     )

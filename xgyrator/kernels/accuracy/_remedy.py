@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator
-from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._frft import Fractional
 from xgyrator.kernels.methods._method import Spec
@@ -74,8 +74,9 @@ def _changing(estimator: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
         words = _passing(3, to_auto | {"out_grid": "whole"}).words
         return Remedy(
             3,
-            f"{words} That gives the true values on a larger grid, and an exact inverse. In its place, antialias=True "
-            "keeps this grid, but loses what leaves the window and with it the exact inverse.",
+            f"{words} That gives the true values on a larger grid, and an exact inverse. In its place, "
+            f"{keyword(antialias=True)} keeps this grid, but loses what leaves the window and with it the exact "
+            "inverse.",
         )
     words = _passing(3, to_auto | {"antialias": True}).words
     return Remedy(
@@ -83,12 +84,8 @@ def _changing(estimator: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
     )
 
 
-def _spelled(changes: dict[str, Any]) -> str:
-    return ", ".join(_table.spelled(key, value) for key, value in changes.items())
-
-
 def _passing(cost: float, changes: dict[str, Any]) -> Remedy:
-    return Remedy(cost, f"Pass {_spelled(changes)}.")
+    return Remedy(cost, f"Pass {keyword(**changes)}.")
 
 
 def _enlarging(grid: Grid) -> Remedy:

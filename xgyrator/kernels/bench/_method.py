@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.errors import AliasingWarning, _warn
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Step
@@ -87,7 +88,8 @@ class _BenchKernel(Kernel):
                 AliasingWarning(
                     f"{subject} is wrong by about {1.5 * change:.1%}, above the tolerance of {bench.tolerance:g}: the "
                     "masks have finer detail than the largest grid between them holds. Ask for a smaller part as "
-                    "out_grid=, or use a smaller beam or opening. To accept it, pass a larger tolerance=."
+                    f"{keyword('out_grid')}, or use a smaller beam or opening. To accept it, pass a larger "
+                    f"{keyword('tolerance')}."
                 )
             )
         if tracer.paraxial_error > bench.tolerance:
@@ -101,7 +103,7 @@ class _BenchKernel(Kernel):
                 AliasingWarning(
                     f"{subject} differs by {abs(share):.1%} of the power from the light behind the last mask, so the "
                     "output's grid misses or cannot resolve some. The values themselves are true. Pass your camera's "
-                    'pixels as out_grid=, or out_grid="auto".'
+                    f"pixels as {keyword('out_grid')}, or {keyword(out_grid='auto')}."
                 )
             )
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator._system import require_memory
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.kernels import _devices
 from xgyrator.kernels import _steps as s
@@ -186,7 +187,8 @@ class ArrayKernel(Kernel):
         """The transform of the last two axes, for arrays of this one's library and device."""
         if self.dtype == complex and not _devices.has_double(array):
             raise GyratorError(
-                'This array\'s device has no double precision. Pass dtype="complex64", or for JAX set jax_enable_x64.'
+                f"This array's device has no double precision. Pass {keyword(dtype='complex64')}, or for JAX set "
+                "jax_enable_x64."
             )
         xp = _devices.namespace(array)
         return functools.partial(_apply, self._function, xp, getattr(xp, self.dtype.name), self._tables.beside(array))

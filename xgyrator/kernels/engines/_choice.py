@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from xgyrator._system import optional
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._steps import Expand, Mask, Matrix, Rotate, Step, Sum, Table
 from xgyrator.kernels._threads import has_other_backend
@@ -60,7 +61,7 @@ def build(engine: str, steps: Sequence[Step], shape: Shape, dtype: str) -> Kerne
     if engine == "vector" and kinds & {Matrix, Expand}:
         raise GyratorError(
             'The vector engine cannot run this, because "dhgf", "direct" and uneven positions need matrix products. '
-            'Pass engine="auto" or engine="scipy".'
+            f"Pass {keyword(engine='auto')} or {keyword(engine='scipy')}."
         )
     match steps:
         case [Expand() as expand, Rotate(angle), Expand()]:
@@ -131,7 +132,10 @@ def _starts(dtype: str, is_required: bool) -> bool:
         except Exception as error:
             first_line = str(error).strip().partition("\n")[0]
             cause = f"The vector engine could not be compiled or loaded ({type(error).__name__}: {first_line})."
-            advice = 'To repair it, run: python -m pip install --upgrade numba. To do without it, pass engine="scipy".'
+            advice = (
+                "To repair it, run: python -m pip install --upgrade numba. To do without it, pass "
+                f"{keyword(engine='scipy')}."
+            )
             if is_required:
                 raise GyratorError(f"{cause} {advice}") from error
             _failures.append(error)

@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from xgyrator._system import require_memory
+from xgyrator._wording import keyword
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._threads import one_blas_thread
@@ -37,7 +38,9 @@ def basis(axis: Axis, step: float) -> np.ndarray:
     """Orthonormal columns that approximate h₀, h₁, … on this axis, taken to have the spacing `step`."""
     size, zero = axis.size, zero_index(axis)
     assert zero is not None
-    require_memory(6 * 8 * size**2, f"A Hermite-Gaussian basis on {size} samples", 'Crop or bin, or use method="auto".')
+    require_memory(
+        6 * 8 * size**2, f"A Hermite-Gaussian basis on {size} samples", f"Crop or bin, or use {keyword(method='auto')}."
+    )
     if is_mirrored(axis):
         mirror = cached(("hermite", size, step, zero + 1), lambda: _solve(size, step, zero + 1))
         return mirror[::-1] * (-1.0) ** orders(axis)

@@ -9,6 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from xgyrator._system import require_memory
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._steps import Step
 from xgyrator.kernels.methods import _collins, _free_space, _outside
@@ -77,7 +78,7 @@ def method_for(systems: tuple[Rays, ...], model: str, outside: str) -> Canonical
     _require_choice("kind of outside", outside, get_args(Outside))
     if model == "exact" and any(rays.spaces is None for rays in systems):
         raise GyratorError(
-            'model="exact" takes only spaces and masks, because a thin lens is itself paraxial. Give the lens\'s true '
-            "phase as a Mask, or propagate through it in a call of its own."
+            f"{keyword(model='exact')} takes only spaces and masks, because a thin lens is itself paraxial. Give the "
+            "lens's true phase as a Mask, or propagate through it in a call of its own."
         )
     return Canonical(systems, model == "exact", outside)

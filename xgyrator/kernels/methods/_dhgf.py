@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Expand, Rotate, Step, adjoint
@@ -39,8 +40,8 @@ class HermiteMethod(Method):
     def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:
         if any(axis.size > 1 and _basis.zero_index(axis) is None for axis in spec.grid):
             raise GyratorError(
-                f'"{self.label}" needs the optical axis at sample n//2 or in the exact middle of the window. '
-                'Pass center="middle", or crop or pad the field round its axis.'
+                f'"{self.label}" needs the optical axis at sample n//2 or in the exact middle of the window. Pass '
+                f"{keyword(center='middle')}, or crop or pad the field round its axis."
             )
         return self
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import by_chirp_z
 from xgyrator.kernels._steps import Chirp, Step
@@ -52,9 +53,9 @@ class Lcc(IntegralMethod):
         if not self.full or (error := _deconvolution_error(spec)) <= _TOLERABLE[spec.dtype]:
             return None
         return (
-            "The deconvolution that inverts full=True is ill-conditioned on this grid: expect a relative error "
-            f"near {min(error, 1):.0e} in the inverse. Change the output spacing or the angle a little, use "
-            'complex128, or use method="auto" or "dft", whose inverses are always exact.'
+            f"The deconvolution that inverts {keyword(full=True)} is ill-conditioned on this grid: expect a relative "
+            f"error near {min(error, 1):.0e} in the inverse. Change the output spacing or the angle a little, use "
+            f'complex128, or use {keyword(method="auto")} or "dft", whose inverses are always exact.'
         )
 
 

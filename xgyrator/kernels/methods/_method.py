@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, get_args
 import numpy as np
 
 from xgyrator._system import require_memory
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Grid
@@ -189,8 +190,8 @@ class RoutedMethod(Method):
         for angle in angles if self.is_forced else ():
             if abs(self.divisor(math.remainder(angle, math.tau))) < 1e-12:
                 raise GyratorError(
-                    f'The {self.route} route of method="{self.label}" is singular at alpha = {angle:.6g} rad. '
-                    'Pass route="auto", which avoids the singular angles.'
+                    f"The {self.route} route of {keyword(method=self.label)} is singular at alpha = {angle:.6g} rad. "
+                    f"Pass {keyword(route='auto')}, which avoids the singular angles."
                 )
         return self
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Chirp, Fft, Gain, Resize, Step, Sum, Table
@@ -24,13 +25,13 @@ def require_unfocused(rays: Rays, outside: str) -> None:
     a = rays.blocks[0]
     if np.linalg.svd(a, compute_uv=False)[-1] < 1e-9:
         raise GyratorError(
-            f'With outside="{outside}" the light has no end, and this system focuses it into points or lines of '
+            f"With {keyword(outside=outside)} the light has no end, and this system focuses it into points or lines of "
             "infinite brightness. Put an Iris before the lens, or leave outside out."
         )
     if outside == "periodic" and max(abs(a[0, 1]), abs(a[1, 0])) > 1e-12 * np.abs(a).max():
         raise GyratorError(
-            'outside="periodic" needs lenses that act along x and y, with no rotation. Repeat the frame a few times '
-            "with np.tile, and leave outside out."
+            f"{keyword(outside='periodic')} needs lenses that act along x and y, with no rotation. Repeat the frame a "
+            "few times with np.tile, and leave outside out."
         )
 
 

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from typing_extensions import TypeAliasType
 
 from xgyrator._system import require_memory
+from xgyrator._wording import either, keyword
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.methods._antialias import Antialias
@@ -41,10 +42,10 @@ def choose(name: Any, options: Mapping[str, Any], table: Mapping[str, type[Metho
         return Whole(tuple(options["whole"]))
     given = changed({key: bool(value) if DEFAULTS[key] is False else value for key, value in options.items()})
     for key, value in given.items():
-        _require(table[name], spelled(key, value), lambda kind, key=key: hasattr(kind, key))  # type: ignore[misc]
+        _require(table[name], keyword(**{key: value}), lambda kind, key=key: hasattr(kind, key))  # type: ignore[misc]
     if given.get("antialias"):
         for key in given.keys() - {"antialias"}:
-            _refuse_with_antialias(spelled(key, given[key]))
+            _refuse_with_antialias(keyword(**{key: given[key]}))
     return table[name](**given)
 
 
@@ -53,20 +54,15 @@ def changed(options: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value != DEFAULTS[key]}
 
 
-def spelled(key: str, value: Any) -> str:
-    """An argument as a caller writes it."""
-    return f'{key}="{value}"' if isinstance(value, str) else f"{key}={value}"
-
-
 def whole(method: Method, grid: Grid, angles: np.ndarray) -> tuple[Method, Grid]:
     """The method and the grid for out_grid="whole"."""
-    _require(type(method), 'out_grid="whole"', lambda kind: kind is Auto)
+    _require(type(method), f"{keyword(out_grid='whole')}", lambda kind: kind is Auto)
     chosen = Whole.holding(grid, np.unique(angles).tolist())
     out = chosen.grid_for(grid)
     require_memory(
         2 * 8 * math.prod(out.shape),
         f"The whole transform of this grid has {out.y.size}×{out.x.size} samples, and",
-        "Pass antialias=True, or the part that you need as out_grid=.",
+        f"Pass {keyword(antialias=True)}, or the part that you need as {keyword('out_grid')}.",
     )
     return chosen, out
 
@@ -78,7 +74,7 @@ def specify(method: Method, alpha: float, grid: Grid, dtype: str, out_grid: Grid
         _require(kind, "out_grid", lambda kind: kind.takes_out_grid)
         if not out_grid.is_even and not method.takes_uneven_output:
             others = _those(lambda kind: kind.takes_uneven_output)
-            raise GyratorError(f'method="{method.label}" needs an evenly spaced out_grid. Pass {others}.')
+            raise GyratorError(f"{keyword(method=method.label)} needs an evenly spaced out_grid. Pass {others}.")
     if not grid.is_even:
         _require(kind, "unevenly spaced input", lambda kind: kind.takes_uneven_input)
         if antialias:
@@ -95,15 +91,18 @@ def for_angles(spec: Spec, angles: np.ndarray) -> Spec:
 
 def _require(kind: type[Method], option: str, has: Callable[[type[Method]], bool]) -> None:
     if not has(kind):
-        raise GyratorError(f'method="{kind.label}" does not work with {option}. Leave that out, or pass {_those(has)}.')
+        raise GyratorError(
+            f"{keyword(method=kind.label)} does not work with {option}. Leave that out, or pass {_those(has)}."
+        )
 
 
 def _those(has: Callable[[type[Method]], bool]) -> str:
-    return "method=" + " or ".join(f'"{name}"' for name, kind in METHODS.items() if has(kind))
+    first, *others = (name for name, kind in METHODS.items() if has(kind))
+    return " or ".join([keyword(method=first), *(either(f'"{name}"', name) for name in others)])
 
 
 def _refuse_with_antialias(option: str) -> None:
-    raise GyratorError(f"antialias=True does not work with {option}. Leave one of the two out.")
+    raise GyratorError(f"{keyword(antialias=True)} does not work with {option}. Leave one of the two out.")
 
 
 def result_dtype(dtype: Any) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator._system import format_bytes
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.accuracy._line_spectra import SampledFrame, columns_to_read, rows_to_read, spectra_of
 from xgyrator.kernels.engines._choice import working_bytes
@@ -98,9 +99,9 @@ class BandedFrame:
             return Stages.of(*spec.steps(transform.direction), transform.source.descending, transform.result.descending)
         except NeedsWholeFrames:
             instead = (
-                'paraxial systems without masks, with outside="dark" and evenly spaced positions'
+                f"paraxial systems without masks, with {keyword(outside='dark')} and evenly spaced positions"
                 if hasattr(spec.method, "systems")
-                else 'method="auto", "ccc", "dft" or "lcc" on evenly spaced positions'
+                else f'{keyword(method="auto")}, "ccc", "dft" or "lcc" on evenly spaced positions'
             )
             raise NeedsWholeFrames(
                 f"One frame does not fit in the memory, and this transform needs it whole. Bands serve {instead}. "
@@ -152,7 +153,7 @@ class BandedFrame:
             return report
         unchecked = (
             "The frames are cut into bands, and for those it cannot be told {}. Try a binned copy to learn that, and "
-            "pass tolerance=None to end this warning."
+            f"pass {keyword(tolerance=None)} to end this warning."
         )
         if not sampled:
             return report | Report(frozenset([unchecked.format("whether light is lost or too steep")]))

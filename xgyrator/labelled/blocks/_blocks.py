@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _catching
 from xgyrator.kernels._devices import permuted
 from xgyrator.kernels._grid import Grid
@@ -212,15 +213,15 @@ class BlockTransform:
 
     def overflow(self, name: str) -> GyratorError:
         return GyratorError(
-            f"The transform of {name} overflows {self.spec.dtype}. Scale the values down, mask any fill value, or "
-            'pass dtype="complex128".'
+            f"The transform of {name} overflows {self.spec.dtype}. Scale the values down, mask any fill value, or pass "
+            f"{keyword(dtype='complex128')}."
         )
 
     @staticmethod
     def refuse_nan(bad: np.ndarray, name: str) -> None:
         raise GyratorError(
-            f"There is NaN or inf in {name} ({bad.sum()} of {bad.size} samples), which would spread over its "
-            'whole result. Correct the data, or pass nan_policy="zero" or nan_policy="propagate".'
+            f"There is NaN or inf in {name} ({bad.sum()} of {bad.size} samples), which would spread over its whole "
+            f"result. Correct the data, or pass {keyword(nan_policy='zero')} or {keyword(nan_policy='propagate')}."
         )
 
     def name_of(self, index: Sequence, origin: Sequence[int]) -> str:

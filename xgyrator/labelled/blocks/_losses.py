@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.kernels.accuracy import _extent, _paraxial
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.accuracy._remedy import Remedy
@@ -70,15 +71,20 @@ class LossMonitor(ErrorMonitor):
             )
             if error > self.tolerance:
                 cause = "Some of the light travels too steeply for the paraxial model over so long a way."
-                return Report(worst=WorstFrame(error, self.tolerance, subject, cause, Remedy(3, 'Pass model="exact".')))
+                return Report(
+                    worst=WorstFrame(
+                        error, self.tolerance, subject, cause, Remedy(3, f"Pass {keyword(model='exact')}.")
+                    )
+                )
         if method.outside != "dark":
             return report
         if (error := self._from_border(frame, spec, workers)) > self.tolerance:
             cause = "The light fills the frame, and the result shows the diffraction at the frame's edge."
             remedy = Remedy(
                 2,
-                'If the light goes on beyond the frame, pass outside="uniform" for a plane wave, as around an in-line '
-                'hologram, or outside="periodic" for a grating. If that edge is a real aperture, pass out_grid="auto".',
+                f"If the light goes on beyond the frame, pass {keyword(outside='uniform')} for a plane wave, as around "
+                f"an in-line hologram, or {keyword(outside='periodic')} for a grating. If that edge is a real "
+                f"aperture, pass {keyword(out_grid='auto')}.",
             )
             return report | Report(
                 worst=WorstFrame(error, self.tolerance, subject, cause, remedy, "may be wrong by {}")
@@ -94,7 +100,9 @@ class LossMonitor(ErrorMonitor):
             if missed > unresolved
             else "is in detail that the output's samples cannot resolve"
         )
-        remedy = Remedy(1, 'The values themselves are true. For a grid that holds it all, pass out_grid="auto".')
+        remedy = Remedy(
+            1, f"The values themselves are true. For a grid that holds it all, pass {keyword(out_grid='auto')}."
+        )
         share = float(min(missed + unresolved, 1))
         return report | Report(
             worst=WorstFrame(

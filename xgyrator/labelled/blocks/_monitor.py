@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.kernels.accuracy._estimate import ErrorEstimator, rounding
 from xgyrator.kernels.accuracy._remedy import Remedy, remedy
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
@@ -14,11 +15,15 @@ from xgyrator.labelled.blocks._report import Report, WorstFrame
 from xgyrator.labelled.coordinates._geometry import Geometry
 
 _UNCROPPED = Remedy(
-    5, 'To get the field back, make the result with xg.gyrator(..., out_grid="whole") and the default method.'
+    5,
+    (
+        f"To get the field back, make the result with xg.gyrator(..., {keyword(out_grid='whole')}) and the default "
+        "method."
+    ),
 )
 _ZOOMED = (
-    "This result covers only a part of the plane, or covers it coarsely, and it is not known what it missed. "
-    f"Its inverse lacks that part too. {_UNCROPPED.words} To accept it, pass tolerance=None."
+    "This result covers only a part of the plane, or covers it coarsely, and it is not known what it missed. Its "
+    f"inverse lacks that part too. {_UNCROPPED.words} To accept it, pass {keyword(tolerance=None)}."
 )
 
 
@@ -64,7 +69,7 @@ class ErrorMonitor:
         if self.is_inverse:
             cause, fix = "The result lacks a part of the field, so its inverse lacks that part too.", _UNCROPPED
         elif error < 2 * rounding(spec.dtype):
-            cause, fix = "That is the rounding error.", Remedy(0, 'It is smallest with dtype="complex128".')
+            cause, fix = "That is the rounding error.", Remedy(0, f"It is smallest with {keyword(dtype='complex128')}.")
         else:
             cause, fix = _cause(spec, self.has_scale) + self.detour, remedy(estimator, spec, worst)
         return Report(worst=WorstFrame(error, self.tolerance, name(worst), cause, fix), lost=lost)
@@ -100,6 +105,6 @@ def _cause(spec: Spec, has_scale: bool) -> str:
 
 def describe_scale(q: float) -> str:
     return (
-        f"The grid is {max(q, 1 / q) ** 0.5:.3g} times {'coarser' if q > 1 else 'finer'} than the natural "
-        'one. If the coordinates are pixel indices or metres, pass scale="natural" or a scale of your own.'
+        f"The grid is {max(q, 1 / q) ** 0.5:.3g} times {'coarser' if q > 1 else 'finer'} than the natural one. If the "
+        f"coordinates are pixel indices or metres, pass {keyword(scale='natural')} or a scale of your own."
     )

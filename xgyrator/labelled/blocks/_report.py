@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from xgyrator._wording import keyword
 from xgyrator.errors import AliasingWarning, GyratorWarning
 from xgyrator.kernels.accuracy._remedy import Remedy
 
@@ -48,7 +49,7 @@ class Report:
 
     @classmethod
     def relaying(cls, caught: Iterable[Warning], where: str = "") -> "Report":
-        return cls(relayed={re.sub(r"[^a-zA-Z]", "", str(one))[-60:]: type(one)(where + str(one)) for one in caught})
+        return cls(relayed={re.sub(r"[^a-zA-Z]", "", str(one))[-60:]: one._between(where) for one in caught})
 
     def __or__(self, other: "Report") -> "Report":
         mine, theirs = self.worst, other.worst
@@ -69,10 +70,10 @@ class Report:
             return [*found, AliasingWarning(self.fallback)] if self.fallback else found
         size = f"about {_rounded(100 * worst.error)}%" if worst.error < 10 else "more than its own size"
         message = (
-            f"The transform of {worst.subject} {worst.phrase.format(size)} "
-            f"(estimated {'share' if worst.is_share else 'NRMSE'} {worst.error:.2g}, "
-            f"above the tolerance of {worst.tolerance:g}). {'Frames in other blocks may be worse. ' * (not is_whole)}"
-            f"{worst.cause} {worst.remedy.words} To accept it, pass a larger tolerance=."
+            f"The transform of {worst.subject} {worst.phrase.format(size)} (estimated "
+            f"{'share' if worst.is_share else 'NRMSE'} {worst.error:.2g}, above the tolerance of {worst.tolerance:g}). "
+            f"{'Frames in other blocks may be worse. ' * (not is_whole)}{worst.cause} {worst.remedy.words} To accept "
+            f"it, pass a larger {keyword('tolerance')}."
         )
         return [*found, AliasingWarning(message)]
 

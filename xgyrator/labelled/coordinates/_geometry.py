@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator import _units
+from xgyrator._wording import as_given, command, either, keyword
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.labelled.coordinates._ruler import Ruler, measure
@@ -94,13 +95,13 @@ def resolve(
     try:
         value = _scale(rulers, scale, recalled)
     except GyratorError as error:
-        problems.append(str(error))
+        problems.append(error._draft)
     try:
         centers = _centers(rulers, center, recalled)
         if central:
             _require_central(rulers, centers, offer)
     except GyratorError as error:
-        problems.append(str(error))
+        problems.append(error._draft)
     not_given = [name for name, given in (("scale", scale), ("center", center)) if given is None]
     warnings = list(dict.fromkeys(recalled.warnings[name] for name in not_given if name in recalled.warnings))
     if problems:
@@ -125,12 +126,12 @@ def _scale(rulers: Sequence[Ruler], scale: Any, recalled: Recalled) -> float:
         if not any(ruler.unit for ruler in rulers) and not (recorded and recorded["unit"]):
             return 1.0
         natural = natural_scale(rulers)
-        example = f'"{natural:.3g}{unit}"' if _units.is_length(unit) else f"{natural:.3g}"
+        example = f"{natural:.3g}{unit}" if _units.is_length(unit) else float(f"{natural:.3g}")
         raise GyratorError(
             f"The coordinates have {_describe_units(rulers)}, so the transform needs a scale: the length that it "
-            f"treats as 1. Pass your own, as in scale={example} (w0/√2 for a beam of waist w0), or "
-            f'scale="natural", which is {_units.describe(natural, unit)} for this field. '
-            "xg.beam.measure gives the scale that is matched to a beam."
+            f"treats as 1. Pass your own, as in {keyword(scale=example)} (w0/√2 for a beam of waist w0), or "
+            f"{keyword(scale='natural')}, which is {_units.describe(natural, unit)} for this field. "
+            f"{command('measure')} gives the scale that is matched to a beam."
         )
     return length_in_x_unit(rulers, scale, "scale")
 
@@ -143,15 +144,15 @@ def length_in_x_unit(rulers: Sequence[Ruler], length: Any, what: str) -> float:
     if unit is None:
         if any(_per_x_unit(ruler, rulers) != 1 for ruler in rulers):
             raise GyratorError(
-                f"{what}={length!r} is ambiguous, because the coordinates have {_describe_units(rulers)}. "
-                f'Give its unit, as in {what}="{value:g}{rulers[-1].unit}".'
+                f"{as_given(what, length)} is ambiguous, because the coordinates have {_describe_units(rulers)}. "
+                f"Give its unit, as in {keyword(**{what: f'{value:g}{rulers[-1].unit}'})}."
             )
         return value
     ratios = [_units.factor(unit, ruler.unit) for ruler in rulers]
     if None in ratios:
         raise GyratorError(
-            f"{what}={length!r} does not fit the coordinates, which have {_describe_units(rulers)}. Pass a plain "
-            'number, or give the coordinates a length in attrs["units"] (for a file, pass its pixel size).'
+            f"{as_given(what, length)} does not fit the coordinates, which have {_describe_units(rulers)}. Pass a "
+            'plain number, or give the coordinates a length in attrs["units"] (for a file, pass its pixel size).'
         )
     return value * (ratios[-1] or 1)
 
@@ -173,15 +174,17 @@ def _centers(rulers: Sequence[Ruler], center: Any, recalled: Recalled) -> tuple[
     else:
         values = list(center)[::-1] if isinstance(center, tuple | list) or np.ndim(center) else [center]
     if len(values) != len(rulers):
-        raise GyratorError(f'center={center!r} is not understood. Pass (x0, y0), or "middle" for sample n//2.')
+        raise GyratorError(
+            f'{as_given("center", center)} is not understood. Pass (x0, y0), or "middle" for sample n//2.'
+        )
     centers = []
     for ruler, given in zip(rulers, values, strict=True):
         value, unit = _units.parse(given, "center")
         ratio = 1.0 if unit is None else _units.factor(unit, ruler.unit)
         if ratio is None or not math.isfinite(value):
             raise GyratorError(
-                f"center={center!r} is not a position along {ruler.dim}, which has {_describe_units([ruler])}. "
-                "Pass finite numbers in the coordinates' unit."
+                f"{as_given('center', center)} is not a position along {ruler.dim}, which has "
+                f"{_describe_units([ruler])}. Pass finite numbers in the coordinates' unit."
             )
         centers.append(value * ratio)
     return tuple(centers)
@@ -193,7 +196,9 @@ def _recorded_center(ruler: Ruler, recalled: Recalled) -> float:
         return 0.0
     ratio = _units.factor(recorded["unit"], ruler.unit)
     if ratio is None:
-        raise GyratorError(f"The recorded centre does not fit the unit that {ruler.dim} has now. Pass center=.")
+        raise GyratorError(
+            f"The recorded centre does not fit the unit that {ruler.dim} has now. Pass {keyword('center')}."
+        )
     return recorded["value"] * ratio
 
 
@@ -207,6 +212,6 @@ def _require_central(rulers: Sequence[Ruler], centers: Sequence[float], offer: s
     if outside:
         raise GyratorError(
             f"The optical axis is not within the middle half of the window ({'; '.join(outside[::-1])}), so the "
-            f'result would leave the window. Pass center="middle" or center=(x0, y0){offer}. '
-            "xg.beam.measure gives a beam's own centre."
+            f"result would leave the window. Pass {keyword(center='middle')} or "
+            f"{either('center=(x0, y0)', '--center x0,y0')}{offer}. {command('measure')} gives a beam's own centre."
         )

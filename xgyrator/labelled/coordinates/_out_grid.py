@@ -37,4 +37,4 @@ def _out_ruler(coordinate: Any, ruler: Ruler) -> Ruler:
     try:
         return measure(ruler.dim, values if ratio == 1 else values * ratio, ruler.unit, fewest=1)
     except GyratorError as error:
-        raise GyratorError(f"In out_grid: {error}") from None
+        raise error._between("In out_grid: ") from None

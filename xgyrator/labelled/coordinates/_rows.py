@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.bench import _screens
@@ -26,7 +27,7 @@ def row_of(system: System, wavelength: float, geometry: Geometry) -> Row:
         if not _units.is_length(ruler.unit):
             raise GyratorError(
                 f"Real optics need {ruler.dim} in a length, and it has {ruler.unit or 'no unit'}. Give it one in "
-                'attrs["units"], as xg.grid(shape, "5um") does. For a file, pass pixel_size=.'
+                f'attrs["units"], as xg.grid(shape, "5um") does. For a file, pass {keyword("pixel_size")}.'
             )
     scale = geometry.scale * (_units.factor(geometry.rulers[-1].unit, "m") or 1)
     parts: list[list[Element]] = [[]]

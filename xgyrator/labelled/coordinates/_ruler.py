@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._cache import cached
 from xgyrator.kernels._grid import Axis, natural_step
@@ -87,14 +88,14 @@ def measure(dim: str, values: np.ndarray, unit: str | None, given: bool = True, 
     """Check that values can be positions, and find their spacing."""
     if values.dtype.kind not in "iuf":
         raise GyratorError(
-            f"The coordinates of {dim} are {values.dtype}, not real numbers. Assign positions with "
-            f"assign_coords, or name the two image dims with dims=."
+            f"The coordinates of {dim} are {values.dtype}, not real numbers. Assign positions with assign_coords, or "
+            f"name the two image dims with {keyword('dims')}."
         )
     size = values.size
     if size < fewest:
         raise GyratorError(
-            f"{dim} has {size} sample{'s' * (size != 1)}, and a spacing needs at least 2. "
-            "Pass whole frames, or name the two image dims with dims=."
+            f"{dim} has {size} sample{'s' * (size != 1)}, and a spacing needs at least 2. Pass whole frames, or name "
+            f"the two image dims with {keyword('dims')}."
         )
     # Calls in a loop meet the same coordinates again and again, and on small frames that time shows.
     key = ("ruler", dim, unit, given, values.dtype.str, values.tobytes())

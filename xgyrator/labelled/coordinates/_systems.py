@@ -12,6 +12,7 @@ from typing_extensions import TypeAliasType
 
 from xgyrator import _units
 from xgyrator._units import Length
+from xgyrator._wording import as_given
 from xgyrator.errors import GyratorError
 from xgyrator.labelled.coordinates import _angles
 from xgyrator.optics import Space, System
@@ -50,7 +51,7 @@ class Sweep:
         is_labelled = isinstance(system, xr.DataArray)
         if values.dtype.kind not in "iuf" or not values.size or ratio is None or (values.ndim > 1 and not is_labelled):
             raise GyratorError(
-                f"system={system!r} is not understood. Pass a System, an element or a list of them from "
+                f"{as_given('system', system)} is not understood. Pass a System, an element or a list of them from "
                 'xgyrator.optics, or one or more distances such as "100mm". A ray matrix goes in optics.Matrix.'
             )
         spaces = [System([Space(value * ratio)]) for value in values.ravel().tolist()]
@@ -90,7 +91,9 @@ class Sweep:
         values, unit = _units.numbers_of(wavelength, "wavelength")
         is_labelled, attrs = isinstance(wavelength, xr.DataArray), {"units": unit or "m"}
         if values.dtype.kind not in "iuf" or not values.size or (values.ndim > 1 and not is_labelled):
-            raise GyratorError(f'wavelength={wavelength!r} is not understood. Pass lengths such as ["532nm", "633nm"].')
+            raise GyratorError(
+                f'{as_given("wavelength", wavelength)} is not understood. Pass lengths such as ["532nm", "633nm"].'
+            )
         if is_labelled:
             _angles.require_alignment(wavelength, field, core, "wavelength")
             dims, coords = (

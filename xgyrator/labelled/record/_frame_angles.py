@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.labelled.coordinates import _packing
 from xgyrator.labelled.coordinates._angles import Angles
@@ -26,8 +27,8 @@ def recorded_angles(field: xr.DataArray, record: _record.Record) -> Angles:
         problem = problem or (frames and _why_frames_may_differ(field, record["dims"], frames)) or None
     if problem:
         _warn(
-            f"The frames may not match their recorded angles: {problem}. The inverse uses {used}. To give "
-            "or confirm the angles, pass alpha=, as a number or as a DataArray with one for each frame."
+            f"The frames may not match their recorded angles: {problem}. The inverse uses {used}. To give or confirm "
+            f"the angles, pass {keyword('alpha')}, as a number or as a DataArray with one for each frame."
         )
     return angles
 
@@ -39,12 +40,14 @@ def _from_coordinate(field: xr.DataArray, name: str, frames: _stamps.Stamp | Non
         name = str(renamed[0]) if len(renamed) == 1 else name
     if name not in field.coords or (frames and frames.get("gone")):
         raise GyratorError(
-            f"The angles of this field were in its coordinate {name!r}, which is gone. Select frames without "
-            "drop=True and do not reduce over the angles, or pass them as alpha=."
+            f"The angles of this field were in its coordinate {name!r}, which is gone. Select frames without drop=True "
+            f"and do not reduce over the angles, or pass them as {keyword('alpha')}."
         )
     coordinate = field[name]
     if coordinate.dtype.kind not in "iuf":
-        raise GyratorError(f"The coordinate {name!r} no longer holds this field's angles. Pass them as alpha=.")
+        raise GyratorError(
+            f"The coordinate {name!r} no longer holds this field's angles. Pass them as {keyword('alpha')}."
+        )
     values = _units.radians(coordinate)
     if frames is None or _are_recorded(values, frames):
         return Angles(values, coordinate.dims, name), None

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.labelled.coordinates._geometry import Recalled
 from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _stamps
@@ -60,7 +61,7 @@ def recall(field: xr.DataArray, rulers: Sequence[Ruler]) -> Recalled:
         centers, differ = {}, [*differ, "center"]
     # A sum of modes of different sizes is an ordinary beam without a scale, so it gets no warning.
     if differ and not all(stamp.get("mode") for stamp in stamps):
-        names, keywords = " and ".join(differ), " and ".join(f"{name}=" for name in differ)
+        names, keywords = " and ".join(differ), " and ".join(keyword(name) for name in differ)
         problem = f"This field combines others whose {names} differ, so it has none of its own. Pass {keywords}."
         warnings |= dict.fromkeys(differ, problem)
     return Recalled(scale, centers, warnings)
@@ -84,7 +85,7 @@ def _recall(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Ruler]) 
             scale = scale | {"unit": None} if scale and ruler is rulers[-1] and scale["unit"] == old["unit"] else scale
         centers[ruler.dim] = {"value": now.center, "unit": unit}
         if not (now.is_sure and is_certain):
-            keywords = "scale= and center=" if now.is_stretched else "center="
+            keywords = f"{keyword('scale')} and {keyword('center')}" if now.is_stretched else f"{keyword('center')}"
             problem = (
                 f"The coordinates of {ruler.dim} have changed in a way that the record cannot follow, so the optical "
                 f"axis is taken to be at {_units.describe(now.center, old['unit'])}, and the scale as it was. "

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io.formats._contents import Key
 
@@ -45,7 +46,8 @@ class Channels:
         values = self._data[(*key[: len(self._data.shape) - 1], slice(None))]
         if informative_channels(values) not in (0, self._kept):
             raise GyratorError(
-                'Some frames have colours or transparency, and others none. Pass variable="0" for all channels.'
+                f"Some frames have colours or transparency, and others none. Pass {keyword(variable='0')} for all "
+                "channels."
             )
         return values[..., self._kept][(..., *key[len(self._data.shape) - 1 :])]
 

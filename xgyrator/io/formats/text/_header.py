@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.errors import _warn
 from xgyrator.io.formats._contents import Spacing, length_spacings
 
@@ -97,8 +98,8 @@ def spacings(place: object, header: Sequence[str], shape: Sequence[int]) -> dict
                 if size[1] and _differ(found.setdefault(dim, size), size):
                     both = " and ".join(f"{value} {unit}" for value, unit in (found[dim], size))
                     _warn(
-                        f"The header of {place} states the pixel sizes {both}, "
-                        "and not which is meant. Neither is used. Pass pixel_size=."
+                        f"The header of {place} states the pixel sizes {both}, and not which is meant. Neither is "
+                        f"used. Pass {keyword('pixel_size')}."
                     )
                     return {}
     found = found if len(found) == 2 else extents

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.io.formats._contents import Contents, Entry, Raw
 from xgyrator.io.formats.text import _header, _margins, _points
@@ -85,7 +86,7 @@ def _with_marks(place: object, lines: list[tuple[int, str]]) -> Contents:
         return Contents(arrays, question=problem)
 
     def told() -> Raw:
-        _warn(f'{problem} It is read as decimals. To multiply the field by 1000, pass variable="thousands".')
+        _warn(f"{problem} It is read as decimals. To multiply the field by 1000, pass {keyword(variable='thousands')}.")
         return arrays["decimals"].read()
 
     return Contents(arrays, replace(arrays["decimals"], read=told))

@@ -60,7 +60,7 @@ def contents(place: Place) -> Iterator[Contents]:
             if lines := _lines(rows):
                 found[name] = _matrix.from_lines(f"the sheet {name!r} of {place}", lines)
         except GyratorError as error:
-            refusals[name] = str(error)
+            refusals[name] = error._draft
             # A sheet of notes is passed over, but not one with a frame's worth of numbers.
             damaged += [name] * (sum(isinstance(cell, int | float) for row in rows for cell in row) > 200)
     if len(found) == 1 and not damaged:
