@@ -13,11 +13,11 @@ from typing_extensions import TypeAliasType
 
 from xgyrator import _units
 from xgyrator._units import Angle, Length
+from xgyrator.arrays._plan import Array, Points, centered_grid, given_grid, plan
 from xgyrator.arrays._shears import shears
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels import _devices
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels._plan import Array, Points, centered_grid, given_grid, plan
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._canonical import Model, Outside, method_for
 from xgyrator.kernels.methods._frft import FRACTIONAL

@@ -16,7 +16,7 @@ from xgyrator._units import Length
 from xgyrator.beam import _checks, _intensity, _mixture, _planes, _solver
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.accuracy._extent import Marginals
+from xgyrator.kernels.light._extent import Marginals
 from xgyrator.kernels.methods._rays import Rays
 from xgyrator.labelled import _fields
 from xgyrator.labelled._types import Center, Dims, Field, Scale

@@ -15,7 +15,7 @@ from xgyrator.io.stores import _store
 from xgyrator.io.stores._chunks import checksum
 from xgyrator.jobs._identity import digest
 from xgyrator.jobs._streams import BlockFunction, Region, Stream
-from xgyrator.kernels._plan import allocate
+from xgyrator.kernels._stacks import allocate
 from xgyrator.kernels.bench._method import WORKING_SAMPLES
 from xgyrator.kernels.engines._choice import has_numba
 from xgyrator.labelled._operation import Operation

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.fft
 import xarray as xr
 
+from xgyrator.diagnosis._estimate import ErrorEstimator
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels._chirp import fill_chirp
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.hermite import _basis
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._dhgf import Dhgf

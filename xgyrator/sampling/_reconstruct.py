@@ -10,7 +10,7 @@ import xarray as xr
 from xgyrator._units import Length
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels._plan import allocate
+from xgyrator.kernels._stacks import allocate
 from xgyrator.kernels.methods._direct import Direct
 from xgyrator.kernels.methods._lcc import Lcc
 from xgyrator.kernels.methods._method import Spec

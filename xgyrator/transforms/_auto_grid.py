@@ -9,8 +9,8 @@ import scipy.fft
 from xgyrator._system import require_memory
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.accuracy import _extent
 from xgyrator.kernels.bench._method import Bench, behind_masks
+from xgyrator.kernels.light import _extent
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._method import Spec

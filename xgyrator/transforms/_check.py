@@ -12,9 +12,9 @@ import xarray as xr
 
 from xgyrator._system import count_workers
 from xgyrator._wording import keyword, worded
+from xgyrator.diagnosis import _measurement
+from xgyrator.diagnosis._estimate import ErrorEstimator
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.accuracy import _measurement
-from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto

@@ -7,8 +7,8 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._units import Length
+from xgyrator.arrays._plan import centered_grid
 from xgyrator.errors import GyratorError
-from xgyrator.kernels._plan import centered_grid
 
 
 def grid(

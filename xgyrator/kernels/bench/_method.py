@@ -8,10 +8,10 @@ from xgyrator._wording import keyword
 from xgyrator.errors import AliasingWarning, _warn
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Step
-from xgyrator.kernels.accuracy import _extent, _paraxial
 from xgyrator.kernels.bench._paths import Row, paths
 from xgyrator.kernels.bench._tracing import Light, Tracer
 from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.light import _extent, _paraxial
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._method import Direction, Spec
 from xgyrator.kernels.methods._rays import Rays

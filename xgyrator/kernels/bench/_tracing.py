@@ -15,9 +15,9 @@ import scipy
 from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._moments import moments
-from xgyrator.kernels.accuracy import _extent, _paraxial
 from xgyrator.kernels.bench._paths import Path
 from xgyrator.kernels.bench._screens import PASSBAND
+from xgyrator.kernels.light import _extent, _paraxial
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._collins import fast_size
 from xgyrator.kernels.methods._method import Spec

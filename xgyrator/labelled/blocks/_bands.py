@@ -10,9 +10,9 @@ import numpy as np
 from xgyrator._system import format_bytes
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.accuracy._line_spectra import SampledFrame, columns_to_read, rows_to_read, spectra_of
 from xgyrator.kernels.engines._choice import working_bytes
 from xgyrator.kernels.engines._stages import COPIES, NeedsWholeFrames, Stages
+from xgyrator.kernels.light._line_spectra import SampledFrame, columns_to_read, rows_to_read, spectra_of
 from xgyrator.labelled.blocks._blocks import BlockTransform
 from xgyrator.labelled.blocks._monitor import ErrorMonitor
 from xgyrator.labelled.blocks._report import Report

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from xgyrator._wording import keyword
+from xgyrator.diagnosis._estimate import ErrorEstimator
 from xgyrator.errors import GyratorError, _catching
 from xgyrator.kernels._devices import permuted
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels._plan import allocate, as_stacks
-from xgyrator.kernels.accuracy._estimate import ErrorEstimator
+from xgyrator.kernels._stacks import allocate, as_stacks
 from xgyrator.kernels.engines._kernel import Kernel
 from xgyrator.kernels.engines._stages import flipped
 from xgyrator.kernels.methods._method import Direction, Spec

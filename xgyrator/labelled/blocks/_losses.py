@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xgyrator._wording import keyword
-from xgyrator.kernels.accuracy import _extent, _paraxial
-from xgyrator.kernels.accuracy._estimate import ErrorEstimator
-from xgyrator.kernels.accuracy._remedy import Remedy
+from xgyrator.diagnosis._estimate import ErrorEstimator
+from xgyrator.diagnosis._remedy import Remedy
 from xgyrator.kernels.bench._method import Bench
+from xgyrator.kernels.light import _extent, _paraxial
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.kernels.methods._rays import Rays

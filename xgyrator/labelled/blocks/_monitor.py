@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from xgyrator._wording import keyword
-from xgyrator.kernels.accuracy._estimate import ErrorEstimator, rounding
-from xgyrator.kernels.accuracy._remedy import Remedy, remedy
+from xgyrator.diagnosis._estimate import ErrorEstimator, rounding
+from xgyrator.diagnosis._remedy import Remedy, remedy
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
 from xgyrator.kernels.methods._whole import Whole
 from xgyrator.labelled.blocks._report import Report, WorstFrame

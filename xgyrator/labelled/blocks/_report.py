@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from xgyrator._wording import keyword
+from xgyrator.diagnosis._remedy import Remedy
 from xgyrator.errors import AliasingWarning, GyratorWarning
-from xgyrator.kernels.accuracy._remedy import Remedy
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
+from xgyrator.diagnosis._estimate import ErrorEstimator
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._method import Spec

@@ -7,7 +7,7 @@ import scipy.fft
 
 from xgyrator._wording import keyword
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.accuracy._line_spectra import normalised
+from xgyrator.kernels.light._line_spectra import normalised
 from xgyrator.kernels.methods import _free_space
 from xgyrator.kernels.methods._rays import Rays
 

@@ -9,9 +9,9 @@ import scipy.fft
 from xgyrator.kernels._grid import Axis
 from xgyrator.kernels._integrals import FourierSum, by_chirp_z, by_fft
 from xgyrator.kernels._steps import Gain, Step, along
-from xgyrator.kernels.accuracy._line_spectra import normalised
 from xgyrator.kernels.engines._choice import build
 from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.light._line_spectra import normalised
 from xgyrator.kernels.methods import _uneven
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._auto import Auto

@@ -8,7 +8,7 @@ import numpy as np
 
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._moments import moments
-from xgyrator.kernels.accuracy._line_spectra import line_spectra, normalised
+from xgyrator.kernels.light._line_spectra import line_spectra, normalised
 from xgyrator.kernels.methods import _free_space
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._method import Spec

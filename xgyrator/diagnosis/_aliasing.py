@@ -16,7 +16,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.accuracy._line_spectra import LineSpectra
+from xgyrator.kernels.light._line_spectra import LineSpectra
 from xgyrator.kernels.methods._aliasing_model import Limit, in_band, in_window
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
 

@@ -1,22 +1,22 @@
 """`xg.plan`: a transform prepared once, for plain arrays."""
 
-import itertools
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 from typing_extensions import TypeAliasType
 
 from xgyrator import _units
-from xgyrator._system import count_workers, require_memory
+from xgyrator._system import count_workers
 from xgyrator._units import Angle
 from xgyrator.errors import GyratorError, _require_choice, _warn
 from xgyrator.kernels import _devices
 from xgyrator.kernels._grid import Axis, Grid, natural_step
+from xgyrator.kernels._stacks import allocate, as_stacks
 from xgyrator.kernels.engines import _choice
 from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.engines._kernel import Kernel
@@ -295,27 +295,3 @@ def given_grid(pair: Any, scale: float = 1.0) -> Grid:
         even = np.abs(axis.points - points).max() <= 1e-9 * axis.step
         axes.append(axis if even else Axis(axis.size, axis.step, axis.start, tuple(points.tolist())))
     return Grid(*axes)
-
-
-def allocate(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-    """An array for a result, if the machine can hold it."""
-    fix = "Chunk the field with dask, or run it as a job with xg.transform_store."
-    require_memory(math.prod(shape) * np.dtype(dtype).itemsize, f"A result of shape {shape}", fix)
-    return np.empty(shape, dtype)
-
-
-def as_stacks(array: np.ndarray, out: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Matching 3-D views that cover both arrays, with no copy whatever their strides."""
-    if array.size == 0:
-        return
-    if _merges(array) and _merges(out):
-        yield array.reshape(-1, *array.shape[-2:]), out.reshape(-1, *out.shape[-2:])
-    else:
-        for part, target in zip(array, out, strict=True):
-            yield from as_stacks(part, target)
-
-
-def _merges(array: np.ndarray) -> bool:
-    """Whether the stack axes can be viewed as one."""
-    axes = [(n, stride) for n, stride in zip(array.shape[:-2], array.strides, strict=False) if n > 1]
-    return all(outer == n * inner for (_, outer), (n, inner) in itertools.pairwise(axes))

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator.diagnosis import _reference
+from xgyrator.diagnosis._aliasing import PowerShares
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.accuracy import _reference
-from xgyrator.kernels.accuracy._aliasing import PowerShares
-from xgyrator.kernels.accuracy._line_spectra import Frames, line_spectra
+from xgyrator.kernels.light._line_spectra import Frames, line_spectra
 from xgyrator.kernels.methods._antialias import Antialias
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.kernels.methods._whole import Whole

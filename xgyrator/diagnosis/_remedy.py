@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from xgyrator._wording import keyword
+from xgyrator.diagnosis._estimate import ErrorEstimator
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.accuracy._estimate import ErrorEstimator
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._frft import Fractional
 from xgyrator.kernels.methods._method import Spec

@@ -1,0 +1,1 @@
+"""Where the light of a frame lies, in position and in frequency."""
