@@ -52,7 +52,7 @@ class _BenchKernel(Kernel):
 
     def __init__(self, bench: Bench, spec: Spec) -> None:
         self._bench, self._spec, self.dtype = bench, spec, np.dtype(spec.dtype)
-        self._paths = list(paths(bench.rows[int(spec.alpha)]))
+        self._paths = list(paths(bench.rows[spec.system]))
         self.engine = "scipy" if spec.engine == "scipy" else "vector"
 
     def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
@@ -80,7 +80,7 @@ class _BenchKernel(Kernel):
         return result
 
     def _warn(self, change: float, tracer: Tracer, result: np.ndarray) -> None:
-        bench, name = self._bench, self._bench.name_of(self._spec.alpha)
+        bench, name = self._bench, self._bench.name_of(self._spec)
         subject = f"The field {name}".strip()
         # Each level takes away about half of what is left, so the last change is about the error that remains.
         if 1.5 * change > bench.tolerance:

@@ -90,10 +90,7 @@ class Tracer:
 
     @property
     def is_free_space(self) -> bool:
-        return (
-            isinstance(method := self.spec.method, Canonical)
-            and method.systems[int(self.spec.alpha)].spaces is not None
-        )
+        return isinstance(method := self.spec.method, Canonical) and method.systems[self.spec.system].spaces is not None
 
     def _joined(self, rays: Rays, curvature: np.ndarray) -> Rays:
         return rays if self.is_exact else rays.then(Rays.lens(curvature))
@@ -103,8 +100,8 @@ class Tracer:
 
     def _propagated(self, light: Light, rays: Rays, out: Grid) -> np.ndarray:
         method = Canonical((self.rays_from(light, rays),), self.is_exact, light.outside)
-        spec = replace(self.spec, method=method, alpha=0.0, grid=light.grid, out_grid=out)
-        method.checked_at(spec, [0.0])
+        spec = replace(self.spec, method=method, system=0, grid=light.grid, out_grid=out)
+        method.checked_at(spec, [0])
         values = np.empty((1, *out.shape), spec.dtype)
         spec.build().run(light.values[None], values, self.workers)
         return values[0]
@@ -113,7 +110,7 @@ class Tracer:
         """Behind `rays`: the light's curvature, and without that its least and greatest (y, x, ωy, ωx)."""
         rays, share = self.rays_from(light, rays), max((self.tolerance / 100) ** 2 / 10**self.level, 1e-14)
         if light.outside != "dark":
-            Canonical((rays,), self.is_exact, light.outside).checked_at(self.spec, [0.0])
+            Canonical((rays,), self.is_exact, light.outside).checked_at(self.spec, [0])
             a, _, c, _ = rays.blocks
             band = np.abs(np.linalg.inv(a).T) @ _paraxial.occupied_band(light.values, light.grid, share)
             return c @ np.linalg.inv(a), np.array([[-np.inf, -np.inf, *-band], [np.inf, np.inf, *band]])

@@ -88,7 +88,7 @@ def losses(
 ) -> tuple[float, float]:
     """The shares of the power that the output's window misses, and that its samples cannot resolve."""
     assert isinstance(spec.method, Canonical)
-    rays, out = spec.method.systems[int(spec.alpha)], spec.result_grid
+    rays, out = spec.method.systems[spec.system], spec.result_grid
     middle, half = marginals.box(max(tolerance**2 / 40, 1e-15))
     centre, spread = rays.matrix @ middle, np.abs(rays.matrix) @ half
     frame = np.where(np.isfinite(frame), frame, 0)
@@ -110,6 +110,6 @@ def losses(
             for i, axis in enumerate(out)
         )
         band = Grid(*(axis.frequencies(size) for axis, size in zip(out, sizes, strict=True)))
-        lens = replace(spec, method=Canonical((Rays(tuple(matrix.ravel()), gain),)), alpha=0.0, out_grid=band)
+        lens = replace(spec, method=Canonical((Rays(tuple(matrix.ravel()), gain),)), system=0, out_grid=band)
         unresolved = 1 - power_of(transformed(frame, replace(lens, engine="scipy"), workers), band) / whole
     return max(missed, 0), max(unresolved, 0)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -22,7 +22,7 @@ Outside = Literal["dark", "periodic", "uniform"]
 
 @dataclass(frozen=True)
 class Canonical(Method):
-    """In place of an angle, a spec has the index of one of the systems."""
+    """Its sweeps run over systems, and it has no use for an angle."""
 
     label = "propagate"
     takes_out_grid = True
@@ -33,15 +33,18 @@ class Canonical(Method):
     is_exact: bool = False
     outside: str = "dark"
 
-    def name_of(self, angle: float) -> str:
-        return self.systems[int(angle)].name
+    def select(self, spec: Spec, member: float) -> Spec:
+        return replace(spec, system=int(member))
+
+    def name_of(self, spec: Spec) -> str:
+        return self.systems[spec.system].name
 
     def route_for(self, spec: Spec) -> str:
         return "plain"
 
     def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:
-        for angle in angles:
-            rays, out = self.systems[int(angle)], self.result_grid(spec)
+        for one in map(spec.at, angles):
+            rays, out = self.systems[one.system], self.result_grid(spec)
             if self.outside != "dark":
                 _outside.require_unfocused(rays, self.outside)
             if self.outside == "periodic":
@@ -49,7 +52,7 @@ class Canonical(Method):
             elif self.is_exact:
                 samples = _free_space.stored_samples(rays, spec.grid, out)
             else:
-                samples = self._route(spec.at(angle)).stored_samples
+                samples = self._route(one).stored_samples
             require_memory(
                 (samples + math.prod(out.shape)) * np.dtype(spec.dtype).itemsize,
                 f"Propagating {'×'.join(map(str, spec.grid.shape))} frames onto this grid",
@@ -58,12 +61,12 @@ class Canonical(Method):
         return self
 
     def _route(self, spec: Spec) -> _collins.Route:
-        matrix, choices = self.systems[int(spec.alpha)].matrix, itertools.product((True, False), repeat=2)
+        matrix, choices = self.systems[spec.system].matrix, itertools.product((True, False), repeat=2)
         routes = (route for one in choices for route in _collins.routes(matrix, spec.grid, spec.result_grid, one))
         return min(routes, key=lambda route: route.cost)
 
     def steps(self, spec: Spec) -> list[Step]:
-        rays, grid, out = self.systems[int(spec.alpha)], spec.grid, spec.result_grid
+        rays, grid, out = self.systems[spec.system], spec.grid, spec.result_grid
 
         def dark() -> list[Step]:
             return _free_space.exact(rays, grid, out) if self.is_exact else self._route(spec).steps(rays.gain)

@@ -38,6 +38,8 @@ class Spec:
     #: Where the caller asked for the result, if not on `grid`.
     out_grid: Grid | None = None
     engine: str = "scipy"
+    #: For a method that holds several optical systems, the index of this one.
+    system: int = 0
 
     @property
     def angle(self) -> float:
@@ -53,10 +55,9 @@ class Spec:
     def result_grid(self) -> Grid:
         return self.method.result_grid(self)
 
-    def at(self, alpha: float) -> "Spec":
-        return (
-            self if alpha == self.alpha else Spec(self.method, alpha, self.grid, self.dtype, self.out_grid, self.engine)
-        )
+    def at(self, member: float) -> "Spec":
+        """One member of a sweep, which is an angle or the index of a system."""
+        return self.method.select(self, member)
 
     def backwards(self) -> "Spec":
         """The transform at −α from the output grid onto the input's."""
@@ -120,9 +121,13 @@ class Method(ABC):
         """Whether its inverse restores any input. Otherwise it is the transform at −α."""
         return True
 
-    def name_of(self, angle: float) -> str:
+    def select(self, spec: Spec, member: float) -> Spec:
+        """The spec for one member of a sweep."""
+        return spec if member == spec.alpha else Spec(self, member, spec.grid, spec.dtype, spec.out_grid, spec.engine)
+
+    def name_of(self, spec: Spec) -> str:
         """How a message names one member of a sweep."""
-        return f"at alpha = {angle:.4g} rad"
+        return f"at alpha = {spec.alpha:.4g} rad"
 
     def without_margins(self) -> "Method":
         """The same method, without the extra points that `full=True` adds around the output grid."""

@@ -175,7 +175,7 @@ class BlockTransform:
         def name(pair: int) -> str:
             index = np.unravel_index(pair, stack)
             angle = estimator.angles[pair] * (-1 if self.inverse else 1)
-            return f"{self.name_of(list(map(int, index)), origin)} {self.spec.method.name_of(angle)}".strip()
+            return f"{self.name_of(list(map(int, index)), origin)} {self.spec.method.name_of(self.spec.at(float(angle)))}".strip()
 
         report = self.monitor.report(self.spec.backwards() if self.inverse else self.spec, estimator, name, results)
         return replace(report, worst=report.worst and replace(report.worst, origin=tuple(origin)))

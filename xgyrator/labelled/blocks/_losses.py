@@ -62,7 +62,7 @@ class LossMonitor(ErrorMonitor):
     ) -> Report:
         method, report = spec.method, Report()
         assert isinstance(method, Canonical)
-        rays = method.systems[int(spec.alpha)]
+        rays = method.systems[spec.system]
         if rays.spaces is None:
             report = Report(frozenset([TOO_STEEP] * is_too_steep(marginals, rays)))
         elif not (method.is_exact or method.is_adaptive):
@@ -114,12 +114,12 @@ class LossMonitor(ErrorMonitor):
         """In free space, how much the result within the frame's window would change if its bright border went on."""
         method, out = spec.method, spec.result_grid
         assert isinstance(method, Canonical)
-        rays = method.systems[int(spec.alpha)]
+        rays = method.systems[spec.system]
         is_within = all(
             abs(u.middle - x.middle) + (u.size - 1) * u.step / 2 <= x.length / 2
             for x, u in zip(spec.grid, out, strict=True)
         )
-        is_open = not isinstance(method, Bench) or all(screen.blocks for screen in method.rows[int(spec.alpha)].screens)
+        is_open = not isinstance(method, Bench) or all(screen.blocks for screen in method.rows[spec.system].screens)
         if not (rays.spaces and is_within and is_open):
             return 0.0
         edges = [np.mean(np.abs(edge) ** 2.0) for edge in (frame[0], frame[-1], frame[:, 0], frame[:, -1])]
@@ -128,7 +128,7 @@ class LossMonitor(ErrorMonitor):
             return 0.0
         dark, endless = (
             _extent.transformed(
-                frame, replace(spec, method=Canonical((rays,), method.is_exact, outside), alpha=0.0), workers
+                frame, replace(spec, method=Canonical((rays,), method.is_exact, outside), system=0), workers
             )
             for outside in ("dark", "periodic")
         )
