@@ -16,9 +16,11 @@ ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 #: Names may be added here, and never removed.
 PUBLIC = {
-    xg: "AliasingWarning GyratorError GyratorWarning Plan SamplingReport arrays beam check_sampling encryption frft "
-    "grid gyrator igyrator inverse_store map_store modes open_field optics plan propagate propagate_store "
-    "quaternion resample sampling save_field transform_store watermark",
+    xg: (
+        "AliasingWarning GyratorError GyratorWarning Plan SamplingReport ToleranceError arrays beam check_sampling "
+        "encryption frft grid gyrator igyrator inverse_store map_store modes open_field optics plan propagate "
+        "propagate_store quaternion resample sampling save_field transform_store watermark"
+    ),
     xg.optics: "Cylinder Iris Lens Mask Matrix Rotation Slit Space Spiral System three_lens_gyrator",
     xg.arrays: "frft gyrator propagate",
     xg.beam: "caustic demodulate measure prepare retrieve",

@@ -9,7 +9,7 @@ from importlib.metadata import version as _version
 from xgyrator import accessor as _accessor  # noqa: F401
 from xgyrator import arrays, beam, encryption, modes, optics, quaternion, sampling, watermark
 from xgyrator.arrays._plan import Plan, plan
-from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning
+from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning, ToleranceError
 from xgyrator.io._save import save_field
 from xgyrator.io._source import open_field
 from xgyrator.jobs._stores import inverse_store, map_store, propagate_store, transform_store
@@ -29,6 +29,7 @@ __all__ = [
     "GyratorWarning",
     "Plan",
     "SamplingReport",
+    "ToleranceError",
     "arrays",
     "beam",
     "check_sampling",

@@ -8,9 +8,11 @@ from typing import Any
 
 #: These delimit the two spellings. Unicode reserves them for a program's own use, so no other text holds them.
 _OPEN, _OR, _CLOSE = "\ufdd0", "\ufdd1", "\ufdd2"
-_FLAGGED = """alpha antialias axes carrier center channel components dark dims dtype engine full ghosts imag intensity
-memory method model nan_policy origin out_grid outside overwrite phase pixel_size radius real recenter region route
-scale scheduler strength system tolerance variable wavelength z"""
+_FLAGGED = (
+    "alpha antialias axes carrier center channel components dark dims dtype engine full ghosts imag intensity "
+    "keep\nmemory method model nan_policy origin out_grid outside overwrite phase pixel_size radius real recenter "
+    "region route\nscale scheduler strength strict system tolerance variable wavelength z"
+)
 #: The flag for each keyword that has one.
 FLAGS = {name: f"--{name.replace('_', '-')}" for name in _FLAGGED.split()} | {
     "coords": "--coord",

@@ -3,18 +3,19 @@
 import contextlib
 import contextvars
 import copy
+import math
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
-from typing import Self
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any, Self
 
 from xgyrator._wording import worded
 
-__all__ = ["AliasingWarning", "GyratorError", "GyratorWarning"]
+__all__ = ["AliasingWarning", "GyratorError", "GyratorWarning", "ToleranceError"]
 
-_WITHIN = ("xgyrator", "dask", "xarray", "contextlib")
+_WITHIN = ("xgyrator", "dask", "xarray", "numpy", "contextlib")
 #: If set, the list that takes the warnings of this thread in place of Python's own machinery.
-_caught: contextvars.ContextVar[list[Warning] | None] = contextvars.ContextVar("caught", default=None)
+_caught: contextvars.ContextVar[list["GyratorWarning"] | None] = contextvars.ContextVar("caught", default=None)
 
 
 class _Worded(Exception):
@@ -40,30 +41,72 @@ class GyratorWarning(_Worded, UserWarning):
     """A result that is less accurate than it looks."""
 
 
-class AliasingWarning(GyratorWarning):
-    """The estimated error of a transform is above the tolerance, or a grid cannot hold a mode."""
+class _Estimated(_Worded):
+    """It has the figures of its message as attributes."""
+
+    def __init__(
+        self,
+        *args: object,
+        error: float = math.nan,
+        tolerance: float = math.nan,
+        frame: Mapping[Hashable, int] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(*args)
+        self.error = error
+        self.tolerance = tolerance
+        self.frame = dict(frame or {})
+        self.options = None if options is None else dict(options)
+        #: The finding that it words, if there is one.
+        self._finding: Any = None
+
+
+class AliasingWarning(_Estimated, GyratorWarning):
+    """The estimated error of a transform is above the tolerance, or a grid cannot hold a mode.
+
+    Attributes
+    ----------
+    error
+        The estimated NRMSE of the frame, or NaN if it is unknown. For light that a grid misses, its share of the power.
+    tolerance
+        The limit that applied.
+    frame
+        The frame's index along each dim of the result's stack, as `isel` takes it.
+    options
+        The remedy, as keywords to lay over those of the call. None if no keyword is a remedy.
+    """
+
+
+class ToleranceError(_Estimated, GyratorError):
+    """What `strict=True` raises in place of an `AliasingWarning`. It has the same four attributes."""
 
 
 @contextlib.contextmanager
-def _catching() -> Iterator[list[Warning]]:
+def _catching() -> Iterator[list[GyratorWarning]]:
     """Collect this package's warnings in this thread. `warnings.catch_warnings` is not safe with threads."""
-    token = _caught.set(caught := list[Warning]())
+    token = _caught.set(caught := list[GyratorWarning]())
     try:
         yield caught
     finally:
         _caught.reset(token)
 
 
-def _warn(warning: Warning | str) -> None:
+def _warn(warning: GyratorWarning | str) -> None:
     """Issue a warning that points at the first caller outside this package, and outside dask and xarray."""
     warning = GyratorWarning(warning) if isinstance(warning, str) else warning
     if (caught := _caught.get()) is not None:
         caught.append(warning)
         return
+    _, level = _caller()
+    warnings.warn(warning, stacklevel=level - 1)
+
+
+def _caller() -> tuple[str, int]:
+    """The module of the user's code that has called the library, and its stack level as seen from here."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _WITHIN:
         frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)
+    return frame.f_globals.get("__name__", ""), level
 
 
 def _require_choice(name: str, value: object, choices: Iterable[str]) -> None:

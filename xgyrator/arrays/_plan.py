@@ -13,7 +13,9 @@ from typing_extensions import TypeAliasType
 from xgyrator import _units
 from xgyrator._system import count_workers
 from xgyrator._units import Angle
-from xgyrator.errors import GyratorError, _require_choice, _warn
+from xgyrator.diagnosis._judge import of_method
+from xgyrator.diagnosis._wording import warn_of
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels import _devices
 from xgyrator.kernels._grid import Axis, Grid, natural_step
 from xgyrator.kernels._stacks import allocate, as_stacks
@@ -255,8 +257,7 @@ def plan(
     _require_choice("engine", engine, _choice.ENGINES)
     count_workers(workers)
     prepared = _plan_for(_table.for_angles(spec, np.array(spec.alpha)), workers, engine)
-    if warning := spec.method.warning(spec):
-        _warn(warning)
+    warn_of(of_method(spec, np.array(spec.alpha)))
     return prepared
 
 

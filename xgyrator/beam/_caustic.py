@@ -12,12 +12,11 @@ from xgyrator._units import Length
 from xgyrator._wording import command
 from xgyrator.beam import _hyperbola, _planes
 from xgyrator.beam._measure import measure
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.labelled import _fields
+from xgyrator.labelled._frames import apply_watched
 from xgyrator.labelled._operation import valid_attrs
 from xgyrator.labelled._types import Dims, Field
-from xgyrator.labelled.blocks._collector import WarningCollector
-from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.record import _stamps
 from xgyrator.optics._measures import wavelength_of
 
@@ -96,23 +95,20 @@ def caustic(frames: Field, wavelength: Length, *, dims: Dims | None = None) -> x
     per_pixel_unit = _units.factor(unit, "m") or 1
     inputs = [found["diameter_x"], found["diameter_y"], found["azimuth"]]
 
-    with WarningCollector() as collector:
-        if is_lazy := field.chunks is not None:
-            collector.expect_tasks()
-            inputs = [one.chunk({dim: -1}) for one in inputs]
-        fitter = _Fitter(z.astype(float), wavelength_of(wavelength), per_z, per_pixel_unit, collector, is_lazy)
-        table, azimuth, along_x, along_y, used = xr.apply_ufunc(
-            fitter,
-            *inputs,
-            _planes.diameter_errors(field, found["azimuth"].dims, dim),
-            input_core_dims=[[dim]] * 4,
-            output_core_dims=[["figure"], [], [dim], [dim], [dim]],
-            vectorize=True,
-            dask="parallelized",
-            output_dtypes=[float, float, float, float, bool],
-            dask_gufunc_kwargs={"output_sizes": {"figure": len(_FIGURES)}},
-            keep_attrs=True,
-        )
+    if field.chunks is not None:
+        inputs = [one.chunk({dim: -1}) for one in inputs]
+    fitter = _Fitter(z.astype(float), wavelength_of(wavelength), per_z, per_pixel_unit)
+    table, azimuth, along_x, along_y, used = apply_watched(
+        fitter,
+        *inputs,
+        _planes.diameter_errors(field, found["azimuth"].dims, dim),
+        input_core_dims=[[dim]] * 4,
+        output_core_dims=[["figure"], [], [dim], [dim], [dim]],
+        vectorize=True,
+        output_dtypes=[float, float, float, float, bool],
+        dask_gufunc_kwargs={"output_sizes": {"figure": len(_FIGURES)}},
+        keep_attrs=True,
+    )
     result = xr.Dataset({name: table.isel(figure=_FIGURES.index(name)) for name in sorted(_FIGURES, key=_place)})
     result = result.assign(azimuth=azimuth, diameter_x=along_x, diameter_y=along_y, used=used)
     units = {"m2": "1", "waist_z": z_unit, "rayleigh": z_unit, "divergence": "rad", "azimuth": "rad", "used": "1"}
@@ -137,8 +133,6 @@ class _Fitter:
     wavelength: float
     along: float
     across: float
-    collector: WarningCollector
-    is_lazy: bool
 
     #: What dask calls the tasks.
     __name__ = "caustic"
@@ -148,9 +142,8 @@ class _Fitter:
         axes = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]]).transpose(2, 0, 1)
         covariances = axes * (np.stack([first, second], axis=-1)[:, None] / 4) ** 2 @ axes.swapaxes(1, 2)
         used = (first > 0) & (second > 0) & np.isfinite(errors)
-        add = self.collector.add_from_task if self.is_lazy else self.collector.add
         if np.unique(self.z[used]).size < 3:
-            add(Report(frozenset(["Fewer than three planes hold a beam, so the figures are NaN."])))
+            _warn("Fewer than three planes hold a beam, so the figures are NaN.")
             return np.full(len(_FIGURES), np.nan), math.nan, first, second, np.zeros_like(used)
 
         # A z that runs from −1 to 1 keeps the fit well conditioned, wherever the scan's zero lies.
@@ -163,7 +156,8 @@ class _Fitter:
         figures = np.array([fit.figures(self.wavelength / (slope * self.across)) for fit in fits])
         figures *= [1, 1, half, slope, half]
         figures[:, 0, 2] += middle
-        add(Report(frozenset(self._warnings(figures, self.z[used], twist))))
+        for message in self._warnings(figures, self.z[used], twist):
+            _warn(message)
         return figures.ravel(), azimuth, *diameters, used
 
     def _warnings(self, figures: np.ndarray, z: np.ndarray, twist: float) -> Iterator[str]:

@@ -11,16 +11,14 @@ import xarray as xr
 from xgyrator import _units
 from xgyrator._wording import as_given, keyword
 from xgyrator.beam import _intensity, _sideband
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
-from xgyrator.labelled._frames import require_finite
+from xgyrator.labelled._frames import apply_watched, require_finite
 from xgyrator.labelled._operation import valid_attrs
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._types import Dims, Field
-from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._lazy import whole_frames
-from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.record import _stamps
 
 #: The orders overlap if more than this share of the field's power lies at the filter's rim.
@@ -109,27 +107,21 @@ def demodulate(
     if size is not None and size <= 0:
         raise GyratorError(f"radius must be a number above zero, not {radius!r}.")
     ordered = field.transpose(..., *core)
-    if is_lazy := ordered.chunks is not None:
+    if ordered.chunks is not None:
         ordered = ordered.copy(deep=False, data=whole_frames(ordered.data, math.prod(ordered.shape[-2:]), complex))
 
-    with WarningCollector() as collector:
-        if is_lazy:
-            collector.expect_tasks()
-        run = _Demodulator(
-            np.sign(steps), lengths[1] / lengths, given, size, None, ordered.ndim == 2, collector, is_lazy
-        )
-        if reference is not None:
-            run = run.with_reference(_like(reference, ordered, core))
-        values, figures = xr.apply_ufunc(
-            run,
-            ordered.variable,
-            input_core_dims=[core],
-            output_core_dims=[core, ["figure"]],
-            vectorize=True,
-            dask="parallelized",
-            output_dtypes=[precision, float],
-            dask_gufunc_kwargs={"output_sizes": {"figure": 3}},
-        )
+    run = _Demodulator(np.sign(steps), lengths[1] / lengths, given, size, None, ordered.ndim == 2)
+    if reference is not None:
+        run = run.with_reference(_like(reference, ordered, core))
+    values, figures = apply_watched(
+        run,
+        ordered.variable,
+        input_core_dims=[core],
+        output_core_dims=[core, ["figure"]],
+        vectorize=True,
+        output_dtypes=[precision, float],
+        dask_gufunc_kwargs={"output_sizes": {"figure": 3}},
+    )
     result = field.copy(deep=False, data=values.transpose(*field.dims).data).drop_encoding()
     result.attrs = _stamps.without_record(valid_attrs(field.attrs, grid_changed=False))
     result.attrs.pop("units", None)
@@ -174,8 +166,6 @@ class _Demodulator:
     radius: float | None
     reference: np.ndarray | None
     is_single: bool
-    collector: WarningCollector
-    is_lazy: bool
 
     #: What dask calls the tasks.
     __name__ = "demodulate"
@@ -193,16 +183,13 @@ class _Demodulator:
         return replace(self, carrier=order.carrier, reference=reference)
 
     def __call__(self, frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        frame, add = (
-            require_finite(frame.astype(float), "hologram"),
-            self.collector.add_from_task if self.is_lazy else self.collector.add,
-        )
+        frame = require_finite(frame.astype(float), "hologram")
         if (order := self._order(frame)) is None:
             if self.is_single:
                 raise GyratorError(
                     f"{_NO_FRINGES}, so this is no off-axis hologram. If it is, pass {keyword('carrier')}."
                 )
-            add(Report(frozenset([f"{_NO_FRINGES} in some frames, so they are NaN."])))
+            _warn(f"{_NO_FRINGES} in some frames, so they are NaN.")
             return np.full(frame.shape, complex(np.nan, np.nan)), np.full(3, np.nan)
         if order.rim > _OVERLAP:
             text = (
@@ -210,7 +197,7 @@ class _Demodulator:
                 "by several per cent or more. Tilt the reference wave further, magnify more, or pass another "
                 f"{keyword('radius')}."
             )
-            add(Report(frozenset([text])))
+            _warn(text)
         field = _sideband.field_of(frame, order, self.aspect)
         if self.reference is not None:
             field /= _sideband.field_of(self.reference, order, self.aspect)

@@ -16,8 +16,6 @@ from xgyrator.labelled import _fields
 from xgyrator.labelled._frames import map_frames, require_finite
 from xgyrator.labelled._types import Dims, Field
 from xgyrator.labelled.blocks._blocks import Orientation
-from xgyrator.labelled.blocks._collector import WarningCollector
-from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.optics._measures import wavelength_of
 
@@ -113,16 +111,13 @@ def measure(
             messages = set().union(*(part[3] for part in parts))
             if _intensity.is_cut_off((own if intensity else np.abs(own) ** 2.0).sum(axis=0)):
                 messages.add(_intensity.CUT_OFF)
-            add_report(Report(frozenset(messages)))
+            for message in sorted(messages):
+                _warn(message)
         return found
 
-    with WarningCollector() as collector:
-        add_report = collector.add_from_task if array.chunks else collector.add
-        if array.chunks:
-            collector.expect_tasks()
-        table = map_frames(
-            figures, array, [*filter(None, [incoherent]), *geometry.dims], {"figure": len(_NAMES) + 16}, float
-        )
+    table = map_frames(
+        figures, array, [*filter(None, [incoherent]), *geometry.dims], {"figure": len(_NAMES) + 16}, float
+    )
     wanted = [
         *_OF_INTENSITY,
         *_OF_FIELD * (not intensity),

@@ -14,7 +14,6 @@ from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled._types import Dims, Field
-from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.record import _stamps
 
 Ghosts = Literal["auto", "remove", "keep"]
@@ -108,12 +107,11 @@ def prepare(
     order = [*(dim for dim in field.dims if dim not in (*core, "channel")), *["channel"] * has_colours, *core]
     frames, darks = field.variable.transpose(*order).data, None if darks is None else darks.transpose(*order).data
 
-    with WarningCollector() as collector:
-        cleaner = Cleaner(ghosts, recenter, has_colours, channel == "brightest", collector)
-        if field.chunks is None:
-            values, figures, low = cleaner.cropped(np.asarray(frames), None if darks is None else np.asarray(darks))
-        else:
-            (values, figures), low = cleaner.lazily(frames, darks), -(np.array(frames.shape[-2:]) // 2) * recenter
+    cleaner = Cleaner(ghosts, recenter, has_colours, channel == "brightest")
+    if field.chunks is None:
+        values, figures, low = cleaner.cropped(np.asarray(frames), None if darks is None else np.asarray(darks))
+    else:
+        (values, figures), low = cleaner.lazily(frames, darks), -(np.array(frames.shape[-2:]) // 2) * recenter
     if values.ndim < len(order):
         order.remove("channel")
         field = field.isel(channel=0, drop=True)

@@ -14,16 +14,17 @@ from xgyrator import _units
 from xgyrator._progress import Progress
 from xgyrator._units import Length
 from xgyrator.beam import _checks, _intensity, _mixture, _planes, _solver
-from xgyrator.errors import GyratorError
+from xgyrator.diagnosis._finding import Finding
+from xgyrator.diagnosis._optics import is_too_steep
+from xgyrator.diagnosis._wording import draft
+from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.light._extent import Marginals
 from xgyrator.kernels.methods._rays import Rays
 from xgyrator.labelled import _fields
+from xgyrator.labelled._frames import apply_watched
 from xgyrator.labelled._types import Center, Dims, Field, Scale
 from xgyrator.labelled.blocks._blocks import Orientation
-from xgyrator.labelled.blocks._collector import WarningCollector
-from xgyrator.labelled.blocks._losses import TOO_STEEP, is_too_steep
-from xgyrator.labelled.blocks._report import Report
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._rows import row_of
 from xgyrator.labelled.coordinates._systems import Optics, Sweep
@@ -145,30 +146,24 @@ def retrieve(
     ordered = (field if dim in field.dims else field.expand_dims(dim)).transpose(..., dim, *core)
     grid, stack = geometry.grid(), ordered.dims[:-3]
 
-    with WarningCollector() as collector:
-        side, count = Orientation.of(grid, rulers), None if is_auto else int(components)
-        fitter = _Fitter(grid, side, matrices, rays, count, int(seed), kind, collector)
-        is_lazy = ordered.chunks is not None and bool(stack)
-        if is_lazy:
-            collector.expect_tasks()
-        ordered = (
-            ordered.chunk(dict.fromkeys(stack, 1) | dict.fromkeys(ordered.dims[-3:], -1))
-            if is_lazy
-            else ordered.compute()
+    side, count = Orientation.of(grid, rulers), None if is_auto else int(components)
+    fitter = _Fitter(grid, side, matrices, rays, count, int(seed), kind)
+    is_lazy = ordered.chunks is not None and bool(stack)
+    ordered = (
+        ordered.chunk(dict.fromkeys(stack, 1) | dict.fromkeys(ordered.dims[-3:], -1)) if is_lazy else ordered.compute()
+    )
+    total = _solver.STAGES * math.prod(ordered.shape[:-3])
+    with Progress(False if is_lazy else progress).counting("retrieving", total, unit="steps") as tick:
+        found, model, residual = apply_watched(
+            fitter if is_lazy else functools.partial(fitter, tick=tick),
+            ordered.drop_attrs(deep=False),
+            _planes.diameter_errors(ordered, ordered.dims[:-2], dim),
+            input_core_dims=[[dim, *core], [dim]],
+            output_core_dims=[[_COMPONENT, *core], [dim, *core], [dim]],
+            output_dtypes=[complex, float, float],
+            dask_gufunc_kwargs={"output_sizes": {_COMPONENT: count or _mixture.MOST}},
+            keep_attrs=True,
         )
-        total = _solver.STAGES * math.prod(ordered.shape[:-3])
-        with Progress(False if is_lazy else progress).counting("retrieving", total, unit="steps") as tick:
-            found, model, residual = xr.apply_ufunc(
-                fitter if is_lazy else functools.partial(fitter, tick=tick),
-                ordered.drop_attrs(deep=False),
-                _planes.diameter_errors(ordered, ordered.dims[:-2], dim),
-                input_core_dims=[[dim, *core], [dim]],
-                output_core_dims=[[_COMPONENT, *core], [dim, *core], [dim]],
-                dask="parallelized",
-                output_dtypes=[complex, float, float],
-                dask_gufunc_kwargs={"output_sizes": {_COMPONENT: count or _mixture.MOST}},
-                keep_attrs=True,
-            )
     variables = {"model": model, "measured": ordered.drop_attrs(deep=False), "residual": residual}
     if count == 1:
         found = found.isel({_COMPONENT: 0})
@@ -196,7 +191,6 @@ class _Fitter:
     components: int | None
     seed: int
     kind: str
-    collector: WarningCollector
 
     #: What dask calls the tasks.
     __name__ = "retrieve"
@@ -221,6 +215,7 @@ class _Fitter:
             messages = set(_checks.warnings_of(found, frames, self.grid, self.matrices, self.kind, errors[index]))
             marginals = Marginals(found.fields[0], self.grid)
             if not marginals.is_dark and any(is_too_steep(marginals, one) for one in self.rays):
-                messages.add(TOO_STEEP)
-            (self.collector.add if tick else self.collector.add_from_task)(Report(frozenset(messages)))
+                messages.add(draft(Finding("steep")))
+            for message in sorted(messages):
+                _warn(message)
         return self.side.ascending(fields), self.side.ascending(models), residuals

@@ -11,10 +11,9 @@ import scipy
 from xgyrator._wording import either, keyword
 from xgyrator.beam import _intensity, _pixels
 from xgyrator.beam._cleaning import Cleaned, cleaned
-from xgyrator.errors import GyratorError
-from xgyrator.labelled.blocks._collector import WarningCollector
+from xgyrator.errors import GyratorError, _warn
+from xgyrator.labelled.blocks._collector import Watched
 from xgyrator.labelled.blocks._lazy import whole_frames
-from xgyrator.labelled.blocks._report import Report
 
 #: Dark pixels that are kept around the beam.
 _MARGIN = 4
@@ -30,7 +29,6 @@ class Cleaner:
     recenter: bool
     has_colours: bool
     picks_brightest: bool
-    collector: WarningCollector
 
     #: What dask calls the tasks.
     __name__ = "prepare"
@@ -55,7 +53,7 @@ class Cleaner:
         stack, beams = frames.shape[: -2 - picks], [one for one in found if one]
         if not stack and not beams:
             raise GyratorError("The frame is empty: no beam stands out from its noise. Expose for longer.")
-        self.collector.add(self._report(found, stack))
+        self._warn(found, stack)
 
         low = np.min([one.corner for one in beams] or [np.zeros(2, int)], axis=0) - _MARGIN
         high = (
@@ -71,13 +69,14 @@ class Cleaner:
         """The intensities on the whole sensor, and each frame's figures."""
         import dask.array as da
 
-        self.collector.expect_tasks()
         core = 2 + self.has_colours
         arrays = [whole_frames(frames, math.prod(frames.shape[-core:]), float, core)]
         arrays += [] if darks is None else [da.asarray(darks).rechunk(arrays[0].chunks)]
         given, kept = "c," * self.has_colours, "c" * (self.has_colours and not self.picks_brightest)
         signature = f"{','.join([f'({given}y,x)'] * len(arrays))}->({kept},y,x),({kept},f)".replace("(,", "(")
-        return da.apply_gufunc(self, signature, *arrays, meta=(np.empty(0), np.empty(0)), output_sizes={"f": 2})
+        return da.apply_gufunc(
+            Watched(self, is_lazy=True), signature, *arrays, meta=(np.empty(0), np.empty(0)), output_sizes={"f": 2}
+        )
 
     def __call__(self, frames: np.ndarray, darks: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         picks, shape = self.has_colours and self.picks_brightest, np.array(frames.shape[-2:])
@@ -87,12 +86,10 @@ class Cleaner:
         found = [one and one._replace(is_cut_off=one.is_cut_off or _overhangs(one, low, shape)) for one in found]
         colours = frames.shape[-3] if self.has_colours and not picks else 1
         lit = np.array([one is not None for one in found]).reshape(-1, colours).any(axis=1).repeat(colours)
-        self.collector.add_from_task(
-            self._report([one for one, some in zip(found, lit, strict=True) if one or not some])
-        )
+        self._warn([one for one, some in zip(found, lit, strict=True) if one or not some])
         return _placed(found, frames.shape[: -2 - picks], low, shape)
 
-    def _report(self, found: list[Cleaned | None], stack: tuple[int, ...] | None = None) -> Report:
+    def _warn(self, found: list[Cleaned | None], stack: tuple[int, ...] | None = None) -> None:
         """Without `stack` the words are the same for every block, so that a lazy stack gives each warning once."""
 
         def frames(which: np.ndarray, figures: np.ndarray | None = None) -> str:
@@ -118,7 +115,10 @@ class Cleaner:
                 f"{_where_to_read('diameter_error')} their relative standard errors. Expose for longer, shield the "
                 f"stray light, or pass a frame without the beam as {keyword('dark')}."
             )
-        return Report(frozenset([*messages, *[_intensity.CUT_OFF] * any(one and one.is_cut_off for one in found)]))
+        if any(one and one.is_cut_off for one in found):
+            messages.append(_intensity.CUT_OFF)
+        for message in messages:
+            _warn(message)
 
 
 def _where_to_read(figure: str) -> str:

@@ -6,10 +6,11 @@ import click
 import numpy as np
 
 from xgyrator import encryption
-from xgyrator.cli import _options, _tables
+from xgyrator.cli import _options, _output, _tables
 from xgyrator.encryption import _files as encryption_files
 from xgyrator.encryption import _key as encryption_key
 from xgyrator.io._pictures import open_picture
+from xgyrator.io.stores._secrets import redacted
 from xgyrator.watermark import _files as watermark_files
 from xgyrator.watermark import _marks
 
@@ -43,6 +44,7 @@ def embed(**options: Any) -> None:
       xgyrator watermark embed photo.png marked.png --mark logo.png --alpha 40deg --key mark.key
     """
     psnr = watermark_files.embed(opening=_options.take_opening(options), **options)
+    _output.add(target=redacted(options["target"]), psnr=float(psnr))
     click.echo(f"Wrote {options['target']} (PSNR {psnr:.1f} dB) and the key {options['key']}")
 
 
@@ -59,7 +61,9 @@ def extract(**options: Any) -> None:
     Example:
       xgyrator watermark extract marked.png found.png --key mark.key
     """
-    click.echo(f"Wrote {' and '.join(watermark_files.extract(opening=_options.take_opening(options), **options))}")
+    written = watermark_files.extract(opening=_options.take_opening(options), **options)
+    _output.add(marks=list(written))
+    click.echo(f"Wrote {' and '.join(written)}")
 
 
 @watermark.command()
@@ -77,6 +81,7 @@ def detect(**options: Any) -> None:
       xgyrator watermark detect marked.png logo.png other.png --key mark.key
     """
     responses = watermark_files.detect(opening=_options.take_opening(options), **options)
+    _output.add(responses=dict(zip(options["candidates"], map(float, responses), strict=True)))
     for response, candidate in sorted(zip(responses, options["candidates"], strict=True), reverse=True):
         click.echo(f"{response:+.3f}  {candidate}")
 
@@ -107,6 +112,7 @@ def encrypt(**options: Any) -> None:
     if new_key and "alpha" not in new_key:
         raise click.UsageError(f"--{next(iter(new_key))} describes a new key, which needs --alpha too.")
     encryption_files.encrypt(opening=_options.take_opening(options), new_key=new_key or None, **options)
+    _output.add(target=redacted(options["target"]))
     click.echo(f"Wrote {options['target']}" + f" and the key {options['key']}" * bool(new_key))
 
 
@@ -126,15 +132,15 @@ def decrypt(**options: Any) -> None:
       xgyrator decrypt cipher.nc photo-again.png --key secret.key
     """
     encryption_files.decrypt(**options)
+    _output.add(target=redacted(options["target"]))
     click.echo(f"Wrote {options['target']}")
 
 
 @click.command()
 @click.argument("image")
 @click.argument("other", required=False)
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 @_options.opening
-def statistics(image: str, other: str | None, as_json: bool, **options: Any) -> None:
+def statistics(image: str, other: str | None, **options: Any) -> None:
     """Print a picture's entropy and the correlation of its neighbouring pixels.
 
     With a second picture, it adds their PSNR, NPCR and UACI. Of a complex cipher, the modulus counts.
@@ -147,8 +153,8 @@ def statistics(image: str, other: str | None, as_json: bool, **options: Any) -> 
     opening = _options.take_opening(options)
     pictures = [open_picture(path, **opening) for path in (image, other) if path is not None]
     found = encryption.statistics(*pictures, dims=options["dims"]).compute()
-    if as_json:
-        _tables.print_json(found)
+    if _output.current().is_json:
+        _tables.add_figures(found)
         return
     for index in np.ndindex(found["entropy"].shape):
         one = found.isel(dict(zip(found["entropy"].dims, index, strict=True)))

@@ -11,7 +11,7 @@ import xarray as xr
 from xgyrator import beam
 from xgyrator._units import parse_lengths
 from xgyrator.beam._prepare import FIGURES
-from xgyrator.cli import _options, _scans, _tables
+from xgyrator.cli import _options, _output, _scans, _tables
 from xgyrator.errors import GyratorError
 from xgyrator.io._outputs import check_targets
 from xgyrator.io._save import save_field
@@ -48,7 +48,6 @@ _z = click.option(
     callback=_or_names(parse_lengths),
     help="Each frame's distance: 247,251,259mm or 0:50:10mm. Or names, or names:mm if they state no unit.",
 )
-_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 
 
 @click.command()
@@ -112,6 +111,11 @@ def retrieve(source: str, target: str, picture: Path | None, overwrite: bool, qu
     first = fit.isel({dim: 0 for dim in fit["field"].dims[:-2] if dim in fit.residual.dims})
     if picture:
         _figures.save_plot(first, picture, PlotOptions(crop=True))
+    if _output.current().is_json:
+        _output.add(target=str(place), picture=picture and str(picture))
+        _tables.add_figures(fit[[name for name in ("residual", "share") if name in fit]])
+        _tables.add_figures(_measured(fit["field"], False, options).drop_vars("power"))
+        return
     if quiet:
         return
     click.echo("residual of each frame")
@@ -128,9 +132,8 @@ def retrieve(source: str, target: str, picture: Path | None, overwrite: bool, qu
 @click.argument("source")
 @_options.wavelength(help="Adds the waists and where they lie.")
 @_preparing
-@_json
 @_options.opening
-def measure(source: str, as_json: bool, **options: Any) -> None:
+def measure(source: str, **options: Any) -> None:
     """Print a beam's size, M², orbital angular momentum and matched scale.
 
     With --intensity, SOURCE holds camera frames. Their background and stray light are removed first, and they tell
@@ -148,7 +151,9 @@ def measure(source: str, as_json: bool, **options: Any) -> None:
     elif options["dark"]:
         raise click.UsageError("--dark is for camera frames. Add --intensity.")
     figures = _measured(field, is_intensity, options).drop_vars(["power"] * is_intensity)
-    (_tables.print_json if as_json else _tables.print_figures)(figures.reset_coords(list(FIGURES) * is_intensity))
+    (_tables.add_figures if _output.current().is_json else _tables.print_figures)(
+        figures.reset_coords(list(FIGURES) * is_intensity)
+    )
 
 
 @click.command()
@@ -157,8 +162,8 @@ def measure(source: str, as_json: bool, **options: Any) -> None:
 @_options.wavelength(required=True)
 @_preparing
 @click.option("--picture", type=click.Path(path_type=Path), help="A .png, .pdf or .svg. By default, caustic.png.")
-@_options.together(_json, _options.opening, _options.overwrite)
-def caustic(source: str, picture: Path | None, as_json: bool, overwrite: bool, **options: Any) -> None:
+@_options.together(_options.opening, _options.overwrite)
+def caustic(source: str, picture: Path | None, overwrite: bool, **options: Any) -> None:
     """Fit M² and the waists to camera frames along z, as in ISO 11146.
 
     SOURCE holds raw frames. The command prints each plane's diameters and the figures with their standard errors, and
@@ -178,11 +183,12 @@ def caustic(source: str, picture: Path | None, as_json: bool, overwrite: bool, *
     fit = beam.caustic(frames, options["wavelength"], dims=options["dims"])
     if picture:
         _figures.save_plot(fit.isel(dict.fromkeys(fit["azimuth"].dims, 0)), picture, PlotOptions())
-    if as_json:
-        _tables.print_json(fit, "z")
-    else:
-        _tables.print_caustic(fit)
-    click.echo(f"Wrote {picture}" if picture else "The picture needs the plot extra.", err=as_json)
+    if _output.current().is_json:
+        _tables.add_figures(fit, "z")
+        _output.add(picture=picture and str(picture))
+        return
+    _tables.print_caustic(fit)
+    click.echo(f"Wrote {picture}" if picture else "The picture needs the plot extra.")
 
 
 def _check_picture(picture: Path | None, source: str, overwrite: bool) -> None:

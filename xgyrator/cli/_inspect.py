@@ -1,6 +1,5 @@
 """The commands that look at a file: info and plot."""
 
-import json
 import math
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._system import memory_room
-from xgyrator.cli import _options
+from xgyrator.cli import _options, _output
 from xgyrator.errors import GyratorError
 from xgyrator.io._info import info as describe
 from xgyrator.io._opening import Opening
@@ -26,9 +25,8 @@ from xgyrator.plotting import _figures, _panel
 
 @click.command()
 @click.argument("source")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 @_options.opening
-def info(source: str, as_json: bool, **options: Any) -> None:
+def info(source: str, **options: Any) -> None:
     """Describe a file, or say how far a job is.
 
     \b
@@ -37,8 +35,8 @@ def info(source: str, as_json: bool, **options: Any) -> None:
       xgyrator info out.zarr --json
     """
     found = describe(source, Opening(**_options.take_opening(options)), **options)
-    if as_json:
-        click.echo(json.dumps(found, indent=2))
+    _output.add(**found)
+    if _output.current().is_json:
         return
     for name, text in _rows(found).items():
         click.echo(f"{name:<14} {text}".replace("\n", "\n" + " " * 15))
@@ -58,6 +56,7 @@ def verify(store: str, memory: str | None, storage_options: dict[str, Any] | Non
     """
     place = Place.of(store, storage_options)
     count = _finished.verify(place, memory_room(parse_bytes(memory)))
+    _output.add(chunks=count)
     click.echo(f"{place} is whole: all {count} chunks and the coordinates are intact.")
 
 
@@ -135,6 +134,7 @@ def plot(source: str, image: Path, kind: str, select: dict | None, origin: str |
     _figures.save_plot(
         field, image, _panel.PlotOptions(kind, options["dims"], origin, options["crop"], options["cmap"])
     )
+    _output.add(picture=str(image))
     click.echo(f"Wrote {image}")
 
 

@@ -9,7 +9,7 @@ import click
 
 from xgyrator import beam
 from xgyrator._units import parse_lengths
-from xgyrator.cli import _options
+from xgyrator.cli import _options, _output
 from xgyrator.cli._transform import start_job
 from xgyrator.io._source import open_field
 from xgyrator.jobs import _stores
@@ -41,6 +41,7 @@ def _system(text: str) -> str | list[str]:
 @click.option("--model", type=click.Choice(get_args(Model)), default="paraxial", help="exact is for spaces and masks.")
 @click.option("--outside", type=click.Choice(get_args(Outside)), default="dark", help="What lies beyond the frame.")
 @_options.together(_options.out_grid, _options.center, _options.dtype, _options.nan_policy, _options.tolerance)
+@_options.together(_options.strict, _options.keep)
 @_options.opening
 @_options.running
 def propagate(source: str, target: str, **options: Any) -> None:
@@ -68,11 +69,13 @@ def lenses(alpha: float | list[float], distance: str, wavelength: str) -> None:
     Example:
       xgyrator lenses --alpha 135deg --distance 250mm --wavelength 632.8nm
     """
-    scale = 0.0
+    scale, systems = 0.0, []
     for angle in alpha if isinstance(alpha, list) else [alpha]:
         system = three_lens_gyrator(angle, distance)
         _, scale = system.as_gyrator(wavelength) or (angle, scale)
         click.echo(f"alpha = {in_degrees(angle)}\n{system}\n")
+        systems.append({"alpha": angle, "elements": list(map(str, system.elements))})
+    _output.add(systems=systems, scale={"value": scale, "unit": "m"})
     click.echo("Angles run from x toward y. A cylinder's own axis is at right angles to the direction that it focuses.")
     click.echo(f"scale          {in_mm(scale)}\nmatched waist  {in_mm(math.sqrt(2) * scale)}, at the first lenses")
 

@@ -16,7 +16,7 @@ from xgyrator.io._opening import Opening
 from xgyrator.kernels.engines._choice import ENGINES
 from xgyrator.kernels.methods._method import ROUTES
 from xgyrator.kernels.methods._table import METHODS
-from xgyrator.labelled._request import NAN_POLICIES
+from xgyrator.labelled._request import KEEPABLE, NAN_POLICIES
 
 _UNSIGNED = NUMBER.removeprefix("[-+]?")
 _ANGLE = re.compile(rf"([-+]?)({_UNSIGNED})?\*?(pi|π)?(?:/({_UNSIGNED}))?(degrees?|deg|°|rad)?")
@@ -183,6 +183,10 @@ tolerance = click.option(
     callback=parsed(_tolerance),
     help="Warn of a larger error, such as 0.02. Or off.",
 )
+strict = click.option("--strict", is_flag=True, help="Stop with status 3 at an error above the tolerance.")
+keep = click.option(
+    "--keep", multiple=True, type=click.Choice(KEEPABLE), help="Store this for each frame, as a coordinate."
+)
 scale = click.option("--scale", metavar="LENGTH", help="The length taken as 1: such as 40um, a number, or natural.")
 quiet = click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
 center = click.option("--center", metavar="X0,Y0", callback=parsed(_center), help="The optical axis, or middle.")
@@ -208,6 +212,7 @@ transforming = together(
     dtype,
     nan_policy,
     tolerance,
+    strict,
 )
 job = together(
     overwrite,

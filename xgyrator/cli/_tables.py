@@ -1,20 +1,14 @@
 """Prints a beam's figures, for people or as JSON."""
 
-import json
 import math
-from typing import Any
 
 import click
 import numpy as np
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator.cli import _output
 from xgyrator.plotting._frames import title_of
-
-
-def _listed(values: np.ndarray) -> Any:
-    """JSON has no NaN."""
-    return np.where(np.isfinite(values), values, np.array(None)).tolist()
 
 
 def title(values: xr.DataArray, index: tuple[int, ...]) -> str:
@@ -34,16 +28,13 @@ def print_figures(figures: xr.Dataset) -> None:
             click.echo(f"  {name!s:<20} {f'{math.degrees(value):.4g}°' if unit == 'rad' else text}")
 
 
-def print_json(figures: xr.Dataset, *coords: str) -> None:
-    found = {
-        name: {
-            "dims": figures[name].dims,
-            "value": _listed(figures[name].values),
-            "unit": figures[name].attrs.get("units", "1"),
-        }
-        for name in (*figures, *coords)
-    }
-    click.echo(json.dumps(found, indent=2))
+def add_figures(figures: xr.Dataset, *coords: str) -> None:
+    """Add them to the command's JSON object."""
+    for name in (*figures, *coords):
+        one = figures[name]
+        _output.add(
+            **{str(name): {"dims": one.dims, "value": one.values.tolist(), "unit": one.attrs.get("units", "1")}}
+        )
 
 
 def print_caustic(fits: xr.Dataset) -> None:

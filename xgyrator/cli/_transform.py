@@ -9,29 +9,33 @@ import click
 
 from xgyrator._progress import Progress
 from xgyrator._wording import worded
-from xgyrator.cli import _options
+from xgyrator.cli import _options, _output
 from xgyrator.cli._demo import demo as run_demo
 from xgyrator.io._source import open_field
+from xgyrator.io.stores._secrets import redacted
 from xgyrator.jobs import _stores
-from xgyrator.labelled._request import NAN_POLICIES
-from xgyrator.transforms._check import check_sampling
+from xgyrator.labelled._request import NAN_POLICIES, Request
+from xgyrator.transforms._check import examine_fields
 
 _SECRET = "--storage-options"
 
 
 def start_job(source: str, target: str, kind: _stores.Kind, *, quiet: bool, **options: Any) -> None:
     # The command is stored in the target, and the options for its storage may hold secrets.
-    words = click.get_current_context().obj
+    words = _output.current().words
     words = ["JSON" if before == _SECRET else word for before, word in zip(["", *words], words, strict=False)]
     words = [f"{_SECRET}=JSON" if word.startswith(f"{_SECRET}=") else word for word in words]
     command = f"cd {shlex.quote(os.getcwd())} && xgyrator {shlex.join(words)}"
-    _stores.run_job(source, target, command, Progress(not quiet, for_shell=True), kind, **options)
+    job = _stores.run_job(source, target, command, Progress(not quiet, for_shell=True), kind, **options)
+    _output.add(target=redacted(target))
+    _output.current().set_worst(job.report.worst)
 
 
 @click.command()
 @click.argument("source")
 @click.argument("target")
 @_options.transforming
+@_options.keep
 @_options.opening
 @_options.running
 def transform(source: str, target: str, **options: Any) -> None:
@@ -56,7 +60,7 @@ def transform(source: str, target: str, **options: Any) -> None:
 @_options.together(_options.variable, _options.storage_options)
 @_options.dtype
 @click.option("--nan-policy", type=click.Choice(NAN_POLICIES), help="For frames with NaN or inf.")
-@_options.tolerance
+@_options.together(_options.tolerance, _options.strict, _options.keep)
 @_options.running
 def inverse(source: str, target: str, **options: Any) -> None:
     """Undo a stored transform, from its record.
@@ -85,8 +89,11 @@ def check(source: str, **options: Any) -> None:
       xgyrator check stack.zarr --alpha 80deg --scale 40um --method ccc
     """
     field = open_field(source, **_options.take_opening(options))
-    report = check_sampling(field, **options)
-    click.echo(f"Estimated error (NRMSE): {report.error:.1e}\n{worded(report._draft, for_shell=True)}")
+    examination = examine_fields(field, Request.of(options.pop("alpha"), options))
+    advice = worded(examination.advice, for_shell=True)
+    click.echo(f"Estimated error (NRMSE): {examination.worst.error:.1e}\n{advice}")
+    _output.add(advice=advice)
+    _output.current().set_worst(examination.worst)
 
 
 @click.command()
@@ -102,6 +109,8 @@ def demo(directory: Path) -> None:
       xgyrator demo
     """
     outcome = run_demo(directory)
+    _output.add(source=str(outcome.source), target=str(outcome.target), error=outcome.error)
+    _output.add(picture=outcome.picture and str(outcome.picture))
     click.echo(f"\nError against the exact Laguerre-Gauss beams, phase included: {outcome.error:.1e}")
     click.echo(f"Hermite-Gauss beams:  {outcome.source}\nTheir transforms:     {outcome.target}")
     click.echo(f"Picture:              {outcome.picture or 'none (it needs matplotlib, and a free name)'}")

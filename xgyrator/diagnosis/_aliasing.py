@@ -18,7 +18,7 @@ import numpy as np
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.light._line_spectra import LineSpectra
 from xgyrator.kernels.methods._aliasing_model import Limit, in_band, in_window
-from xgyrator.kernels.methods._method import IntegralMethod, Spec
+from xgyrator.kernels.methods._method import Spec
 
 #: The points that lie within all of some limits.
 Region = Sequence[Limit]
@@ -77,6 +77,16 @@ class PowerShares:
         windows = [Limit(1.0, 0.0, axis.middle, inner * axis.length / 2) for axis in grid]
         return self._outside(lambda i, _: [windows[i], in_band(0.0, inner * grid[1 - i].band)])
 
+    def whiteness(self) -> np.ndarray:
+        """The power at high frequencies over that at low ones, in the plane where it is less. It is 1 for noise."""
+        ratios = []
+        for plane in (0, 1):
+            band = self._grid[1 - plane].band
+            regions = [[in_band(0.0, share * band)] for share in (0.1, 0.4, 0.7, 1.0)]
+            low, _, high = np.diff(self._shares(plane, [regions] * len(self._angles)), axis=0)
+            ratios.append(high / np.maximum(low, _DARK))
+        return np.minimum(*ratios)
+
     def _without_last_bins(self, plane: int) -> Limit:
         """The band without its last bin at each end. Power in those bins rings, and so spreads beyond any window."""
         axis = self._grid[1 - plane]
@@ -89,7 +99,7 @@ class PowerShares:
 
     def _ringing(self, spec: Spec) -> np.ndarray | float:
         """The power that the ringing of each copy of a sampled integral adds to the next. Its weights are empirical."""
-        if not isinstance(spec.method, IntegralMethod):
+        if spec.method.check != "copies":
             return 0.0
         power, method = np.zeros(1), spec.method.without_margins()
         for plane in (0, 1):
@@ -107,18 +117,18 @@ class PowerShares:
         is then the share of the norm in the outer fifth of that period.
         """
         method = spec.method
-        if not (isinstance(method, IntegralMethod) and method.route == "plain"):
+        if method.check != "copies" or method.options["route"] != "plain":
             return math.inf
         inner, fills_band = np.ones(1), np.zeros(1, bool)
         for plane in (0, 1):
             regions = []
             for one in map(spec.at, self._angles):
-                period, out = method.period(one, plane), method.without_margins().result_grid(one)[plane]
+                period, out = method.aliasing_model(one, plane).period, method.without_margins().result_grid(one)[plane]
                 own, sin, cos = spec.grid[plane], math.sin(one.angle), math.cos(one.angle)
                 count = math.ceil((abs(cos) * own.length / 2 + abs(cos * own.middle - out.middle)) / period + 0.5)
-                if out.length > period * (1 + 1e-6) or count > 100:
-                    return math.inf
-                periods = ([Limit(cos, sin, out.middle + k * period, 0.4 * period)] for k in range(-count, count + 1))
+                applies = out.length <= period * (1 + 1e-6) and count <= 100
+                shifts = range(-count, count + 1) if applies else ()
+                periods = ([Limit(cos, sin, out.middle + k * period, 0.4 * period)] for k in shifts)
                 regions.append([[in_band(0.0, 0.8 * spec.grid[1 - plane].band)], *periods])
             shares = self._shares(plane, regions)
             inner, fills_band = inner * shares[1:].sum(axis=0), fills_band | (shares[0] < 0.99)

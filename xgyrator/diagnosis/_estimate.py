@@ -10,22 +10,33 @@ import numpy as np
 from xgyrator.diagnosis import _reference
 from xgyrator.diagnosis._aliasing import PowerShares
 from xgyrator.kernels._grid import Grid
-from xgyrator.kernels.light._line_spectra import Frames, line_spectra
-from xgyrator.kernels.methods._antialias import Antialias
+from xgyrator.kernels.light._line_spectra import Frames, SampledFrame, frame_power, line_spectra
 from xgyrator.kernels.methods._method import Spec
-from xgyrator.kernels.methods._whole import Whole
 
 #: The lines that are read for each plane: at first, and again for an estimate that lies near the tolerance.
-_FEW, _MANY = 16, 128
+FEW, MANY = 16, 128
 #: About this many numbers are worked on at a time, or up to four times as many in a large block. More would
 #: leave the processor's cache.
 _BATCH = 2**14
+#: Up to the first of these tolerances an estimate always reads many lines, and from the second on it never does.
+_STRICTEST, _LOOSEST = 4e-3, 0.25
+#: A thorough estimate measures every pair whose bound is above this, whatever the tolerance.
+_LARGEST_BOUND = 0.02
 
 Estimate = Callable[[PowerShares], np.ndarray]
 
 
 def rounding(dtype: str) -> float:
     return 2 * float(np.finfo(dtype).eps)
+
+
+def frames_at(stack: np.ndarray, flat: np.ndarray) -> np.ndarray:
+    """The frames at some flat indices of a stack as (count, y, x), with no copy if they are neighbours."""
+    frames = stack if stack.ndim > 2 else stack[None]
+    *outer, inner = index = np.unravel_index(flat, frames.shape[:-2])
+    if (np.diff(flat) == 1).all() and inner[-1] - inner[0] == flat.size - 1:
+        return frames[(*(i[0] for i in outer), slice(inner[0], inner[-1] + 1))]
+    return frames[index]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,49 +49,65 @@ class ErrorEstimator:
     angles: np.ndarray
     tolerance: float
     workers: int = 1
+    #: Whether every pair's figure is wanted, and not only whether any exceeds the tolerance.
+    is_thorough: bool = False
     #: The spectra of the latest batch, which a second estimate for the same frames uses again.
     _latest: dict = field(default_factory=dict)
 
     def only(self, pairs: np.ndarray) -> "ErrorEstimator":
         return replace(self, which=self.which[pairs], angles=self.angles[pairs])
 
-    def errors(self, spec: Spec) -> np.ndarray:
-        """The NRMSE of each pair.
+    @property
+    def has_frames(self) -> bool:
+        """Whether whole frames can be read, and not only some of their lines."""
+        return not isinstance(self.frames, SampledFrame)
+
+    def power(self) -> np.ndarray:
+        """That of each pair's frame."""
+        return frame_power(self.frames)[self.which]
+
+    def errors(self, spec: Spec, results: np.ndarray | None = None) -> np.ndarray:
+        """The NRMSE of each pair. Passing their `results` (*stack, y, x) saves computing them again.
 
         A method that only has an upper bound is compared with a slower transform wherever the bound exceeds the
-        tolerance. That stops at the first pair which really exceeds it, and the remaining ones are given as zero.
+        tolerance. Unless it is thorough, that stops at the first pair which really exceeds it, and the remaining ones
+        are given as zero.
         """
         if not spec.grid.is_even:
-            return self._of_uneven(spec)
+            return self._of_uneven(spec, results)
         estimated = self.estimated(spec)
-        return self._measured(spec, estimated) if spec.method.aliasing_model(spec, 0).is_upper_bound else estimated
+        if self.has_frames and spec.method.aliasing_model(spec, 0).is_upper_bound:
+            return self._measured(spec, estimated, results)
+        return estimated
 
     def estimated(self, spec: Spec) -> np.ndarray:
         """The estimate for each pair, or its bound, from the spectra of some lines alone."""
-        if isinstance(spec.method, Antialias):
+        if spec.method.check == "antialiased":
             return np.zeros(self.which.size)
-        if isinstance(spec.method, Whole):
+        if spec.method.check == "whole":
             return self.evaluate(lambda pairs: pairs.ambiguity())
         if spec.method.aliasing_model(spec, 0).is_upper_bound:
             return self.evaluate(lambda pairs: pairs.bounds(spec))
         if spec.out_grid is not None:
             # The window may show only the faint tails of the field, which a few lines would miss.
-            return self._on_lines(lambda pairs: pairs.errors(spec), _MANY)
+            return self._on_lines(lambda pairs: pairs.errors(spec), MANY)
         return self.evaluate(lambda pairs: pairs.errors(spec))
 
     def evaluate(self, estimate: Estimate) -> np.ndarray:
         """An estimate for each pair. It is repeated on more lines if it may lie on the wrong side of the tolerance."""
-        values = self._on_lines(estimate, _FEW if self.tolerance > 4e-3 else _MANY)
-        margin = min(1 + 0.05 / self.tolerance, 10)
+        if self.tolerance <= _STRICTEST:
+            return self._on_lines(estimate, MANY)
+        values = self._on_lines(estimate, FEW)
         # An error as large as a picture's is spread over many lines, so a few tell it well enough.
-        if (
-            max(self.grid.shape) > _FEW
-            and 4e-3 < self.tolerance < 0.25
-            and values.max() < min(margin, 2) * self.tolerance
-        ):
-            near = np.flatnonzero(values > self.tolerance / margin)
-            if near.size:
-                values[near] = self.only(near)._on_lines(estimate, _MANY)
+        if max(self.grid.shape) <= FEW or self.tolerance >= _LOOSEST:
+            return values
+        margin = min(1 + 0.05 / self.tolerance, 10)
+        is_certainly_above = values >= min(margin, 2) * self.tolerance
+        if is_certainly_above.any() and not self.is_thorough:
+            return values
+        near = np.flatnonzero((values > self.tolerance / margin) & ~is_certainly_above)
+        if near.size:
+            values[near] = self.only(near)._on_lines(estimate, MANY)
         return values
 
     def _on_lines(self, estimate: Estimate, lines: int) -> np.ndarray:
@@ -112,41 +139,39 @@ class ErrorEstimator:
             yield order[part], take(some), index[part] - first
 
     def take(self, flat: np.ndarray) -> np.ndarray:
-        """Some frames as (count, y, x), with no copy if they are neighbours."""
+        """Some frames as (count, y, x)."""
         return np.asarray(self._view(flat))
 
     def _view(self, flat: np.ndarray) -> Frames:
         if not isinstance(self.frames, np.ndarray):
             return self.frames.some(flat)
-        frames = self.frames if self.frames.ndim > 2 else self.frames[None]
-        *outer, inner = index = np.unravel_index(flat, frames.shape[:-2])
-        if (np.diff(flat) == 1).all() and inner[-1] - inner[0] == flat.size - 1:
-            return frames[(*(i[0] for i in outer), slice(inner[0], inner[-1] + 1))]
-        return frames[index]
+        return frames_at(self.frames, flat)
 
-    def _of_uneven(self, spec: Spec) -> np.ndarray:
+    def _of_uneven(self, spec: Spec, results: np.ndarray | None) -> np.ndarray:
         errors = np.empty(self.which.size)
         for pairs, frames, which in self._batches(_BATCH // math.prod(self.grid.shape), self.take):
             errors[pairs] = _reference.interpolation_error(frames, spec)[which]
         if spec.method.is_forced:
-            return np.hypot(errors, self._measured(spec, np.full(errors.size, math.inf)))
+            return np.hypot(errors, self._measured(spec, np.full(errors.size, math.inf), results))
         return errors * ((self.angles != 0) | (spec.out_grid is not None))
 
-    def _measured(self, spec: Spec, bounds: np.ndarray) -> np.ndarray:
+    def _measured(self, spec: Spec, bounds: np.ndarray, results: np.ndarray | None) -> np.ndarray:
         """Measure the pairs whose bound exceeds the tolerance, in the order of the errors that they likely have."""
         if self.grid.y.size == 1:
             # A row of an image that holds only the rounding errors of the other rows is not examined.
-            peaks = np.nan_to_num(np.abs(self.frames)).max(axis=-1).ravel()
+            peaks = np.nan_to_num(np.abs(np.asarray(self.frames))).max(axis=-1).ravel()
             bounds = bounds * (peaks > 1e4 * rounding("complex128") * peaks.max())[self.which]
-        errors = np.where(bounds > self.tolerance, 0, bounds)
-        suspects = np.flatnonzero(bounds > self.tolerance)
+        limit = min(self.tolerance, _LARGEST_BOUND) if self.is_thorough else self.tolerance
+        errors = np.where(bounds > limit, 0, bounds)
+        suspects = np.flatnonzero(bounds > limit)
         expected = np.minimum(bounds[suspects], 2) * (0.3 + np.abs(np.sin(self.angles[suspects])))
         suspects, size = suspects[np.argsort(-expected, kind="stable")], 1
-        while suspects.size and errors.max() <= self.tolerance:
+        while suspects.size and (self.is_thorough or errors.max() <= self.tolerance):
             angle = self.angles[suspects[0]]
             now = np.flatnonzero(self.angles[suspects] == angle)[:size]
-            frames = self.take(self.which[suspects[now]])
-            errors[suspects[now]] = _reference.measured(frames, spec.at(float(angle)), self.workers)
+            pairs = suspects[now]
+            own = None if results is None else frames_at(results, pairs)
+            errors[pairs] = _reference.measured(self.take(self.which[pairs]), spec.at(float(angle)), self.workers, own)
             suspects = np.delete(suspects, now)
             size = min(4 * size, max(1, 64 * _BATCH // math.prod(self.grid.shape)))
         return errors

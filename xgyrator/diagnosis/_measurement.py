@@ -1,4 +1,4 @@
-"""Measures the error of a transform on one frame, without knowing the true answer."""
+"""The error on one frame, together with what its window and its samples have already cut off a beam."""
 
 import math
 from dataclasses import replace
@@ -7,11 +7,10 @@ import numpy as np
 import scipy.fft
 
 from xgyrator.diagnosis._estimate import ErrorEstimator
+from xgyrator.diagnosis._reference import transformed, true_values
 from xgyrator.kernels._grid import Axis, Grid
-from xgyrator.kernels.methods._antialias import Antialias
-from xgyrator.kernels.methods._auto import Auto
+from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Spec
-from xgyrator.kernels.methods._whole import Whole
 
 
 class ErrorMeasurement:
@@ -33,31 +32,27 @@ class ErrorMeasurement:
         spec = replace(spec, method=spec.method.without_margins())
         out = spec.result_grid
 
-        def transform(spec: Spec, values: np.ndarray) -> np.ndarray:
-            result = np.empty((1, *out.shape), spec.dtype)
-            spec.build().run(values[None], result, workers)
-            return result
-
-        exact = Spec(Antialias(Auto()), spec.alpha, spec.grid, out_grid=out)
-        truth = best = transform(exact, frame)
+        own = transformed(frame[None], spec, workers)
+        exact = replace(_table.reference(spec), dtype="complex128")
+        truth = best = true_values(frame[None], exact, workers)
         wider, x = _continued(frame, spec.grid.x)
         wider, y = _continued(wider.T, spec.grid.y)
         if wider.size > frame.size:
-            truth = transform(replace(exact, grid=Grid(y, x)), wider.T)
-        if isinstance(spec.method, Whole):
+            truth = true_values(wider.T[None], replace(exact, grid=Grid(y, x)), workers)
+        is_whole = spec.method.check == "whole"
+        if is_whole:
             # It interpolates more faithfully than the reference does, which only tells what the tails add.
-            own = transform(spec, frame)
             truth, best = own + (truth - best), own
         norm = float(np.linalg.norm(truth)) + 1e-100
 
         folded = _folded(frame, spec.grid, out.x, spec.angle) + _folded(frame.T, spec.grid.swapped(), out.y, spec.angle)
         cells = spec.grid.y.step * spec.grid.x.step / (out.y.step * out.x.step)
         self.cut_by_band = math.sqrt(folded * cells) * float(np.linalg.norm(frame)) / norm
-        if isinstance(spec.method, Whole):
+        if is_whole:
             estimator = ErrorEstimator(frame[None], spec.grid, np.zeros(1, int), np.array([spec.alpha]), 1e-3)
             self.cut_by_band = math.hypot(self.cut_by_band, estimator.estimated(spec)[0])
         self.cut_by_window = float(np.linalg.norm(best - truth)) / norm
-        self.error = math.hypot(float(np.linalg.norm(transform(spec, frame) - truth)) / norm, self.cut_by_band)
+        self.error = math.hypot(float(np.linalg.norm(own - truth)) / norm, self.cut_by_band)
 
     @property
     def floor(self) -> float:

@@ -1,16 +1,18 @@
 """The cheapest change to a call that brings its error within the tolerance."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from xgyrator._wording import keyword
 from xgyrator.diagnosis._estimate import ErrorEstimator
+from xgyrator.diagnosis._finding import Remedy
 from xgyrator.kernels._grid import Grid
+from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._auto import Auto
-from xgyrator.kernels.methods._frft import Fractional
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.kernels.methods._whole import Whole
 
@@ -23,69 +25,88 @@ _MOST_GROWTH = 12
 _COSTS_INVERSE = "That gives up the exact inverse."
 
 
-@dataclass(frozen=True, order=True)
-class Remedy:
-    #: If the frames of one call need different remedies, the one with the highest cost is advised.
-    cost: float
-    words: str
-
-
-def remedy(estimator: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
-    """A change that brings every pair within the tolerance. It is tested on the pair `worst` first."""
-    if not spec.grid.is_even:
-        if spec.method.requested.is_forced:
-            return _passing(1, {"route": "auto"})
-        return Remedy(9, "No option can correct that. Record the field more finely, or without gaps.")
-    if isinstance(spec.method, Whole):
-        return Remedy(9, "No option can correct that. Smooth the field, or record it more finely.")
-    found = _enlarging(spec.grid) if isinstance(spec.method, Fractional) else _changing(estimator, spec, worst)
-    floor = float(estimator.evaluate(lambda pairs: pairs.ambiguity()).max()) if found.cost > 2 else 0
-    if floor < _DOUBTFUL * estimator.tolerance:
-        return found
-    caveat = f"No option can be sure to meet the tolerance: detail as fine as the pixels leaves about {floor:.1%} open."
-    return Remedy(found.cost + 1 - 1 / (2 + floor), f"{found.words} {caveat}")
-
-
-def _changing(estimator: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
+def choose(spec: Spec, angles: np.ndarray, is_enough: Callable[[Spec], bool], keeps_grid: bool = False) -> Remedy:
+    """The first change that `is_enough`, or else one that gives true values. `keeps_grid` rules out a new grid."""
     requested = spec.method.requested
+    if not spec.grid.is_even:
+        if requested.is_forced:
+            return passing(1, {"route": "auto"})
+        return Remedy(9, "No option can correct that. Record the field more finely, or without gaps.")
+    if spec.method.check == "whole":
+        return Remedy(9, "No option can correct that. Smooth the field, or record it more finely.")
+    if spec.method.check == "fractional":
+        return _enlarging(spec.grid)
+
     unforced: dict[str, Any] = {"route": "auto"} if requested.is_forced else {}
-    to_auto: dict[str, Any] = {} if isinstance(requested, Auto) else {"method": "auto"}
-    to_auto |= unforced | ({"full": False} if requested.options.get("full") else {})
-    if spec.out_grid is None and not all(axis.holds_axis for axis in spec.grid):
-        return _passing(4, to_auto | {"out_grid": "whole"})
-    trials: list[tuple[dict, Any]] = [(unforced, replace(requested, **unforced))] if unforced else []
-    trials += [(to_auto, Auto())] if to_auto and spec.out_grid is None else []
-    for cost, (changes, method) in enumerate(trials, start=1):
-        other = replace(spec, method=method)
-        if all(
-            some.errors(other).max() * _MARGIN < estimator.tolerance
-            for some in (estimator.only(np.array([worst])), estimator)
-        ):
-            return _passing(cost + (not unforced), changes)
+    to_auto: dict[str, Any] = {"method": "auto"} if requested.label != "auto" else {}
+    to_auto |= {name: _table.DEFAULTS[name] for name in ("route", "full") if name in _table.changed(requested.options)}
+    if not (keeps_grid or spec.out_grid or all(axis.holds_axis for axis in spec.grid)):
+        return passing(4, to_auto | {"out_grid": "whole"})
+    if unforced and is_enough(replace(spec, method=replace(requested, **unforced))):
+        return passing(1, unforced)
     if spec.out_grid is not None:
-        return Remedy(
-            3, f"{_passing(3, to_auto).words} {_COSTS_INVERSE if spec.method.inverts_exactly else ''}".strip()
-        )
-    angles = np.unique(estimator.angles)
-    growth = math.prod(Whole.holding(spec.grid, angles[:: 1 + angles.size // 32].tolist()).whole[2:4]) / math.prod(
-        spec.grid.shape
-    )
-    if growth <= _MOST_GROWTH:
-        words = _passing(3, to_auto | {"out_grid": "whole"}).words
-        return Remedy(
+        return passing(3, to_auto, _COSTS_INVERSE if spec.method.inverts_exactly else "")
+    if to_auto and is_enough(replace(spec, method=Auto())):
+        return passing(2, to_auto)
+
+    if keeps_grid:
+        keeping = f"To keep it, and an exact inverse, pass {keyword(out_grid='whole')} instead."
+        return passing(4, to_auto | {"antialias": True}, f"What leaves the window is then lost. {keeping}")
+    if _growth(spec.grid, angles) <= _MOST_GROWTH:
+        return passing(
             3,
-            f"{words} That gives the true values on a larger grid, and an exact inverse. In its place, "
+            to_auto | {"out_grid": "whole"},
+            "That gives the true values on a larger grid, and an exact inverse. In its place, "
             f"{keyword(antialias=True)} keeps this grid, but loses what leaves the window and with it the exact "
             "inverse.",
         )
-    words = _passing(3, to_auto | {"antialias": True}).words
+    effect = f"That gives the true values within the window, and loses what leaves it. {_COSTS_INVERSE}"
+    return passing(4, to_auto | {"antialias": True}, effect)
+
+
+def for_estimate(pairs: ErrorEstimator, spec: Spec, worst: int) -> Remedy:
+    """A change that brings every pair within the tolerance. It is tried on the pair `worst` first."""
+    pairs = replace(pairs, is_thorough=False)
+
+    def is_enough(other: Spec) -> bool:
+        trials = pairs.only(np.array([worst])), pairs
+        return all(some.errors(other).max() * _MARGIN < pairs.tolerance for some in trials)
+
+    remedy = choose(spec, pairs.angles, is_enough)
+    if remedy.cost <= 2 or not spec.grid.is_even or spec.method.check == "whole":
+        return remedy
+    floor = float(pairs.evaluate(lambda shares: shares.ambiguity()).max())
+    if floor < _DOUBTFUL * pairs.tolerance:
+        return remedy
+    caveat = f"No option can be sure to meet the tolerance: detail as fine as the pixels leaves about {floor:.1%} open."
+    # Of two blocks with the same remedy, the one with the higher floor is the more costly.
+    return Remedy(remedy.cost + 1 - 1 / (2 + floor), f"{remedy.advice} {caveat}", remedy.options)
+
+
+def for_rounding(spec: Spec) -> Remedy:
+    if spec.dtype == "complex128":
+        return Remedy(9, "No option can lower it.")
+    return passing(0, {"dtype": "complex128"})
+
+
+def for_deconvolution(spec: Spec) -> Remedy:
+    precision = "" if spec.dtype == "complex128" else "use complex128, "
     return Remedy(
-        4, f"{words} That gives the true values within the window, and loses what leaves it. {_COSTS_INVERSE}"
+        2,
+        f'Change the output spacing or the angle a little, {precision}or use {keyword(method="auto")} or "dft", whose '
+        "inverses are always exact.",
     )
 
 
-def _passing(cost: float, changes: dict[str, Any]) -> Remedy:
-    return Remedy(cost, f"Pass {keyword(**changes)}.")
+def passing(cost: float, options: dict[str, Any], effect: str = "") -> Remedy:
+    return Remedy(cost, f"Pass {keyword(**options)}. {effect}".strip(), options)
+
+
+def _growth(grid: Grid, angles: np.ndarray) -> float:
+    """The samples of the whole transform, relative to those of the grid."""
+    distinct = np.unique(angles)
+    whole = Whole.holding(grid, distinct[:: 1 + distinct.size // 32].tolist())
+    return math.prod(whole.grid_for(grid).shape) / math.prod(grid.shape)
 
 
 def _enlarging(grid: Grid) -> Remedy:

@@ -28,7 +28,7 @@ from xgyrator.jobs._tasks import Action
 from xgyrator.jobs._transforming import Transforming
 from xgyrator.jobs._worker import BandWorker, Changed, Outcome, SourceReference
 from xgyrator.kernels.engines._stages import COPIES
-from xgyrator.labelled.blocks._bands import BandedFrame, band_lines, some_angles
+from xgyrator.labelled.blocks._bands import BandedFrame, band_lines, sampled_spectra, some_angles
 
 #: The share of the room that bands may take. The rest is for the process itself.
 _SPARE = 0.8
@@ -73,6 +73,7 @@ class BandRunner:
         self._scratch_bytes = max(map(sum, sizes)) * self._dtype.itemsize
         self._first = tuple(slice(2 if dim in stream.core else 1) for dim in source.labels.dims)
         self._crc, self._table = checksum(source.values[self._first]), np.full(1, UNKNOWN)
+        self._errors: list[tuple[ChunkedArray, np.ndarray]] = []
         scratch = f"{format_bytes(self._scratch_bytes)} of scratch at {scratch_of(context.store)}"
         self.summary = stream.rows() | {
             "bands": f"of {self._lines} lines, as a frame does not fit. They need {scratch}"
@@ -80,28 +81,33 @@ class BandRunner:
 
     @property
     def chunks(self) -> dict[str, tuple[int, ...]]:
-        name = self.stream.names[0]
-        return {name: tuple(self._lines if dim in self.stream.core else 1 for dim in self.stream.result[name].dims)}
+        variables = self.stream.result.variables
+        return {
+            name: tuple(self._lines if dim in self.stream.core else 1 for dim in variables[name].dims)
+            for name in self.stream.names
+        }
 
     def attach(self, arrays: dict[str, ChunkedArray], ledger: Ledger, writer: Writer) -> None:
         self._array, self._ledger, self._writer = arrays[self.stream.names[0]], ledger, writer
         self._table = ledger.table(self._array.name, self._array.grid)
         self._stack = tuple(self.stream.result.sizes[dim] for dim in self.stream.stack)
+        #: The array of the frames' errors with its table in the ledger, if they are kept.
+        self._errors = [(arrays[name], ledger.table(name, self._stack)) for name in self.stream.names[1:]]
         bands = -(-self._transform.source.shape[0] // self._lines)
         self._sources = ledger.table(f"source of {self._array.name}", (*self._stack, bands))
 
     @property
     def done(self) -> np.ndarray:
-        return self._table.ravel() != UNKNOWN
+        return np.concatenate([table.ravel() for table in (self._table, *(one for _, one in self._errors))]) != UNKNOWN
 
     @property
     def present(self) -> np.ndarray:
-        return self._array.present().ravel()
+        return np.concatenate([array.present().ravel() for array in (self._array, *(one for one, _ in self._errors))])
 
     @property
     def bytes_left(self) -> int:
         kept = sum(size for _, size, _ in scratch_of(self._context.store).files())
-        return int((~self.done).sum()) * self._array.chunk_bytes + max(self._scratch_bytes - kept, 0)
+        return int((self._table == UNKNOWN).sum()) * self._array.chunk_bytes + max(self._scratch_bytes - kept, 0)
 
     def _frames(self) -> Iterator[tuple[BandedFrame, View, Tiles]]:
         """Each frame, and where it lies in the source and in the result."""
@@ -122,13 +128,23 @@ class BandRunner:
             if (self._sources[frame.index] != UNKNOWN).any():
                 self._survey(frame, view)
             self._verify(result, self._own(result))
+            for array, table in self._errors:
+                if array.stored_checksum(frame.index) != table[frame.index]:
+                    table[frame.index] = UNKNOWN
 
     def perform(self, action: Action, which: np.ndarray, label: str) -> None:
         for frame, view, result in self._frames():
             if action == "scan":
                 self._over_bands(frame, view, survey, frame)
-            elif (self._own(result) == UNKNOWN).any():
-                self._write(frame, view, result, label, self._survey(frame, view))
+                continue
+            lacks_tiles = (self._own(result) == UNKNOWN).any()
+            if not lacks_tiles and all(table[frame.index] != UNKNOWN for _, table in self._errors):
+                continue
+            is_void, error = self._survey(frame, view)
+            for array, table in self._errors:
+                table[frame.index] = self._writer.put(array, frame.index, np.reshape(error, array.chunks))
+            if lacks_tiles:
+                self._write(frame, view, result, label, is_void)
 
     def _run(self, function: Callable, numbers: Sequence[int], label: str, done: Callable[[int, Any], None]) -> None:
         """Call done(number, function(source, number)) for some bands, as the pool finishes them."""
@@ -153,17 +169,17 @@ class BandRunner:
         self._run(Reading(frame, view, self._lines, function, arguments), numbers, "reading", found.__setitem__)
         return [found[number] for number in numbers]
 
-    def _survey(self, frame: BandedFrame, view: View) -> bool:
-        """Enter the source's checksums and the frame's report. Return whether its result is NaN."""
-        crcs, power, are_finite = zip(*self._over_bands(frame, view, survey, frame), strict=True)
+    def _survey(self, frame: BandedFrame, view: View) -> tuple[bool, Any]:
+        """Enter the source's checksums and the frame's report. Return whether its result is NaN, and its error."""
+        crcs, surveys = zip(*self._over_bands(frame, view, survey, frame), strict=True)
         known = self._sources[frame.index]
         if ((known != UNKNOWN) & (known != crcs)).any():
             raise Changed.since(self._context.store)
         known[:] = crcs
-        if self._transform.nan_policy == "propagate" and not all(are_finite):
-            return True
-        self._context.report |= frame.report(functools.partial(self._over_bands, frame, view), lambda f: f, power)
-        return False
+        over_bands = functools.partial(self._over_bands, frame, view)
+        verdict = frame.verdict(surveys, functools.partial(sampled_spectra, over_bands, lambda f: f, surveys))
+        self._context.report |= verdict.report
+        return any(one.is_void for one in surveys), verdict.errors
 
     def _verify(self, tiles: Tiles, table: np.ndarray) -> None:
         def done(number: int, found: list[int]) -> None:
@@ -172,7 +188,7 @@ class BandRunner:
         rows = np.flatnonzero((table != UNKNOWN).any(axis=1)).tolist()
         self._run(tiles.checksums, rows, "checking", done)
 
-    def _write(self, frame: BandedFrame, view: View, result: Tiles, label: str, is_lost: bool) -> None:
+    def _write(self, frame: BandedFrame, view: View, result: Tiles, label: str, is_void: bool) -> None:
         context, stages = self._context, frame.stages()
         names = [f"{self._array.name}-{'-'.join(map(str, (*frame.index, i)))}" for i in range(len(stages.passes) - 1)]
         folder, chunks = scratch_of(context.store), (self._lines, self._lines)
@@ -196,7 +212,7 @@ class BandRunner:
             axis = stages.passes[index].axis ^ (stages.transposed and index == len(arrays))
             table = tables[index] if axis else tables[index].T
             self._run(
-                Passing(frame, index, source, targets[index], writer, is_lost),
+                Passing(frame, index, source, targets[index], writer, is_void),
                 np.flatnonzero((table == UNKNOWN).any(axis=1)).tolist(),
                 f"{label} {frame.name}, pass {index + 1} of {len(targets)}",
                 table.__setitem__,

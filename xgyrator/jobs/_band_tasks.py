@@ -10,7 +10,7 @@ from xgyrator.io._values import Values
 from xgyrator.io.stores._chunks import ChunkedArray, checksum
 from xgyrator.io.stores._writer import Writer
 from xgyrator.kernels.engines._stages import flipped, mirrored
-from xgyrator.labelled.blocks._bands import BandedFrame, row_power
+from xgyrator.labelled.blocks._bands import BandedFrame, Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +54,9 @@ class Reading:
         return self.function(source.ascending(self.view.oriented(band)), rows.start, *self.arguments)
 
 
-def survey(band: np.ndarray, _start: int, frame: BandedFrame) -> tuple[int, np.ndarray, bool]:
-    """A band's checksum, the power of its rows, and whether it is finite."""
-    checked = frame.checked(band)
-    return checksum(band), row_power(checked), checked is band
+def survey(band: np.ndarray, start: int, frame: BandedFrame) -> tuple[int, Survey]:
+    """A band's checksum, and what the error estimate needs of it."""
+    return checksum(band), frame.survey(band, start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +90,7 @@ class Passing:
     source: View | ChunkedArray
     target: Tiles
     writer: Writer
-    is_lost: bool
+    is_void: bool
 
     def __call__(self, values: Values, number: int) -> list[int]:
         stages, target = self.frame.stages(), self.target
@@ -105,7 +104,7 @@ class Passing:
             band = flipped(self.source.oriented(values[self.source.key(rows, slice(None))]), stages.source_flips)
         else:
             band = self.source[(lines, slice(None)) if one.axis else (slice(None), lines)]
-        band = self.frame.run(stages, self.index, band, lines, self.is_lost and is_last, workers=1)
+        band = self.frame.run(stages, self.index, band, lines, self.is_void and is_last, workers=1)
         band = flipped(band.T if swaps else band, flips)
         others = tuple(i for i, dim in enumerate(target.view.dims) if dim in target.view.at)
         tiles = np.split(band, range(target.lines, band.shape[axis], target.lines), axis)

@@ -15,9 +15,14 @@ from xgyrator.io.stores._secrets import redacted
 from xgyrator.jobs._streams import Stream
 
 _WORDS = {"input": "grid", "labels": "coordinates", "angles": "alpha", "options": "route or antialias"}
-_WORDS |= {"parts": "imag, phase or intensity", "others": "set of variables", "outputs": "function"}
+_WORDS |= {
+    "parts": "imag, phase or intensity",
+    "others": "set of variables",
+    "outputs": "function",
+    "keep": "choice of what to keep",
+}
 #: What an earlier release meant by leaving these out.
-_UNSTATED = {"parts": {}, "others": [], "model": "paraxial", "outside": "dark"}
+_UNSTATED = {"parts": {}, "others": [], "model": "paraxial", "outside": "dark", "keep": []}
 
 
 def describe(streams: Sequence[Stream], target: Place, stored: Marker | None = None) -> Marker:

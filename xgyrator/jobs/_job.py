@@ -13,7 +13,9 @@ import xarray as xr
 from xgyrator._progress import Progress
 from xgyrator._system import count_workers, format_bytes, memory_room
 from xgyrator._wording import keyword
-from xgyrator.errors import GyratorError, _warn
+from xgyrator.diagnosis._finding import Report
+from xgyrator.diagnosis._wording import summary, warn_of
+from xgyrator.errors import GyratorError, ToleranceError
 from xgyrator.io._datasets import open_sources
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source
@@ -35,7 +37,6 @@ from xgyrator.jobs._runner import Context, Runner
 from xgyrator.jobs._streams import Stream
 from xgyrator.jobs._transforming import Transforming
 from xgyrator.jobs._worker import Changed
-from xgyrator.labelled.blocks._report import Report
 
 #: In seconds: how often the ledger is saved at most, and how often a job says that it has no workers.
 _SAVING, _WAITING = 1.0, 10.0
@@ -98,23 +99,23 @@ class Job:
                     _lock.exclusive(self._target, self._progress.say) as self._require_held,
                 ):
                     self._write_store(self._target)
-        except GyratorError:
-            self._issue_warnings(is_whole=False)
+        except GyratorError as error:
+            self._progress.log(f"The job for {self._target} has stopped. {error}")
+            # The frame that has stopped a strict job is the one to know of.
+            if not isinstance(error, ToleranceError):
+                warn_of(self.report, is_whole=False)
             raise
-        if self._report.worst is not None:
-            self._progress.say(f"{'worst':<9} {self._report.worst}")
-        self._issue_warnings(is_whole=True)
+        if self.report.worst is not None:
+            self._progress.say(f"{'worst':<9} {summary(self.report.worst)}")
+        self._progress.log(f"{self._target} is complete.")
+        warn_of(self.report)
 
     def opened(self) -> xr.DataArray | xr.Dataset:
         return self._result.opened(self._target)
 
     @property
-    def _report(self) -> Report:
+    def report(self) -> Report:
         return Report() if self._context is None else self._context.report
-
-    def _issue_warnings(self, is_whole: bool) -> None:
-        for warning in self._report.warnings(is_whole):
-            _warn(warning)
 
     def _write_file(self) -> None:
         """A single file cannot be written in parts, so the job goes through a temporary store beside it."""
@@ -227,7 +228,12 @@ class Job:
     def _print_summary(self, context: Context) -> None:
         source, fields = self._source, [stream.source.labels for stream in self._streams]
         names = f" [{', '.join(str(one.name) for one in fields)}]" * (fields[0].name is not None)
-        types = dict.fromkeys(stream.result[name].dtype.name for stream in self._streams for name in stream.names)
+        types = dict.fromkeys(
+            stream.result[name].dtype.name
+            for stream in self._streams
+            for name in stream.names
+            if name in stream.result.data_vars
+        )
         size = f"{format_bytes(sum(one.nbytes for one in self._streams))} of {', '.join(types)}"
         threads, is_local = min(runner.threads for runner in self._runners), isinstance(context.pool, _pool.Threads)
         rows = {

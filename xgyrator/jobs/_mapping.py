@@ -1,14 +1,19 @@
 """The stream of a job that runs the user's own function."""
 
+import contextlib
+import functools
 import tracemalloc
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xgyrator.errors import GyratorError, GyratorWarning, _catching
+from xgyrator._wording import keyword
+from xgyrator.diagnosis._finding import Finding, Report
+from xgyrator.diagnosis._wording import notes, refusal
+from xgyrator.errors import GyratorError, GyratorWarning, ToleranceError, _catching
 from xgyrator.io._source import Source
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._attrs import plain
@@ -16,7 +21,9 @@ from xgyrator.io.stores._chunks import checksum, spelled
 from xgyrator.jobs._identity import digest
 from xgyrator.jobs._streams import BlockFunction, Region, Stream
 from xgyrator.labelled import _fields
-from xgyrator.labelled.blocks._report import Report
+from xgyrator.labelled._operation import recording_errors
+from xgyrator.labelled._request import Handling
+from xgyrator.labelled.coordinates import _errors
 from xgyrator.labelled.record import _record, _stamps
 
 Function = Callable[[xr.DataArray], xr.DataArray | xr.Dataset]
@@ -36,20 +43,28 @@ class _Caller:
     coords: xr.Dataset
     name: Hashable
     attrs: dict
+    #: Only its `keep` and `strict` apply.
+    handling: Handling
 
     def __call__(self, data: np.ndarray, region: Region) -> tuple[xr.Dataset, bool, Report]:
         """Also whether it returned a Dataset, and its warnings."""
         coords = self.coords.isel(region, missing_dims="ignore").coords
         # The function may change its argument in place.
         block = xr.DataArray(np.array(data), coords, self.dims, self.name, dict(self.attrs)).copy(deep=False)
+        recording = recording_errors() if "error" in self.handling.keep else contextlib.nullcontext()
         try:
-            with _catching() as caught:
+            with _catching() as caught, recording as errors:
                 given = self.function(block)
                 given = (
                     given.compute(scheduler="synchronous") if isinstance(given, xr.DataArray | xr.Dataset) else given
                 )
+                errors = errors and [one.compute(scheduler="synchronous") for one in errors]
+        except ToleranceError as error:
+            raise (refusal(_in_stack(error._finding, region)) if error._finding else error) from None
         except Exception as error:
-            raise GyratorError(f"The function failed on {_frames(region)}. {type(error).__name__}: {error}") from error
+            raise GyratorError(
+                f"The function failed on {_frames(region)}. {type(error).__name__}: {getattr(error, '_draft', error)}"
+            ) from error
         if not isinstance(given, xr.DataArray | xr.Dataset):
             raise GyratorError(
                 f"The function must return a DataArray or a Dataset, and gave {type(given).__name__} for "
@@ -64,9 +79,43 @@ class _Caller:
                     f"The function must keep the dim {dim} of its block as it is, and did not for {_frames(region)}. "
                     "It sees only a few frames at a time. Reduce, select or sort along the stack after the job."
                 )
-        where = f"In the block with {_frames(region)}, and perhaps in others: "
         result = given if isinstance(given, xr.Dataset) else given.to_dataset(name=_store.variable_name(given))
-        return result.drop_encoding(), isinstance(given, xr.Dataset), Report.relaying(caught, where)
+        if errors is not None:
+            result = _with_errors(result, errors, {dim: block.sizes[dim] for dim in region})
+        report = _report_of(caught, region)
+        if self.handling.strict and report.failure:
+            raise refusal(report.failure)
+        return result.drop_encoding(), isinstance(given, xr.Dataset), report
+
+
+def _in_stack(finding: Finding, region: Region) -> Finding:
+    """A finding on a block, with its frame's index in the whole stack."""
+    frame = finding.frame.moved({dim: part.start for dim, part in region.items()})
+    return replace(
+        finding, frame=frame, details={**finding.details, "preface": f"In the block with {_frames(region)}: "}
+    )
+
+
+def _report_of(caught: list[GyratorWarning], region: Region) -> Report:
+    findings = [getattr(warning, "_finding", None) for warning in caught]
+    others = [warning for warning, finding in zip(caught, findings, strict=True) if finding is None]
+    report = Report(_in_stack(finding, region) for finding in findings if finding is not None)
+    return report | notes(others, f"In the block with {_frames(region)}, and perhaps in others: ")
+
+
+def _with_errors(result: xr.Dataset, errors: list[xr.Variable], sizes: dict[Hashable, int]) -> xr.Dataset:
+    """The result with the largest error that each frame has had in any transform. It is NaN if there was none."""
+    result = result.drop_vars(_errors.among(result.coords.variables))
+    if "error" in result.variables:
+        raise GyratorError(
+            f"{keyword(keep='error')} makes a coordinate called error, and the function returns that name. Rename it."
+        )
+    each = []
+    for error in errors:
+        others = [dim for dim, size in error.sizes.items() if sizes.get(dim) != size]
+        each.append(error.max(others, skipna=False).set_dims(sizes).values)
+    largest = functools.reduce(np.maximum, each) if each else np.full(list(sizes.values()), np.nan)
+    return result.assign_coords(error=_errors.coordinate(list(sizes), largest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +124,11 @@ class _Apply(BlockFunction):
     #: The result for the first frame, which all others must be like, and the names of what is stored in blocks.
     first: xr.Dataset
     names: list[Hashable]
+
+    @property
+    def compared(self) -> int:  # type: ignore[override]
+        """Not the errors, which come last. Those at the level of rounding differ between machines."""
+        return len(set(self.names) - set(_errors.among(self.first.coords.variables)))
 
     def __call__(self, data: np.ndarray, region: Region, threads: int) -> tuple[list[np.ndarray], Report]:
         result, _, report = self.caller(data, region)
@@ -101,7 +155,7 @@ class _Apply(BlockFunction):
                 raise refuse(f"another record of the transforms in {name}")
             elif _own(variable.attrs) != _own(model.attrs):
                 text = f"The attrs of {name} differ between blocks. The first frame's are stored, so use variables."
-                report |= Report(relayed={text: GyratorWarning(text)})
+                report |= notes([GyratorWarning(text)])
         for name in self.names:
             outputs.append(result.variables[name].set_dims({**self.first.variables[name].sizes, **sizes}).values)
         return outputs, report
@@ -114,21 +168,25 @@ def _own(attrs: Mapping) -> str:
 class Mapped(Stream):
     verb, is_identified = "computing", False
 
-    def __init__(self, source: Source, function: Function, dims: Any, is_one_of_several: bool) -> None:
+    def __init__(
+        self, source: Source, function: Function, dims: Any, handling: Handling, is_one_of_several: bool
+    ) -> None:
         labels, self.source = source.labels, source
         self.core = _fields.dims_of(labels, dims)
         self.stack = tuple(dim for dim in labels.dims if dim not in self.core)
         if not labels.size:
             raise GyratorError(f"{source.place} holds no frames: its sizes are {dict(labels.sizes)}. Check the source.")
-        caller = _Caller(function, labels.dims, labels.coords.to_dataset(), labels.name, labels.attrs)
+        caller = _Caller(function, labels.dims, labels.coords.to_dataset(), labels.name, labels.attrs, handling)
+        # A strict job stops in a task, where what is done is kept.
+        trial = replace(caller, handling=replace(handling, strict=False))
         data = source.values[self.first_frame]
         self._crc, self._name = checksum(data), getattr(function, "__name__", type(function).__name__)
-        (first, self.is_dataset, _), self._peak = _measured(
-            lambda: caller(data, dict.fromkeys(self.stack, slice(0, 1)))
-        )
+        (first, self.is_dataset, _), self._peak = _measured(lambda: trial(data, dict.fromkeys(self.stack, slice(0, 1))))
 
         def is_computed(name: Hashable, one: xr.Variable) -> bool:
             """Not the source's own coordinates, and nothing that all frames share."""
+            if name in _errors.among(first.coords.variables):
+                return True
             is_given = name in labels.coords and name in first.coords and labels[name].dims == one.dims
             return name in first.data_vars if not self.stack else bool(set(one.dims) & set(self.stack)) and not is_given
 
@@ -145,6 +203,8 @@ class Mapped(Stream):
                 first[name] = one.set_dims({**dict.fromkeys(self.stack, 1), **one.sizes})
         if not set(names) & set(first.data_vars):
             raise GyratorError(f"No variable that the function returns has the dims {self.stack} of the stack.")
+        errors = _errors.among(first.coords.variables)
+        names.sort(key=lambda name: name in errors)
         self.function = _Apply(caller, first, names)
         prefix = f"{labels.name}_" * (is_one_of_several and self.is_dataset)
         renamed = {name: f"{prefix}{name}" for name in {*names, *first.data_vars}}

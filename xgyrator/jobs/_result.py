@@ -15,6 +15,7 @@ from xgyrator.io.formats import _netcdf, _table
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._place import Place
 from xgyrator.jobs._streams import Stream
+from xgyrator.labelled.coordinates import _errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Result:
         if carried is None:
             return cls(dataset, None if streams[0].is_dataset else streams[0].names[0], is_double)
         parts = [stream.result for stream in streams]
+        carried = carried.drop_vars(_errors.among(carried.coords.variables))
         carried = carried.drop_vars([name for part in parts for name in part.variables], errors="ignore")
         carried = carried.drop_dims(
             [dim for part in parts for dim, n in part.sizes.items() if carried.sizes.get(dim, n) != n]

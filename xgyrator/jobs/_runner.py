@@ -11,6 +11,7 @@ import numpy as np
 from xgyrator._progress import Progress
 from xgyrator._system import format_bytes
 from xgyrator._wording import keyword
+from xgyrator.diagnosis._finding import Report
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray
 from xgyrator.io.stores._ledger import Ledger
@@ -21,7 +22,6 @@ from xgyrator.jobs._scratch import Scratch
 from xgyrator.jobs._streams import Stream
 from xgyrator.jobs._tasks import Action
 from xgyrator.jobs._worker import BlockWorker, Outcome, SourceReference
-from xgyrator.labelled.blocks._report import Report
 
 #: What a thread takes beside its arrays: its stack, its share of the allocator, and the error estimate's samples.
 _THREAD_BYTES = 24 * 2**20
@@ -74,6 +74,7 @@ class Runner:
         self._is_copied = False
         describes = context.progress.enabled and self.scratch is None
         self._crc, self.summary = stream.rehearse(context.threads, describes, room)
+        context.report |= stream.report
 
     @property
     def chunks(self) -> dict[str, tuple[int, ...]]:

@@ -19,7 +19,7 @@ from xgyrator.jobs._transforming import Transforming
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Placement, Request, take
-from xgyrator.labelled._types import Angles, Dims
+from xgyrator.labelled._types import Angles, Dims, Keep
 from xgyrator.labelled.coordinates._systems import Optics, Wavelengths
 from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 from xgyrator.transforms._inverse import igyrator, prepare_inverse
@@ -71,7 +71,8 @@ def propagation(options: dict[str, Any]) -> Prepare:
 def mapping(options: dict[str, Any]) -> Prepare:
     if not callable(function := options["function"]):
         raise GyratorError(f"The first argument must be a function of a block of frames, not {function!r}.")
-    return lambda source, is_one_of_several: Mapped(source, function, options.get("dims"), is_one_of_several)
+    handling = take(Handling, options)
+    return lambda source, is_one_of_several: Mapped(source, function, options.get("dims"), handling, is_one_of_several)
 
 
 class PropagateStoreOptions(PropagateOptions, OpenOptions, total=False):
@@ -270,6 +271,8 @@ def map_store(
     memory: str | int | None = None,
     workers: int | None = None,
     dims: Dims | None = None,
+    keep: Keep = None,
+    strict: bool = False,
     **options: Unpack[OpenOptions],
 ) -> Stored:
     """Run your own function over a stored stack as a job, and return the result, opened lazily.
@@ -289,6 +292,10 @@ def map_store(
         The number of threads. By default, all cores.
     dims
         The two dims of a frame, as (x, y). All others are the stack.
+    keep
+        "error" adds the coordinate `error`: for each frame, the largest error of the function's transforms.
+    strict
+        Stop with a `ToleranceError` where one of those transforms gives an `AliasingWarning`.
     **options
         Those of `xg.open_field`.
 
@@ -316,7 +323,7 @@ def map_store(
     array([1., 1., 1.])
     """
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
-    every |= {"function": function, "workers": workers, "dims": dims}
+    every |= {"function": function, "workers": workers, "dims": dims, "keep": keep, "strict": strict}
     return run_job(
         source, target, "xg.map_store with the same arguments", Progress(progress), mapping, **every
     ).opened()

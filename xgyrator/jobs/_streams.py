@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator.diagnosis._finding import Report
 from xgyrator.io._source import Source
 from xgyrator.io.stores import _store
-from xgyrator.labelled.blocks._report import Report
 
 Region = dict[Hashable, slice]
 
 
 class BlockFunction(ABC):
     """The computation on a block. It holds no pixels, and is sent once to each worker."""
+
+    #: How many of its results tell whether a finished block is its own, if not all.
+    compared: int | None = None
 
     @abstractmethod
     def __call__(self, data: np.ndarray, region: Region, threads: int) -> tuple[list[np.ndarray], Report]:
@@ -83,6 +86,8 @@ class Stream(ABC):
     is_identified = True
     #: Whether `function.scan` can find anything.
     needs_scan = False
+    #: What the rehearsal has found.
+    report = Report()
 
     @abstractmethod
     def identity(self, sizes: Mapping[Hashable, int]) -> dict[str, Any]:

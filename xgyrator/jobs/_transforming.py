@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator import _units
+from xgyrator.diagnosis._finding import Report
 from xgyrator.errors import GyratorError
 from xgyrator.io._source import Source
 from xgyrator.io.stores import _store
@@ -21,9 +22,9 @@ from xgyrator.kernels.engines._choice import has_numba
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled.blocks._bands import whole_frame_bytes
 from xgyrator.labelled.blocks._blocks import BlockTransform
-from xgyrator.labelled.blocks._report import Report
+from xgyrator.labelled.coordinates import _errors
 from xgyrator.labelled.record import _record
-from xgyrator.transforms._check import check_operation
+from xgyrator.transforms._check import examine_operation
 
 _RECORDED = ("alpha", "method", "dims", "scale", "center", "options", "input", "out_grid")
 #: The sampling check takes the memory of so many complex frames.
@@ -46,32 +47,44 @@ def _reused(shape: tuple[int, ...], dtype: str) -> np.ndarray:
 class _Transform(BlockFunction):
     block: BlockTransform
     angles: np.ndarray
+    # An error depends on the tolerance, which may change between two runs.
+    compared = 1
 
     def _arguments(self, data: np.ndarray, region: Region) -> tuple[np.ndarray, np.ndarray, list[int]]:
         layout = self.block.layout
         return layout.to_frames(data), layout.part(region, self.angles)[1], [region[dim].start for dim in layout.stack]
 
     def __call__(self, data: np.ndarray, region: Region, threads: int) -> tuple[list[np.ndarray], Report]:
-        out, report = self.block(*self._arguments(data, region), threads, _reused)
-        return [self.block.layout.from_frames(out)], report
+        out, verdict = self.block(*self._arguments(data, region), threads, _reused)
+        results = [self.block.layout.from_frames(out)]
+        if "error" in self.block.handling.keep and verdict.errors is not None:
+            results.append(verdict.errors)
+        return results, verdict.report
 
     def inspect(self, data: np.ndarray, region: Region, threads: int) -> Report:
-        return self.block.estimate_error(*self._arguments(data, region), threads)
+        return self.block.inspect(*self._arguments(data, region), threads).report
 
     def scan(self, data: np.ndarray, region: Region, threads: int) -> None:
-        if not np.isfinite(data).all():
-            replace(self.block, monitor=None)(*self._arguments(data, region), threads)
+        frames, _, origin = self._arguments(data, region)
+        self.block.screened(frames, origin)
 
 
 class Transforming(Stream):
     verb = "transforming"
 
     def __init__(self, source: Source, operation: Operation, is_one_of_several: bool) -> None:
-        self.source, self.operation = source, operation
-        block = replace(operation.block, variable=str(source.labels.name)) if is_one_of_several else operation.block
+        if is_one_of_several:
+            operation = replace(operation, block=replace(operation.block, variable=str(source.labels.name)))
+        self.source, self.operation, block = source, operation, operation.block
+        self.core, self.stack = block.layout.core, block.layout.stack
         stand_in = np.broadcast_to(np.zeros((), block.spec.dtype), tuple(operation.sizes.values()))
-        self.result = _store.storable(operation.label(stand_in)).to_dataset()
-        self.core, self.stack, self.names = block.layout.core, block.layout.stack, list(map(str, self.result))
+        result = _store.storable(operation.label(stand_in))
+        self.names = [str(result.name)]
+        if "error" in block.handling.keep:
+            errors = np.broadcast_to(0.0, [operation.sizes[dim] for dim in self.stack])
+            result = operation.with_errors(result, errors, block.variable)
+            self.names.append(_errors.name_for(block.variable))
+        self.result = result.to_dataset()
         self.function = _Transform(block, operation.angles)
         self.needs_scan = block.nan_policy == "raise" and source.values.dtype.kind in "fc"
         self._working: int | None = None
@@ -88,7 +101,10 @@ class Transforming(Stream):
             "angles": digest(np.array(angles.shape), angles),
             "dtype": block.spec.dtype,
             "nan_policy": block.nan_policy,
-        }
+        } | ({"keep": block.handling.keep} if block.handling.keep else {})
+
+    def frame_bytes(self) -> int:
+        return self.result[self.names[0]].nbytes // self.frames
 
     def memory(self, frames: int) -> int:
         block = self.operation.block
@@ -102,22 +118,23 @@ class Transforming(Stream):
 
     def rehearse(self, threads: int, describes: bool, room: int) -> tuple[int, dict[str, str]]:
         operation, data = self.operation, self.source.values[self.first_frame]
-        trial = _Transform(replace(operation.block, monitor=None), operation.angles)
-        trial.block(*trial._arguments(data, dict.fromkeys(self.stack, slice(0, 1))), threads)
+        trial = _Transform(replace(operation.block, standard=None), operation.angles)
+        _, verdict = trial.block(*trial._arguments(data, dict.fromkeys(self.stack, slice(0, 1))), threads)
+        self.report = verdict.report
         crc, rows, block = checksum(data), self.rows(), operation.block
         faster = ' (the extra "fast" adds the vector engine, which is about twice as fast)' * (not has_numba())
         rows["engine"] = block.kernel(block.spec.alpha).engine + faster
         del data
-        if not describes or block.inverse or block.monitor is None or operation.identity:
+        if not describes or block.inverse or block.standard is None or block.standard.is_silent or operation.identity:
             return crc, rows
         if _CHECK_FRAMES * 16 * math.prod(block.source.shape) > room:
             return crc, rows | {"sampling": "not checked, because that would take too much memory"}
         try:
-            report = check_operation(operation, self.source.values, threads, count=1)
+            examination = examine_operation(operation, self.source.values, threads, count=1)
         except (GyratorError, MemoryError) as error:
             return crc, rows | {"sampling": f"not checked: {getattr(error, '_draft', error)}"}
-        text = f"estimated error {report.error:.1e} on the first frame that is not dark"
-        text += f"\n{report._draft}" if report.error > block.monitor.tolerance else ", which is within the tolerance"
+        text = f"estimated error {examination.worst.error:.1e} on the first frame that is not dark"
+        text += f"\n{examination.advice}" if examination.worst.fails else ", which is within the tolerance"
         return crc, rows | {"sampling": text}
 
     def rows(self) -> dict[str, str]:

@@ -12,6 +12,7 @@ from cachetools import LRUCache, cached
 
 from xgyrator._system import format_bytes, memory_room
 from xgyrator._wording import keyword
+from xgyrator.diagnosis._finding import Report
 from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source, open_source
@@ -24,7 +25,6 @@ from xgyrator.io.stores._writer import Writer
 from xgyrator.jobs._scratch import Scratch
 from xgyrator.jobs._streams import BlockFunction, Blocks, Region
 from xgyrator.jobs._tasks import Action, Task
-from xgyrator.labelled.blocks._report import Report
 
 #: A task hands back what it has not begun after this time, so that little is lost if its worker dies.
 TASK_SECONDS = 25.0
@@ -187,7 +187,7 @@ class BlockWorker(Worker):
         if not computes:
             return found, self.function.inspect(block, region, self.threads)
         results, report = self.function(block, region, self.threads)
-        for fresh, array, index in zip(results, self.arrays, indices, strict=True):
+        for fresh, array, index in zip(results[: self.function.compared], self.arrays, indices, strict=False):
             if not _agree(fresh, array[array.region(index)]):
                 what = "The source has changed" if known[0] == UNKNOWN else "The function gives other values"
                 raise Changed.since(target, what, f", in {array.frames_of([index])}")

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
-from xgyrator.labelled.coordinates import _quantities
+from xgyrator.labelled.coordinates import _errors, _quantities
 
 #: Takes a field, its image dims as (x, y) if its container determines them, and its name there.
 Transform = Callable[[Any, Sequence[str] | None, str | None], xr.DataArray]
@@ -79,7 +79,11 @@ def _map_variables(dataset: xr.Dataset, dims: Sequence[str], transform: Transfor
             f"No variable of this Dataset has the dims {tuple(dims)}. Name others with {keyword('dims')}."
         )
     results = {name: transform(dataset[name], dims[::-1], f"{prefix}{name}") for name in chosen}
+    for name, result in results.items():
+        for taken in set(_errors.among(result.coords.variables)) & set(dataset.data_vars):
+            raise GyratorError(f"The error of {name} would be called {taken}, as a variable is. Rename that first.")
     stale = {name for key, result in results.items() for name in dataset[key].coords if name not in result.coords}
+    stale |= set(_errors.among(dataset.coords.variables))
     kept = dataset.drop_dims(dims).drop_vars(stale, errors="ignore")
     try:
         merged = xr.merge([kept, *results.values()], join="exact", compat="equals", combine_attrs="override")

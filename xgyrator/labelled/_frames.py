@@ -11,6 +11,7 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import valid_attrs
+from xgyrator.labelled.blocks._collector import Watched
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.record import _stamps
 
@@ -29,16 +30,21 @@ def map_frames(
         field = field.copy(
             deep=False, data=whole_frames(field.data, math.prod(field.shape[-len(dims) :]), complex, len(dims))
         )
-    return xr.apply_ufunc(
+    return apply_watched(
         function,
         field,
         *more,
         input_core_dims=[dims, *[[]] * len(more)],
         output_core_dims=[list(sizes)],
-        dask="parallelized",
         dask_gufunc_kwargs={"output_sizes": dict(sizes), "meta": np.empty(0, dtype)},
         keep_attrs="drop_conflicts",
     ).drop_attrs(deep=False)
+
+
+def apply_watched(function: Callable, *arrays: Any, **options: Any) -> Any:
+    """`xr.apply_ufunc`, lazily if an array is lazy. The function may warn, and each warning reaches the user once."""
+    is_lazy = any(array.chunks is not None for array in arrays)
+    return xr.apply_ufunc(Watched(function, is_lazy), *arrays, dask="parallelized", **options)
 
 
 def require_finite(values: np.ndarray, what: str) -> np.ndarray:

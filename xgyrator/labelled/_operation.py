@@ -1,6 +1,8 @@
 """A checked transform of one field: the labels of its result, and the means to compute any part of it."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import contextlib
+import contextvars
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,17 +10,24 @@ import numpy as np
 import xarray as xr
 
 from xgyrator._system import count_workers
+from xgyrator._wording import keyword
+from xgyrator.diagnosis._case import PICTURE_TOLERANCE, TOLERANCE, Standard
+from xgyrator.diagnosis._finding import Report
+from xgyrator.diagnosis._judge import of_grid
+from xgyrator.diagnosis._losses import Losses
+from xgyrator.diagnosis._wording import refusal
+from xgyrator.errors import GyratorError
 from xgyrator.kernels import _devices
 from xgyrator.kernels.engines import _choice
+from xgyrator.kernels.light._line_spectra import frame_power
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Orientation
-from xgyrator.labelled.blocks._collector import WarningCollector
+from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.blocks._lazy import transform_lazily
 from xgyrator.labelled.blocks._lazy_bands import lines_for, transform_in_bands
-from xgyrator.labelled.blocks._monitor import ErrorMonitor, describe_scale
 from xgyrator.labelled.blocks._on_device import transform_on_device
-from xgyrator.labelled.blocks._report import Report
+from xgyrator.labelled.coordinates import _errors
 from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.labelled.record import _stamps
 from xgyrator.labelled.record._recall import FORMER_NAME
@@ -28,9 +37,21 @@ _VALUE_ATTRS = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_U
 _VALUE_ATTRS |= {"valid_min", "valid_max", "valid_range", "actual_range"}
 #: Attributes that describe the old grid.
 _GRID_ATTRS = {"spacing", "step", "dx", "dy", "pixel_size", "pixel_size_source", "resolution", "bounds"}
-#: In a result's encoding: the share of the field that its inverse cannot restore. It is not in the record,
+#: In a result's encoding: the shares of its frames that an inverse cannot restore. It is not in the record,
 #: which must be the same for a lazy result.
 LOST = "xgyrator_lost"
+#: If set, the list that takes the errors of every transform that this thread makes.
+_recorded: contextvars.ContextVar[list[xr.Variable] | None] = contextvars.ContextVar("recorded", default=None)
+
+
+@contextlib.contextmanager
+def recording_errors() -> Iterator[list[xr.Variable]]:
+    """Collect the errors of the transforms that someone else's function makes."""
+    token = _recorded.set(errors := list[xr.Variable]())
+    try:
+        yield errors
+    finally:
+        _recorded.reset(token)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +89,16 @@ class Operation:
         source, result = Orientation.of(spec.grid, geometry.rulers), Orientation.of(spec.result_grid, setup.out_rulers)
         if inverse:
             source, result = replace(result, descending=_directions(field, geometry.dims, result.descending)), source
-        monitor = ErrorMonitor.of(spec, geometry, handling.tolerance, inverse=inverse, lost=field.encoding.get(LOST))
-        block = BlockTransform(spec, inverse, source, result, layout, handling, monitor)
+        standard = standard_for(handling, geometry, inverse, is_exact=inverse and spec.method.inverts_exactly)
+        if standard is not None and inverse and isinstance(losses := field.encoding.get(LOST), Losses):
+            standard = replace(standard, losses=losses)
+        block = BlockTransform(spec, inverse, source, result, layout, handling, standard)
         if engine == "vector":
             block.kernel(spec.alpha)  # What that engine cannot run is refused now, and not within a task.
 
-        old, new = labels.old_coords, labels.new_coords
+        old = [*labels.old_coords, *_errors.among(field.coords.variables)]
+        stale = _errors.among(labels.new_coords)
+        new = {name: coordinate for name, coordinate in labels.new_coords.items() if name not in stale}
         attrs = valid_attrs(field.attrs, grid_changed=any(dim in old for dim in geometry.dims))
         attrs = _stamps.without_record(attrs) | dict(labels.record)
         coords = replaced_coords(field, old, new) if new or old else None
@@ -91,59 +116,82 @@ class Operation:
         sizes |= zip(self.layout.core[::-1], self.block.result.shape[::-1], strict=False)
         return {dim: sizes[dim] for dim in self.layout.dims}
 
-    def apply(self, collector: WarningCollector, variable: str | None = None) -> xr.DataArray:
-        data, workers, block = self.field.data, self.block.handling.workers, replace(self.block, variable=variable)
-        is_lazy = not isinstance(data, np.ndarray) and self.field.chunks is not None
-        if self._coordinates_look_unscaled:
-            q = block.spec.grid.coarseness
-            collector.add(
-                Report(fallback=f"The result has too few samples to represent the transform. {describe_scale(q)}")
-            )
-            if is_lazy:
-                collector.add(self._report_for_smooth_beam())
-                block = replace(block, monitor=None)
-        if is_lazy:
-            threads = count_workers(1 if workers is None else workers)
-            frames = self.layout.to_frames(data)
-            if lines := lines_for(block, self.angles):
-                out = transform_in_bands(block, frames, self.angles, lines, threads, collector)
-            else:
-                out = transform_lazily(block, frames, self.angles, threads, collector)
-            return self.label(self.layout.from_frames(out))
-        origin = (0,) * self.angles.ndim
-        if _devices.stays(data, block.spec.engine):
-            out, report = transform_on_device(block, self.layout.to_frames(data), self.angles, origin)
-        else:
-            out, report = block(self.layout.to_frames(np.asarray(data)), self.angles, origin, count_workers(workers))
-        collector.add(report)
+    def with_standard(self, **changes: Any) -> "Operation":
+        standard = self.block.standard and replace(self.block.standard, **changes)
+        return replace(self, block=replace(self.block, standard=standard))
+
+    def dropping(self, share: Callable[[np.ndarray], np.ndarray]) -> "Operation":
+        """The same inverse, of whose result the caller drops some. So it is checked even if it is exact."""
+        block = self.block
+        standard = standard_for(block.handling, self.geometry, block.inverse, is_exact=False)
+        if standard is None:
+            return self
+        if block.standard is not None:
+            standard = replace(block.standard, is_silent=standard.is_silent)
+        return replace(self, block=replace(block, standard=replace(standard, dropped=share)))
+
+    def with_parts(self, dim: Hashable) -> "Operation":
+        """The same, where the frames along a dim are the parts of one."""
+        return replace(self, block=replace(self.block, layout=replace(self.layout, parts=dim)))
+
+    def apply(self, collector: Collector, variable: str | None = None) -> xr.DataArray:
+        block = replace(self.block, variable=variable)
+        is_lazy = not isinstance(self.field.data, np.ndarray) and self.field.chunks is not None
+        out, errors, losses = (self._lazily if is_lazy else self._at_once)(block, collector)
         result = self.label(self.layout.from_frames(out))
-        if report.lost is not None:
-            result.encoding[LOST] = report.lost
+        if losses is not None:
+            result.encoding[LOST] = losses
+        if block.keeps_errors and (recorded := _recorded.get()) is not None:
+            recorded.append(self._error_coordinate(errors))
+        return self.with_errors(result, errors, variable) if "error" in block.handling.keep else result
+
+    def _lazily(self, block: BlockTransform, collector: Collector) -> tuple[Any, Any, None]:
+        # A wrong scale should be told before a long computation, and then not again.
+        if block.standard is not None and (finding := of_grid(block.spec, block.standard, self.angles)):
+            if block.handling.strict:
+                raise refusal(finding)
+            collector.report |= Report([finding])
+            block = replace(block, standard=replace(block.standard, is_silent=True) if block.keeps_errors else None)
+        workers = block.handling.workers
+        threads = count_workers(1 if workers is None else workers)
+        frames = self.layout.to_frames(self.field.data)
+        if lines := lines_for(block, self.angles):
+            return *transform_in_bands(block, frames, self.angles, lines, threads, collector.relay), None
+        return *transform_lazily(block, frames, self.angles, threads, collector.relay), None
+
+    def _at_once(self, block: BlockTransform, collector: Collector) -> tuple[Any, Any, Losses | None]:
+        spec, data = block.spec, self.field.data
+        is_lossy = not (block.inverse or spec.method.inverts_exactly or spec.method.check == "optics")
+        if block.standard is not None and is_lossy and spec.grid.is_even:
+            block = replace(block, standard=replace(block.standard, tracks_losses=True))
+        origin = (0,) * self.angles.ndim
+        if stays := _devices.stays(data, spec.engine):
+            out, verdict = transform_on_device(block, self.layout.to_frames(data), self.angles, origin)
+        else:
+            workers = count_workers(block.handling.workers)
+            out, verdict = block(self.layout.to_frames(np.asarray(data)), self.angles, origin, workers)
+        collector.report |= verdict.report
+        if verdict.lost is None:
+            return out, verdict.errors, None
+        power = frame_power(_devices.DeviceFrames(out) if stays else out)
+        return out, verdict.errors, Losses.of(power, verdict.lost, spec.dtype)
+
+    def _error_coordinate(self, errors: Any) -> xr.Variable:
+        stack, parts = self.layout.stack, self.layout.parts
+        if parts is not None:
+            errors = errors.max(axis=stack.index(parts))
+        return _errors.coordinate([dim for dim in stack if dim != parts], errors)
+
+    def with_errors(self, result: xr.DataArray, errors: Any, variable: str | None) -> xr.DataArray:
+        """The result with the error of each frame as a coordinate."""
+        name = _errors.name_for(variable)
+        if name in result.coords or name in result.dims or name == result.name:
+            raise GyratorError(
+                f"{keyword(keep='error')} makes a coordinate called {name}, and the field has that name already. "
+                "Rename it first."
+            )
+        result.coords[name] = self._error_coordinate(errors)
         return result
-
-    @property
-    def _coordinates_look_unscaled(self) -> bool:
-        """Whether the coordinates look like pixel indices or bare metres, taken at scale 1."""
-        block, geometry = self.block, self.geometry
-        y, x = grid = block.spec.grid
-        return (
-            not geometry.has_scale
-            and not 1 / 4 < grid.coarseness < 4
-            and y.size > 1
-            and min(y.length * x.length / 4, y.band * x.band) < 3.5**2
-            and block.handling.tolerance == "auto"
-            and not (block.inverse or block.spec.out_grid or block.spec.method.options.get("antialias"))
-            and np.abs(np.sin(self.angles)).max() > 0.05
-        )
-
-    def _report_for_smooth_beam(self) -> Report:
-        """A wrong scale should be reported before a long computation, so a smooth beam replaces the lazy frames."""
-        beam = np.outer(
-            *(np.exp(-np.square(np.linspace(-3, 3, axis.size, dtype="f4"))) for axis in self.block.spec.grid)
-        )
-        steepest = np.full((1,) * self.angles.ndim, self.angles.flat[np.abs(np.sin(self.angles)).argmax()])
-        worst = self.block.estimate_error(beam[(None,) * steepest.ndim], steepest, (0,) * steepest.ndim, 1).worst
-        return Report(worst=worst and replace(worst, subject="a smooth beam that fills this window"))
 
     def label(self, data: Any) -> xr.DataArray:
         """The result, given its data."""
@@ -159,6 +207,28 @@ class Operation:
             for dim in set(self.geometry.dims) & set(result.coords):
                 result.coords.variables[dim].encoding[FORMER_NAME] = dim
         return result
+
+
+def standard_for(handling: Handling, geometry: Geometry, inverse: bool, is_exact: bool) -> Standard | None:
+    """None if there is no need for an estimate."""
+    keeps_errors = "error" in handling.keep or _recorded.get() is not None
+    is_silent = handling.tolerance is None
+    is_certain = is_exact and not handling.strict
+    if (is_silent or is_certain) and not keeps_errors:
+        return None
+    is_picture = geometry.is_picture
+    is_chosen = not is_silent and handling.tolerance != "auto"
+    # An inverse that is not exact gets no allowance for a picture.
+    tolerance = PICTURE_TOLERANCE if is_picture and not inverse else TOLERANCE
+    return Standard(
+        float(handling.tolerance) if is_chosen else tolerance,  # type: ignore[arg-type]
+        is_chosen=is_chosen,
+        is_silent=is_silent or is_certain,
+        keeps_errors=keeps_errors,
+        is_inverse=inverse,
+        has_scale=geometry.has_scale,
+        is_picture=is_picture,
+    )
 
 
 def _directions(field: xr.DataArray, dims: Sequence[str], recorded: tuple[bool, bool]) -> tuple[bool, bool]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypedDict, TypeVar, get_args
 
+import numpy as np
 import xarray as xr
 
 from xgyrator._wording import keyword
@@ -14,9 +15,11 @@ from xgyrator.kernels.engines._choice import ENGINES, Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Method, Route
 from xgyrator.kernels.methods._table import MethodName, Precision
-from xgyrator.labelled._types import Angles, Center, Dims, NanPolicy, OutGrid, Scale, Tolerance
+from xgyrator.labelled._types import Angles, Center, Dims, Keep, NanPolicy, OutGrid, Scale, Tolerance
 
-NAN_POLICIES = get_args(NanPolicy)
+NAN_POLICIES = get_args(NanPolicy.__value__)
+#: What a result can keep as coordinates.
+KEEPABLE = ("error",)
 
 _Part = TypeVar("_Part")
 
@@ -37,6 +40,8 @@ class GyratorOptions(TypedDict, total=False):
     workers: int | None
     tolerance: Tolerance
     engine: Engine
+    keep: Keep
+    strict: bool
 
 
 class InverseOptions(TypedDict, total=False):
@@ -48,6 +53,8 @@ class InverseOptions(TypedDict, total=False):
     workers: int | None
     tolerance: Tolerance
     engine: Engine
+    keep: Keep
+    strict: bool
 
 
 class FrftOptions(TypedDict, total=False):
@@ -62,6 +69,8 @@ class FrftOptions(TypedDict, total=False):
     workers: int | None
     tolerance: Tolerance
     engine: Engine
+    keep: Keep
+    strict: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +93,16 @@ class Handling:
     workers: int | None = None
     tolerance: Tolerance = "auto"
     engine: str = "auto"
+    #: It becomes a sorted tuple.
+    keep: Any = None
+    strict: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "keep", _kept(self.keep))
+        if not isinstance(self.strict, bool | np.bool_):
+            raise GyratorError(
+                f"strict must be True or False, not {self.strict!r}. Pass a limit as {keyword('tolerance')}."
+            )
         _require_choice("engine", self.engine, ENGINES)
         limit = self.tolerance
         is_number = isinstance(limit, numbers.Real) and not isinstance(limit, bool) and float(limit) > 0
@@ -103,6 +120,15 @@ class Handling:
             if self.dtype is None
             else _table.requested_dtype(self.dtype)
         )
+
+
+def _kept(keep: Any) -> tuple[str, ...]:
+    if keep is None:
+        return ()
+    names = keep if isinstance(keep, list | tuple | set | frozenset) else [keep]
+    for name in names:
+        _require_choice("coordinate to keep called", name, KEEPABLE)
+    return tuple(sorted(set(names)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,4 +22,5 @@ Tolerance = TypeAliasType("Tolerance", float | Literal["auto"] | None)
 #: A container comes back as the same kind of container.
 Container = TypeVar("Container", xr.Dataset, xr.DataTree)
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset, xr.DataTree)
-NanPolicy = Literal["raise", "zero", "propagate"]
+Keep = TypeAliasType("Keep", Literal["error"] | Sequence[Literal["error"]] | None)
+NanPolicy = TypeAliasType("NanPolicy", Literal["raise", "zero", "propagate"])

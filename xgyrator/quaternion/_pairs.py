@@ -8,6 +8,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from xgyrator.errors import GyratorError
@@ -60,6 +61,17 @@ def split(field: xr.DataArray, dim: Hashable, mu: np.ndarray, side: str) -> xr.D
 
 def joined(pair: xr.DataArray, dim: Hashable, count: int, mu: np.ndarray, side: str) -> xr.DataArray:
     return _times(_matrix(mu, side).conj().T[-count:], pair, PAIR, dim, is_real=True)
+
+
+def scalar_share(pairs: np.ndarray) -> np.ndarray:
+    """The share of the norm that the part 1 has, which is the real part of f₁, for frames (count, pair, y, x)."""
+    shares = np.zeros(len(pairs))
+    for i, pair in enumerate(pairs):
+        # BLAS scales these norms, so that neither overflows.
+        whole = scipy.linalg.norm(pair.ravel(), check_finite=False)
+        if whole > 0:
+            shares[i] = scipy.linalg.norm(pair[0].real.ravel(), check_finite=False) / whole
+    return shares
 
 
 def wrapped(attrs: dict, steps: list[dict]) -> dict:

@@ -13,7 +13,7 @@ from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._request import GyratorOptions, Handling, InverseOptions, Request
 from xgyrator.labelled._types import Angles, Fields, Labelled, Result
-from xgyrator.labelled.blocks._collector import WarningCollector
+from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.quaternion import _pairs
 from xgyrator.transforms import _gyrator, _inverse
 
@@ -95,12 +95,12 @@ def gyrator(
         step = {"side": side, "axis": mu.tolist(), "channel": dim, "count": field.sizes[dim], "labels": labels}
         pair = _pairs.split(field, dim, mu, side)
         pair.attrs = attrs
-        result = _gyrator.prepare_gyrator(pair, request.along(dims)).apply(collector, name)
+        result = _gyrator.prepare_gyrator(pair, request.along(dims)).with_parts(_pairs.PAIR).apply(collector, name)
         result = _pairs.joined(result, "part", 4, mu, side).assign_coords(part=_pairs.PARTS)
         result.attrs = _pairs.wrapped(result.attrs, [step, *steps])
         return result
 
-    with WarningCollector() as collector:
+    with Collector() as collector:
         return map_fields(picture, lambda dataset: _fields.dataset_dims(dataset, options.get("dims")), transform)
 
 
@@ -140,7 +140,8 @@ def igyrator(field: Labelled, **options: Unpack[InverseOptions]) -> Labelled:
     Returns
     -------
     xarray.DataArray, Dataset or DataTree
-        The real picture. One of three channels has no place for a part "1" that a mask may have brought about.
+        The real picture. One of three channels has no place for a part "1" that a mask may have brought about,
+        so that counts as an error.
 
     Raises
     ------
@@ -160,7 +161,7 @@ def igyrator(field: Labelled, **options: Unpack[InverseOptions]) -> Labelled:
     """
     given: dict[str, Any] = dict(options)
     alpha = given.pop("alpha", None)
-    handling, collector = Handling(**given), WarningCollector()
+    handling, collector = Handling(**given), Collector()
 
     def undo(one: Any, _dims: Any, name: str | None) -> xr.DataArray:
         attrs, steps = _pairs.unwrapped(getattr(one, "attrs", {}))
@@ -172,7 +173,10 @@ def igyrator(field: Labelled, **options: Unpack[InverseOptions]) -> Labelled:
         (step, *earlier), mu = steps, np.array(steps[0]["axis"])
         pair = _pairs.split(_in_order(one), "part", mu, step["side"])
         pair.attrs = attrs
-        result = _inverse.prepare_inverse(pair, handling, alpha).apply(collector, name)
+        operation = _inverse.prepare_inverse(pair, handling, alpha).with_parts(_pairs.PAIR)
+        if step["count"] == 3:
+            operation = operation.dropping(_pairs.scalar_share)
+        result = operation.apply(collector, name)
         result = _pairs.joined(result, step["channel"], step["count"], mu, step["side"])
         result.attrs = _pairs.wrapped(result.attrs, earlier)
         return result if step["labels"] is None else result.assign_coords({step["channel"]: step["labels"]})

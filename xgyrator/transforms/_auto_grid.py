@@ -9,11 +9,9 @@ import scipy.fft
 from xgyrator._system import require_memory
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.bench._method import Bench, behind_masks
 from xgyrator.kernels.light import _extent
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._canonical import Canonical
-from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled.blocks._blocks import Orientation
 from xgyrator.labelled.blocks._lazy import whole_frames
@@ -38,22 +36,18 @@ def grid_for_all_light(
     fields: Iterable, geometry: _geometry.Geometry, method: Canonical, tolerance: float
 ) -> dict[Hashable, np.ndarray] | None:
     """The positions that hold and resolve the light of every frame, behind every system."""
-    if method.outside != "dark" and not isinstance(method, Bench):
+    if method.outside != "dark" and not method.is_adaptive:
         raise GyratorError(
             f"With {keyword(outside=method.outside)} no grid holds all the light. Pass the part that you need as "
             f"{keyword('out_grid')}."
         )
     grid, shares = geometry.grid(), [_LEFT_OUT, *(min(tolerance / 8, one) for one in (1e-9, tolerance**2 / 8, 1))]
     # A hard edge sends some light to any angle.
-    shares = shares[-1:] if isinstance(method, Bench) else shares
+    shares = shares[-1:] if method.is_adaptive else shares
     lows, highs = np.full((len(shares), 4), np.inf), np.full((len(shares), 4), -np.inf)
     for frame in _frames(fields, geometry):
         least = 100 * float(np.finfo(_table.result_dtype(frame.dtype)).eps) ** 2
-        sources = [(frame, grid, method.systems)]
-        if isinstance(method, Bench):
-            found = behind_masks(method, Spec(method, 0.0, grid), np.nan_to_num(frame))
-            sources = [(values, own, (rays,)) for values, own, rays in found]
-        for source in sources:
+        for source in method.last_legs(frame, grid):
             if (spans := _extent.spans_for(*source, np.maximum(shares, least))) is not None:
                 lows, highs = np.minimum(lows, spans[:, 0]), np.maximum(highs, spans[:, 1])
     if not np.isfinite(lows).all():

@@ -5,21 +5,20 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import xarray as xr
 
 from xgyrator._system import count_workers
-from xgyrator._wording import keyword, worded
-from xgyrator.diagnosis import _measurement
+from xgyrator._wording import worded
+from xgyrator.diagnosis._case import Standard
 from xgyrator.diagnosis._estimate import ErrorEstimator
+from xgyrator.diagnosis._finding import Finding, Frame
+from xgyrator.diagnosis._measurement import ErrorMeasurement
+from xgyrator.diagnosis._sampling import examine
+from xgyrator.diagnosis._wording import explanation, refusal
 from xgyrator.errors import GyratorError
-from xgyrator.kernels.methods import _table
-from xgyrator.kernels.methods._antialias import Antialias
-from xgyrator.kernels.methods._auto import Auto
-from xgyrator.kernels.methods._method import Spec
-from xgyrator.kernels.methods._whole import Whole
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._keywords import forwards_keywords
@@ -31,8 +30,6 @@ from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 #: The frames and angles whose error is measured. A lazy stack is searched for them up to this many frames and bytes.
 _MEASURED, _SEARCHED_FRAMES, _SEARCHED_BYTES = 3, 256, 2**30
 _HARDEST = np.pi * np.array([0.0, 0.25, 0.375, 0.5, 0.75])
-#: Errors below this need no advice.
-_GOOD = 1e-6
 
 
 @dataclass(frozen=True)
@@ -52,10 +49,6 @@ class SamplingReport:
     error: float
     advice: str
     options: dict[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_draft", self.advice)
-        object.__setattr__(self, "advice", worded(self.advice))
 
     def __str__(self) -> str:
         return f"Estimated error (NRMSE): {self.error:.1e}\n{self.advice}"
@@ -77,7 +70,7 @@ def check_sampling(field: Fields, alpha: Angles, **options: Unpack[GyratorOption
     field, alpha
         As for `xg.gyrator`.
     **options
-        Those of `xg.gyrator`.
+        Those of `xg.gyrator`. With `strict=True`, an error above the tolerance is raised as a `ToleranceError`.
 
     Returns
     -------
@@ -102,98 +95,95 @@ def check_sampling(field: Fields, alpha: Angles, **options: Unpack[GyratorOption
     >>> report.error > 0.1, report.options
     (True, {'method': 'auto'})
     """
-    request = Request.of(alpha, options)
+    examination = examine_fields(field, Request.of(alpha, options))
+    worst = examination.worst
+    remedy = worst.remedy.options if worst.remedy else None
+    return SamplingReport(worst.error, worded(examination.advice), dict(remedy or {}))
+
+
+@dataclass(frozen=True)
+class Examination:
+    #: The finding on the worst frame, with any remedy, and the draft of the advice on all its causes.
+    worst: Finding
+    advice: str
+
+
+def examine_fields(holder: Any, request: Request) -> Examination:
+    """That of the worst of the fields in an array, a Dataset or a DataTree."""
     workers = count_workers(request.handling.workers)
     operations = []
 
-    def prepare(one: Any, pair: Sequence[str] | None, _name: str | None) -> xr.DataArray:
-        operations.append(prepare_gyrator(one, request.along(pair)))
+    def prepare(one: Any, pair: Sequence[str] | None, name: str | None) -> xr.DataArray:
+        operation = prepare_gyrator(one, request.along(pair))
+        operations.append(replace(operation, block=replace(operation.block, variable=name)))
         return one
 
-    map_fields(field, lambda dataset: _fields.dataset_dims(dataset, request.placement.dims), prepare)
-    reports = (check_operation(operation, operation.field.variable, workers) for operation in operations)
-    return max(reports, key=lambda report: report.error)
+    map_fields(holder, lambda dataset: _fields.dataset_dims(dataset, request.placement.dims), prepare)
+    each = (examine_operation(operation, operation.field.variable, workers) for operation in operations)
+    examination = max(each, key=lambda one: one.worst.error)
+    if request.handling.strict and examination.worst.fails:
+        raise refusal(examination.worst)
+    return examination
 
 
-def check_operation(operation: Operation, values: Any, workers: int, count: int | None = None) -> SamplingReport:
-    """The report for a forward transform, from `values`. With `count`, only so many frames that are not dark."""
-    spec = operation.block.spec
+def examine_operation(operation: Operation, values: Any, workers: int, count: int | None = None) -> Examination:
+    """That of a forward transform, from `values`. With `count`, only so many frames that are not dark."""
+    block, spec = operation.block, operation.block.spec
     if not spec.grid.is_even:
         raise GyratorError(
             "check_sampling needs evenly spaced input. Interpolate onto an even grid first, or rely on the "
             "transform's own warning."
         )
-    total = math.prod(operation.field.sizes[dim] for dim in operation.layout.stack[operation.block.swept :])
+    standard = block.standard
+    if standard is None or standard.is_silent:
+        standard = Standard(math.nan, has_scale=operation.geometry.has_scale)
+    total = math.prod(operation.field.sizes[dim] for dim in operation.layout.stack[block.swept :])
     is_long = operation.field.chunks and (total > _SEARCHED_FRAMES or operation.field.nbytes > _SEARCHED_BYTES)
     searched = _MEASURED if count else total
     count = count or (_MEASURED if is_long else total)
-    worst: list[tuple[float, np.ndarray, list[float]]] = []
-    for frame, angles in itertools.islice(_nonzero_frames(operation, values, workers, searched), count):
-        estimator = ErrorEstimator(frame[None], spec.grid, np.zeros(angles.size, int), angles, 1e-3, workers)
+    suspects: list[_Suspect] = []
+    for frame, index, angles in itertools.islice(_nonzero_frames(operation, values, searched), count):
+        distinct = np.unique(angles)
+        estimator = ErrorEstimator(frame[None], spec.grid, np.zeros(distinct.size, int), distinct, 1e-3, workers)
         # Power at the edges of the window and the band shows that the samples themselves have lost some.
         errors = estimator.estimated(spec) + estimator.evaluate(lambda pairs: pairs.at_edges()) / 4
-        worst.append((errors.max(), frame, sorted({float(angles[errors.argmax()]), *_hardest(angles)})))
-        worst = heapq.nlargest(_MEASURED, worst, key=lambda found: found[0])
-    if not worst:
-        return SamplingReport(0.0, "Every frame that was read is zero or NaN, so no error can be estimated.")
-    found = [_measurement.ErrorMeasurement(frame, spec.at(a), workers) for _, frame, some in worst for a in some]
-    report = _report_for(spec, found, operation.geometry.has_scale)
-    if count >= total:
-        return report
-    return replace(
-        report, advice=f"{report._draft}\nThat is for {count} of {total} frames. The transform itself looks at all."
-    )
+        hardest = sorted({float(distinct[errors.argmax()]), *_hardest(distinct)})
+        names = [_frame_at(operation, index, angles, angle) for angle in hardest]
+        suspects.append(_Suspect(errors.max(), frame, hardest, names))
+        suspects = heapq.nlargest(_MEASURED, suspects, key=lambda suspect: suspect.estimate)
+    if not suspects:
+        nothing = Finding("good", 0.0, "measured", standard.tolerance)
+        return Examination(nothing, "Every frame that was read is zero or NaN, so no error can be estimated.")
+    measured = [
+        (name, ErrorMeasurement(suspect.frame, spec.at(angle), workers))
+        for suspect in suspects
+        for angle, name in zip(suspect.angles, suspect.names, strict=True)
+    ]
+    findings = examine(spec, standard, measured)
+    lines = list(map(explanation, findings))
+    if count < total:
+        lines.append(f"That is for {count} of {total} frames. The transform itself looks at all.")
+    return Examination(findings[0], "\n".join(lines))
 
 
-def _report_for(spec: Spec, measurements: list[_measurement.ErrorMeasurement], has_scale: bool) -> SamplingReport:
-    worst = max(measurements, key=lambda measurement: measurement.error)
-    if worst.error < max(_GOOD, 30 * np.finfo(spec.dtype).eps):
-        return SamplingReport(worst.error, "The sampling is good: no change is needed.")
-
-    advice, options = [], dict[str, Any]()
-    if worst.error > 1.5 * worst.floor and not isinstance(spec.method, Antialias | Whole):
-        options = _best_remedy(spec, measurements, worst.error)
-        shown = keyword(**options)
-        advice.append(f"The method aliases on this grid. Pass {shown}.")
-        if options.get("antialias"):
-            advice.append(
-                "What leaves the window is then lost. To keep it, and an exact inverse, pass "
-                f"{keyword(out_grid='whole')} instead."
-            )
-    if worst.cut_by_window > worst.error / 3:
-        advice.append("The window cuts off the field's tails. Only a wider recording can restore them.")
-    if worst.cut_by_band > worst.error / 3:
-        advice.append("The samples are too far apart for the field's finest detail. Only finer sampling restores it.")
-    if not advice:
-        advice.append(f"What remains is rounding. For less, pass {keyword(dtype='complex128')}.")
-    if not has_scale and not 0.25 < spec.grid.coarseness < 4 and worst.error > 0.05:
-        advice.append(
-            "The grid is far from natural at this scale. If the scale is not physical, pass "
-            f"{keyword(scale='natural')}."
-        )
-    return SamplingReport(worst.error, "\n".join(advice), options)
+class _Suspect(NamedTuple):
+    estimate: float
+    frame: np.ndarray
+    #: The angles at which to measure it, and what the result's frame is called at each.
+    angles: list[float]
+    names: list[Frame]
 
 
-def _best_remedy(spec: Spec, measurements: list[_measurement.ErrorMeasurement], error: float) -> dict[str, Any]:
-    """A change that keeps the transform unitary if one is good enough, and otherwise antialiasing."""
-    changes: dict[str, Any] = {} if isinstance(spec.method, Auto) else {"method": "auto"}
-    changes |= {key: _table.DEFAULTS[key] for key in ("route", "full") if key in _table.changed(spec.method.options)}
-    if changes:
-        best = max(_measurement.ErrorMeasurement(t.frame, _by_default(t.spec), t.workers).error for t in measurements)
-        if best <= max(min(1e-3, error / 10), 1.5 * max(measurement.floor for measurement in measurements)):
-            return changes
-    return changes | {"antialias": True}
+def _frame_at(operation: Operation, index: Sequence[int], angles: np.ndarray, angle: float) -> Frame:
+    """The result's frame for one of the field's, at one of its `angles` (*stack)."""
+    spec = operation.block.spec
+    frame = operation.block.frame(np.argwhere(angles == angle)[0], index)
+    return replace(frame, member=spec.method.name_of(spec.at(angle)))
 
 
-def _by_default(spec: Spec) -> Spec:
-    return _table.specify(Auto(), spec.alpha, spec.grid, spec.dtype, spec.out_grid)
-
-
-def _nonzero_frames(
-    operation: Operation, values: Any, workers: int, most: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The ascending frames that are not dark, each with its angles. The first, middle and last come first."""
-    layout, block = operation.layout, replace(operation.block, monitor=None)
+def _nonzero_frames(operation: Operation, values: Any, most: int) -> Iterator[tuple[np.ndarray, list[int], np.ndarray]]:
+    """The ascending frames that are not dark, with their indices and angles. The first, middle and last come first."""
+    layout, block = operation.layout, operation.block
     stack = layout.stack[block.swept :]
     shape = [operation.field.sizes[dim] for dim in stack]
     total = math.prod(shape)
@@ -204,14 +194,10 @@ def _nonzero_frames(
             dim: slice(i, i + 1) for dim, i in zip(stack, index, strict=True)
         }
         key, angles = layout.part(region, operation.angles)
-        frames = layout.to_frames(np.asarray(values[key]))
-        finite = np.isfinite(frames)
-        if not finite.all():
-            # Under nan_policy="raise" this raises the error that the call itself would.
-            block(frames, np.full((1,) * angles.ndim, angles.flat[0]), [0] * block.swept + index, workers)
-            frames = np.where(finite, frames, 0) * (block.nan_policy == "zero")
+        origin = [0] * block.swept + index
+        frames, _ = block.screened(layout.to_frames(np.asarray(values[key])), origin)
         if frames.any():
-            yield block.source.ascending(frames).reshape(frames.shape[-2:]), np.unique(angles)
+            yield block.source.ascending(frames).reshape(frames.shape[-2:]), origin, angles
 
 
 def _hardest(angles: np.ndarray) -> list[float]:

@@ -17,8 +17,20 @@ from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._forward import forward_operation
 from xgyrator.labelled._request import FrftOptions, Handling
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled._types import Angles, Center, Container, Dims, Field, Fields, NanPolicy, Result, Scale, Tolerance
-from xgyrator.labelled.blocks._collector import WarningCollector
+from xgyrator.labelled._types import (
+    Angles,
+    Center,
+    Container,
+    Dims,
+    Field,
+    Fields,
+    Keep,
+    NanPolicy,
+    Result,
+    Scale,
+    Tolerance,
+)
+from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.coordinates import _angles, _geometry
 
 
@@ -39,6 +51,8 @@ def frft(  # type: ignore[misc]
     workers: int | None = None,
     tolerance: Tolerance = "auto",
     engine: Engine = "auto",
+    keep: Keep = None,
+    strict: bool = False,
 ) -> Result:
     """The separable discrete fractional Fourier transform, along one dim or two.
 
@@ -57,7 +71,7 @@ def frft(  # type: ignore[misc]
         values for a field that its grid holds.
     dims
         One dim, or two as (x, y).
-    scale, center, dtype, nan_policy, workers, tolerance, engine
+    scale, center, dtype, nan_policy, workers, tolerance, engine, keep, strict
         As for `xg.gyrator`.
 
     Returns
@@ -82,7 +96,7 @@ def frft(  # type: ignore[misc]
     >>> np.allclose(xg.frft(mode, {"x": 0.2}), np.exp(-0.6j) * mode)
     True
     """
-    handling = Handling(dtype, nan_policy, workers, tolerance, engine)
+    handling = Handling(dtype, nan_policy, workers, tolerance, engine, keep, strict)
     _require_choice("method", method, FRACTIONAL)
     if isinstance(alpha, Mapping):
         if dims is not None and set([dims] if isinstance(dims, str) else dims) != set(alpha):
@@ -101,7 +115,7 @@ def frft(  # type: ignore[misc]
         setup = Setup(geometry, rulers, angles, _table.for_angles(spec, angles.values))
         return forward_operation(one, setup, handling).apply(collector, name)
 
-    with WarningCollector() as collector:
+    with Collector() as collector:
         return map_fields(
             _fields.kept(field, engine), lambda dataset: _fields.one_or_two_dims(dataset, dims), transform
         )

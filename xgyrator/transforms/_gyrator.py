@@ -23,13 +23,14 @@ from xgyrator.labelled._types import (
     Dims,
     Field,
     Fields,
+    Keep,
     NanPolicy,
     OutGrid,
     Result,
     Scale,
     Tolerance,
 )
-from xgyrator.labelled.blocks._collector import WarningCollector
+from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.coordinates import _angles, _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 
@@ -55,6 +56,8 @@ def gyrator(  # type: ignore[misc]
     workers: int | None = None,
     tolerance: Tolerance = "auto",
     engine: Engine = "auto",
+    keep: Keep = None,
+    strict: bool = False,
 ) -> Result:
     """The gyrator transform of a field, at the coordinates that the result carries.
 
@@ -110,6 +113,11 @@ def gyrator(  # type: ignore[misc]
     engine
         "scipy", or "vector", which needs numba. "auto" takes the vector engine for frames of 128² samples or more, if
         it is installed. "array" keeps the arrays of other libraries, such as JAX's. All agree to rounding.
+    keep
+        "error" adds the coordinate `error`, with the estimated NRMSE of each frame, or NaN where it is unknown. In a
+        Dataset it is NAME_error.
+    strict
+        Raise a `ToleranceError` in place of the `AliasingWarning`.
 
     Returns
     -------
@@ -143,9 +151,10 @@ def gyrator(  # type: ignore[misc]
         alpha,
         {"method": method, "antialias": antialias, "route": route, "full": full}
         | {"dims": dims, "scale": scale, "center": center, "out_grid": out_grid}
-        | {"dtype": dtype, "nan_policy": nan_policy, "workers": workers, "tolerance": tolerance, "engine": engine},
+        | {"dtype": dtype, "nan_policy": nan_policy, "workers": workers, "tolerance": tolerance, "engine": engine}
+        | {"keep": keep, "strict": strict},
     )
-    with WarningCollector() as collector:
+    with Collector() as collector:
         return map_fields(
             _fields.kept(field, engine),
             lambda dataset: _fields.dataset_dims(dataset, dims),

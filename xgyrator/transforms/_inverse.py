@@ -19,8 +19,8 @@ from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling, Placement, Request
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled._types import Angles, Labelled, NanPolicy, Tolerance
-from xgyrator.labelled.blocks._collector import WarningCollector
+from xgyrator.labelled._types import Angles, Keep, Labelled, NanPolicy, Tolerance
+from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.coordinates import _angles
 from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _frame_angles, _record, _stamps
@@ -39,6 +39,8 @@ def igyrator(
     workers: int | None = None,
     tolerance: Tolerance = "auto",
     engine: Engine = "auto",
+    keep: Keep = None,
+    strict: bool = False,
 ) -> Labelled:
     """Undo the last transform in a field's record, and restore its coordinates bit for bit.
 
@@ -56,7 +58,7 @@ def igyrator(
         By default NaN frames raise an error, unless the forward transform let them through.
     tolerance
         As for `xg.gyrator`, but "auto" is 0.02 for pictures too. It applies to the inverses that are not exact.
-    dtype, workers, engine
+    dtype, workers, engine, keep, strict
         As for `xg.gyrator`.
 
     Returns
@@ -81,8 +83,8 @@ def igyrator(
     >>> np.allclose(xg.igyrator(xg.gyrator(image, 1.0, method="dft", tolerance=None)), image)
     True
     """
-    handling = Handling(dtype, nan_policy, workers, tolerance, engine)
-    with WarningCollector() as collector:
+    handling = Handling(dtype, nan_policy, workers, tolerance, engine, keep, strict)
+    with Collector() as collector:
         return map_fields(
             _fields.kept(field, engine),
             lambda dataset: recorded_dims(dataset, alpha),
@@ -169,11 +171,7 @@ def _without_record(field: xr.DataArray, handling: Handling, alpha: Any) -> Oper
     angles = _given_angles(alpha, field, _fields.dims_of(field))
     back = xr.DataArray(-angles.values, dims=angles.dims)
     operation = prepare_gyrator(field, Request(back, Auto(), Placement(), handling))
-    detour = (
-        " If it was made with default options, this still undoes it. For true values, use xg.gyrator(field, -alpha)."
-    )
-    monitor = operation.block.monitor and replace(operation.block.monitor, detour=detour)
-    return replace(operation, block=replace(operation.block, monitor=monitor))
+    return operation.with_standard(takes_options=False)
 
 
 def _identical(a: np.ndarray, b: np.ndarray) -> bool:

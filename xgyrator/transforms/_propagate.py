@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator.diagnosis._case import TOLERANCE
 from xgyrator.errors import _require_choice
 from xgyrator.kernels.bench._method import Bench
 from xgyrator.kernels.engines._choice import Engine
@@ -20,9 +21,19 @@ from xgyrator.labelled._forward import new_positions
 from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling, Placement
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled._types import Center, Container, Dims, Field, Fields, NanPolicy, Positions, Result, Tolerance
-from xgyrator.labelled.blocks._collector import WarningCollector
-from xgyrator.labelled.blocks._losses import LossMonitor
+from xgyrator.labelled._types import (
+    Center,
+    Container,
+    Dims,
+    Field,
+    Fields,
+    Keep,
+    NanPolicy,
+    Positions,
+    Result,
+    Tolerance,
+)
+from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.coordinates import _geometry
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 from xgyrator.labelled.coordinates._rows import row_of
@@ -45,6 +56,8 @@ class PropagateOptions(TypedDict, total=False):
     nan_policy: NanPolicy
     workers: int | None
     engine: Engine
+    keep: Keep
+    strict: bool
 
 
 @overload
@@ -70,6 +83,8 @@ def propagate(  # type: ignore[misc]
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
     engine: Engine = "auto",
+    keep: Keep = None,
+    strict: bool = False,
 ) -> Result:
     """Send a field through lenses, masks and free space, with no wrap-around.
 
@@ -98,7 +113,7 @@ def propagate(  # type: ignore[misc]
         at masks are refined until the result changes by a 25th of it.
     center
         Where the optical axis of the lenses lies: (x0, y0), or "middle". By default the recorded one, or zero.
-    dims, dtype, nan_policy, workers, engine
+    dims, dtype, nan_policy, workers, engine, keep, strict
         As for `xg.gyrator`.
 
     Returns
@@ -125,7 +140,8 @@ def propagate(  # type: ignore[misc]
     >>> np.allclose(far[64, 64], beam[64, 64] / (1 + 1j))
     True
     """
-    where, handling = Placement(dims, None, center, out_grid), Handling(dtype, nan_policy, workers, tolerance, engine)
+    where = Placement(dims, None, center, out_grid)
+    handling = Handling(dtype, nan_policy, workers, tolerance, engine, keep, strict)
 
     def find_dims(dataset: xr.Dataset) -> Sequence[str]:
         return _fields.dataset_dims(dataset, dims)
@@ -138,7 +154,7 @@ def propagate(  # type: ignore[misc]
             one, system, wavelength, replace(where, dims=pair or dims), handling, lambda: together, model, outside
         ).apply(collector, name)
 
-    with WarningCollector() as collector:
+    with Collector() as collector:
         return map_fields(_fields.kept(field, engine), find_dims, transform)
 
 
@@ -162,10 +178,10 @@ def prepare_propagation(
         replace(rays_of(one, colour, scale) if row.screens else row.optics[0], name=name)
         for one, colour, row, name in zip(sweep.systems, wavelengths, rows, sweep.names, strict=True)
     )
-    limit = float(handling.tolerance) if handling.tolerance not in ("auto", None) else 0.02  # type: ignore[arg-type]
+    limit = float(handling.tolerance) if handling.tolerance not in ("auto", None) else TOLERANCE  # type: ignore[arg-type]
     out_grid, method = where.out_grid, method_for(systems, model, outside)
     if any(row.screens for row in rows):
-        method = Bench(systems, method.is_exact, outside, rows, limit, handling.tolerance is not None, out_grid is None)
+        method = Bench(systems, method.is_exact, outside, rows, limit)
     if isinstance(out_grid, str):
         _require_choice("named out_grid", out_grid, ["auto"])
         out_grid = grid_for_all_light(data(), geometry, method, limit)
@@ -178,7 +194,6 @@ def prepare_propagation(
     # The result has neither a scale nor a record, but its optical axis is still known.
     record = _stamps.axis(geometry.entry() | {"scale": None}, places) if any(geometry.centers) else {}
     operation = Operation.of(field, setup, handling, Relabelling(old_coords, new_coords, record), inverse=False)
-    monitor = None if handling.tolerance is None else LossMonitor(limit, holds_all=where.out_grid is None)
     colours = [float(f"{one:.14g}") for one in wavelengths]
     identity = {
         **{key: value for key, value in geometry.entry().items() if key != "scale"},
@@ -192,8 +207,7 @@ def prepare_propagation(
     count, nanometres = len(sweep.systems), ", ".join(f"{1e9 * one:.6g}" for one in dict.fromkeys(colours))
     words = f"{count} systems" if count > 1 else "; ".join(map(str, sweep.systems[0].elements))
     return replace(
-        operation,
-        block=replace(operation.block, monitor=monitor),
+        operation.with_standard(holds_all=where.out_grid is None),
         attrs={key: value for key, value in operation.attrs.items() if not str(key).startswith("zemax_")},
         identity=identity,
         description=f"propagation at {nanometres} nm through {words}",

@@ -17,6 +17,7 @@ from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._types import Container, Dims, Field, Fields, NanPolicy, Result
 from xgyrator.labelled.blocks._lazy import whole_frames
+from xgyrator.labelled.blocks._nan import screened
 from xgyrator.labelled.record import _stamps
 
 
@@ -140,13 +141,9 @@ def _enlarge(
     for index in np.ndindex(stack):
         # Padded after upsampling, a picture would have a hard edge, which fills the new band again.
         frame = np.pad(block[index].astype(dtype), margins)
-        if nan_policy != "propagate" and (wide != fine or nan_policy == "zero") and (bad := ~np.isfinite(frame)).any():
-            if nan_policy == "raise":
-                raise GyratorError(
-                    f"There is NaN or inf in a frame ({bad.sum()} samples), which interpolation would spread over all "
-                    'of it. Correct the data, or pass nan_policy="zero" or nan_policy="propagate".'
-                )
-            frame[bad] = 0
+        # Padding alone spreads no NaN, and interpolation spreads it over the frame as "propagate" asks.
+        if nan_policy == "zero" or (nan_policy == "raise" and wide != fine):
+            frame = screened(np.atleast_2d(frame)[None], nan_policy, lambda _: "a frame")[0].reshape(frame.shape)
         for axis, size in enumerate(fine):
             if size != frame.shape[axis]:
                 frame = scipy.fft.fftshift(fourier_resample(scipy.fft.ifftshift(frame, axis), size, axis=axis), axis)

@@ -23,6 +23,7 @@ from xgyrator.io.stores._place import Place
 
 #: How far above an array its group's coordinates or OME metadata may be.
 _ANCESTORS = 2
+_PACKING = ("missing_value", "scale_factor", "add_offset")
 
 
 @contextlib.contextmanager
@@ -139,12 +140,15 @@ def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
     field = _decode(place.parent, listed).get(place.leaf)
     if field is None:
         return raw
+    # A coordinate that a job has computed is checked as it is read.
+    for key in own.keys() & field.coords.keys():
+        values = own[key][(slice(None),) * own[key].ndim]
+        if not set(_PACKING) & field[key].encoding.keys():
+            field.coords[key] = field[key].variable.copy(deep=False, data=values)
     raw = replace(from_xarray(inherited(field, _groups_above(place.parent, listed))), name=name)
     if place.leaf in own:
-        # A coordinate that a job has computed is checked too. `Values` masks and unpacks as xarray would have.
-        for key in own.keys() & raw.coords.keys():
-            own[key][(slice(None),) * own[key].ndim]
-        packing = {key: attrs[key] for key in ("missing_value", "scale_factor", "add_offset") if key in attrs}
+        # `Values` masks and unpacks as xarray would have.
+        packing = {key: attrs[key] for key in _PACKING if key in attrs}
         raw.data, raw.attrs = own[place.leaf], {**raw.attrs, **packing}
     return raw
 

@@ -23,6 +23,7 @@ UNKNOWN = -1
 _CHECKSUM_BYTES = 4
 #: A checksum is computed from pieces of this size, so that it takes little memory.
 PIECE_BYTES = 2**23
+_PARTS = 1024
 
 
 def checksum(values: Any, before: int = 0) -> int:
@@ -131,15 +132,18 @@ class ChunkedArray:
             return np.empty([len(one) for one in ranges], self.dtype)
         box = [slice(min(one[0], one[-1]), max(one[0], one[-1]) + 1) for one in ranges]
         steps = tuple(slice(None, None, one.step) for one in ranges)
-        parts = list(self.parts(box))
-        if len(parts) == 1:
-            return np.asarray(self.read(parts[0][0])[parts[0][1]][steps])
+        first, *others = itertools.islice(self.parts(box), 2)
+        if not others:
+            return np.asarray(self.read(first[0])[first[1]][steps])
         out = np.empty([part.stop - part.start for part in box], self.dtype)
 
         def fill(part: tuple[Index, tuple[slice, ...], tuple[slice, ...]]) -> None:
             out[part[2]] = self.read(part[0])[part[1]]
 
-        in_parallel(fill, parts, 4) if self.place.is_url else list(map(fill, parts))
+        # A coordinate may have a chunk for every frame, so only some of the parts are listed at a time.
+        parts = self.parts(box)
+        while some := list(itertools.islice(parts, _PARTS)):
+            in_parallel(fill, some, 4) if self.place.is_url else list(map(fill, some))
         return out[steps]
 
     def parts(self, box: Sequence[slice]) -> Iterator[tuple[Index, tuple[slice, ...], tuple[slice, ...]]]:

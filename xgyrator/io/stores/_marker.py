@@ -5,6 +5,7 @@ changed last, and the consolidated metadata lives in the same file, so no reader
 """
 
 import json
+from importlib.metadata import version
 from typing import Any
 
 from xgyrator.errors import GyratorError
@@ -13,7 +14,8 @@ from xgyrator.io.stores._secrets import redacted
 from xgyrator.labelled.record import _record
 
 MARKER = "xgyrator_job"
-FORMAT = 3
+FORMAT = 4
+_VERSION = version("xgyrator")
 
 Marker = dict[str, Any]
 
@@ -41,7 +43,10 @@ def write_marker(place: Place, marker: Marker, root: dict | None = None) -> None
     """Put the marker into the root's metadata: those given, or those that are stored."""
     root = (place / "zarr.json").read_json() if root is None else root
     root = {"zarr_format": 3, "node_type": "group", **(root or {})}
-    root["attributes"] = {**root.get("attributes", {}), MARKER: json.dumps({"format": FORMAT} | marker)}
+    root["attributes"] = {
+        **root.get("attributes", {}),
+        MARKER: json.dumps({"format": FORMAT, "version": _VERSION} | marker),
+    }
     (place / "zarr.json").write(json.dumps(root, indent=2).encode())
 
 

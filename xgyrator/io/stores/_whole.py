@@ -23,21 +23,29 @@ from xgyrator.labelled import _fields
 
 def write(field: xr.DataArray, place: Place) -> None:
     """Write beside the target and then swap, because the field may be read lazily from that very target."""
+    import dask
+
     try:
         whole: Any = _fields.dims_of(field)
     except GyratorError:
         whole = field.dims[-2:]
     field = _store.storable(field)
-    labels = _store.Labels(field.to_dataset(), {str(field.name): _store.chunk_shape(field, whole)})
+    dataset, chunks = field.to_dataset(), {str(field.name): _store.chunk_shape(field, whole)}
+    # A lazy coordinate may come from the same tasks as the values, so both are written in one computation.
+    for name, coordinate in field.coords.items():
+        if coordinate.chunks is not None and coordinate.dtype.kind in "biufc" and coordinate.size:
+            chunks[str(name)] = _store.chunk_shape(coordinate, ())
+    labels = _store.Labels(dataset, chunks)
     # On an object store a swap is a copy and a deletion, and the marker alone protects a new name well enough.
     staged = place if place.is_url and _store.is_vacant(place) else place.sibling(partial_ending())
     try:
-        (array,), ledger = labels.arrays(staged).values(), Ledger()
+        arrays, ledger = labels.arrays(staged), Ledger()
         marker = labels.write(staged, {"id": uuid.uuid4().hex, "run": uuid.uuid4().hex}, ledger)
-        writer = Writer.of(staged, marker, syncs=field.chunks is not None and "distributed" in sys.modules)
+        writer = Writer.of(staged, marker, syncs=dask.is_dask_collection(dataset) and "distributed" in sys.modules)
         with writer.running():
-            ledger.tables[array.name] = _write_chunks(writer, array, field)
-        if not array.present().all():
+            tables = {name: _write_chunks(writer, array, dataset[name]) for name, array in arrays.items()}
+            (ledger.tables,) = dask.compute(tables)
+        if not all(array.present().all() for array in arrays.values()):
             raise GyratorError(
                 f"Some chunks did not arrive at {place}, so dask's workers do not share this file system. Use a path "
                 "or URL that all of them reach, or compute the field first."
@@ -53,14 +61,14 @@ def write(field: xr.DataArray, place: Place) -> None:
         raise
 
 
-def _write_chunks(writer: Writer, array: ChunkedArray, field: xr.DataArray) -> np.ndarray:
-    """Return their checksums."""
+def _write_chunks(writer: Writer, array: ChunkedArray, field: xr.DataArray) -> Any:
+    """Return their checksums, which are lazy if the field is."""
     if field.chunks is None or not field.size:
         values = field.values
         written = in_parallel(lambda at: writer.put(array, at, values[array.region(at)]), np.ndindex(array.grid), 4)
         return np.reshape(np.array(written, np.int64), array.grid)
     blocks, put = field.data.rechunk(array.chunks), functools.partial(_put_block, writer, array)
-    return blocks.map_blocks(put, chunks=(1,) * field.ndim, meta=np.empty((0,) * field.ndim, np.int64)).compute()
+    return blocks.map_blocks(put, chunks=(1,) * field.ndim, meta=np.empty((0,) * field.ndim, np.int64))
 
 
 def _put_block(writer: Writer, array: ChunkedArray, block: np.ndarray, block_id: Any = None) -> np.ndarray:

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xgyrator._wording import keyword
-from xgyrator.errors import AliasingWarning, _warn
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Step
 from xgyrator.kernels.bench._paths import Row, paths
 from xgyrator.kernels.bench._tracing import Light, Tracer
-from xgyrator.kernels.engines._kernel import Kernel
-from xgyrator.kernels.light import _extent, _paraxial
+from xgyrator.kernels.engines._kernel import Kernel, Residuals
+from xgyrator.kernels.light import _extent
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.kernels.methods._method import Direction, Spec
 from xgyrator.kernels.methods._rays import Rays
@@ -30,9 +28,6 @@ class Bench(Canonical):
 
     rows: tuple[Row, ...] = ()
     tolerance: float = 0.02
-    #: Whether to warn at all, and whether the output grid is meant to hold all of the light.
-    warns: bool = True
-    holds_all: bool = False
 
     def checked_at(self, spec: Spec, angles: object) -> "Bench":
         return self
@@ -42,6 +37,20 @@ class Bench(Canonical):
 
     def kernel(self, spec: Spec, direction: Direction) -> Kernel:
         return _BenchKernel(self, spec)
+
+    def is_open(self, spec: Spec) -> bool:
+        return all(screen.blocks for screen in self.rows[spec.system].screens)
+
+    def last_legs(self, frame: np.ndarray, grid: Grid) -> list[tuple[np.ndarray, Grid, tuple[Rays, ...]]]:
+        legs: list[tuple[np.ndarray, Grid, tuple[Rays, ...]]] = []
+        spec = Spec(self, 0.0, grid)
+        for row in self.rows:
+            tracer = Tracer(spec, self.is_exact, self.tolerance, workers=1, level=0, is_scouting=True)
+            path = next(paths(row))
+            light = tracer.behind_masks(self.light(np.nan_to_num(frame), spec), path)
+            if light is not None:
+                legs.append((light.values, light.grid, (tracer.rays_from(light, path.last),)))
+        return legs
 
     def light(self, frame: np.ndarray, spec: Spec) -> Light:
         return Light(frame, spec.grid, np.zeros((2, 2)), self.outside)
@@ -55,15 +64,22 @@ class _BenchKernel(Kernel):
         self._paths = list(paths(bench.rows[spec.system]))
         self.engine = "scipy" if spec.engine == "scipy" else "vector"
 
-    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
+    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> list[Residuals]:
+        every = []
         for frame, result in zip(frames, out, strict=True):
-            result[...] = self._refined(frame, workers) if np.isfinite(frame).all() else complex(np.nan, np.nan)
+            if np.isfinite(frame).all():
+                result[...], residuals = self._refined(frame, workers)
+            else:
+                result[...], residuals = complex(np.nan, np.nan), Residuals(0.0, 0.0, 0.0)
+            every.append(residuals)
+        return every
 
-    def _refined(self, frame: np.ndarray, workers: int) -> np.ndarray:
+    def _refined(self, frame: np.ndarray, workers: int) -> tuple[np.ndarray, Residuals]:
         bench, spec, before, change = self._bench, self._spec, None, 0.0
         light = bench.light(frame.astype(np.result_type(frame.dtype, np.float32), copy=False), spec)
         plain, masked = ([path for path in self._paths if bool(path.planes) == kind] for kind in (False, True))
-        tracer = Tracer(spec, bench.is_exact, bench.tolerance, workers, 0)
+        tracer = Tracer(spec, bench.is_exact, bench.tolerance, workers, level=0)
+        tracer.is_free_space = bench.systems[spec.system].spaces is not None
         fixed = sum((path.sign * tracer.result(light, path) for path in plain), np.zeros(spec.result_grid.shape))
         result = fixed
         for tracer.level in range(_LEVELS if masked else 0):
@@ -75,44 +91,8 @@ class _BenchKernel(Kernel):
                 if (change := float(np.linalg.norm(result - before) / size)) < _SETTLED * bench.tolerance:
                     break
             before = result
-        if bench.warns:
-            self._warn(change, tracer, result)
-        return result
+        return result, Residuals(change, tracer.paraxial_error, self._missing_power(tracer, result))
 
-    def _warn(self, change: float, tracer: Tracer, result: np.ndarray) -> None:
-        bench, name = self._bench, self._bench.name_of(self._spec)
-        subject = f"The field {name}".strip()
-        # Each level takes away about half of what is left, so the last change is about the error that remains.
-        if 1.5 * change > bench.tolerance:
-            _warn(
-                AliasingWarning(
-                    f"{subject} is wrong by about {1.5 * change:.1%}, above the tolerance of {bench.tolerance:g}: the "
-                    "masks have finer detail than the largest grid between them holds. Ask for a smaller part as "
-                    f"{keyword('out_grid')}, or use a smaller beam or opening. To accept it, pass a larger "
-                    f"{keyword('tolerance')}."
-                )
-            )
-        if tracer.paraxial_error > bench.tolerance:
-            _warn(_paraxial.advice(tracer.paraxial_error))
-        is_known = bench.holds_all and len(self._paths) == 1 and not self._paths[0].imaged and tracer.power > 0
-        if (
-            is_known
-            and abs(share := 1 - _extent.power_of(result, self._spec.result_grid) / tracer.power) > bench.tolerance
-        ):
-            _warn(
-                AliasingWarning(
-                    f"{subject} differs by {abs(share):.1%} of the power from the light behind the last mask, so the "
-                    "output's grid misses or cannot resolve some. The values themselves are true. Pass your camera's "
-                    f"pixels as {keyword('out_grid')}, or {keyword(out_grid='auto')}."
-                )
-            )
-
-
-def behind_masks(bench: Bench, spec: Spec, frame: np.ndarray) -> list[tuple[np.ndarray, Grid, Rays]]:
-    """For out_grid="auto": for each system, the light behind its last opening, its grid, and the optics that follow."""
-    found = []
-    for row in bench.rows:
-        tracer, path = Tracer(spec, bench.is_exact, bench.tolerance, 1, 0, is_scouting=True), next(paths(row))
-        if (light := tracer.behind_masks(bench.light(frame, spec), path)) is not None:
-            found.append((light.values, light.grid, tracer.rays_from(light, path.last)))
-    return found
+    def _missing_power(self, tracer: Tracer, result: np.ndarray) -> float:
+        is_known = len(self._paths) == 1 and not self._paths[0].imaged and tracer.power > 0
+        return abs(1 - _extent.power_of(result, self._spec.result_grid) / tracer.power) if is_known else 0.0

@@ -48,6 +48,8 @@ class Tracer:
     level: int
     #: Whether the output grid is still to be chosen, so that the grids hold as much of the light as they can.
     is_scouting: bool = False
+    #: Whether the whole system has no lens, so that the paraxial model can be compared with the exact one.
+    is_free_space: bool = False
     #: The largest estimated error of the paraxial model so far, and the power behind the latest mask.
     paraxial_error: float = 0.0
     power: float = math.nan
@@ -87,10 +89,6 @@ class Tracer:
         if self.is_free_space and not self.is_exact and self.level == 1 and rays.spaces:
             error = _paraxial.error(light.values, light.grid, out, rays, self.tolerance, light.curvature, light.outside)
             self.paraxial_error = max(self.paraxial_error, error)
-
-    @property
-    def is_free_space(self) -> bool:
-        return isinstance(method := self.spec.method, Canonical) and method.systems[self.spec.system].spaces is not None
 
     def _joined(self, rays: Rays, curvature: np.ndarray) -> Rays:
         return rays if self.is_exact else rays.then(Rays.lens(curvature))

@@ -1,5 +1,6 @@
 """Which engine runs a list of steps. The choice depends only on the call and on what is installed."""
 
+import contextlib
 import functools
 import importlib.util
 import math
@@ -9,10 +10,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from xgyrator._system import optional
 from xgyrator._wording import keyword
-from xgyrator.errors import GyratorError, _warn
+from xgyrator.errors import GyratorError
 from xgyrator.kernels._steps import Expand, Mask, Matrix, Rotate, Step, Sum, Table
 from xgyrator.kernels._threads import has_other_backend
 from xgyrator.kernels.engines._array import ArrayKernel
@@ -23,8 +25,8 @@ from xgyrator.kernels.engines._kernel import Kernel, Shape, simplified
 from xgyrator.kernels.engines._schedule import buffers_for, schedule
 from xgyrator.kernels.engines._tabled import TableKernel, held_samples, is_wasteful
 
-Engine = Literal["auto", "scipy", "vector", "array"]
-ENGINES = get_args(Engine)
+Engine = TypeAliasType("Engine", Literal["auto", "scipy", "vector", "array"])
+ENGINES = get_args(Engine.__value__)
 #: What "auto" becomes for large frames: the vector engine for all steps that it can run, and SciPy for the others.
 FASTEST = "fastest"
 #: A call on one smaller frame gains too little to be worth loading the vector engine for.
@@ -35,6 +37,8 @@ _READY_BYTES = 2**21
 _lock = threading.Lock()
 #: Why the vector engine could not be started. "auto" does not try again in this process.
 _failures: list[Exception] = []
+#: The same in words, until someone takes them to tell the user.
+_untold: list[str] = []
 
 
 def settle(engine: str, shape: Shape) -> str:
@@ -118,7 +122,7 @@ def sweep(engine: str, lists: Iterator[Sequence[Any]], frames: np.ndarray, out: 
 
 
 def _starts(dtype: str, is_required: bool) -> bool:
-    """Load the vector engine. If that fails and it is not required, say so once."""
+    """Load the vector engine. If that fails and it is not required, keep the cause for `untold_failure`."""
     with _lock:
         if not has_numba():
             if not is_required:
@@ -139,5 +143,12 @@ def _starts(dtype: str, is_required: bool) -> bool:
             if is_required:
                 raise GyratorError(f"{cause} {advice}") from error
             _failures.append(error)
-    _warn(f"{cause} SciPy computes the same values instead, in about twice the time. {advice}")
+            _untold.append(f"{cause} SciPy computes the same values instead, in about twice the time. {advice}")
     return False
+
+
+def untold_failure() -> str | None:
+    """Why SciPy stands in for the vector engine. Only the first caller in a process gets it."""
+    with contextlib.suppress(IndexError):
+        return _untold.pop()
+    return None

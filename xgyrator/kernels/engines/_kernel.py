@@ -14,6 +14,16 @@ SMALLER_FRAMES = "Crop or bin the frames, or use a machine with more memory."
 Shape = tuple[int, int]
 
 
+class Residuals(NamedTuple):
+    """What a kernel that chooses its own grids has measured on one frame."""
+
+    #: The relative change of the result at the last refinement of the grids.
+    change: float
+    paraxial_error: float
+    #: The share by which the result's power differs from that behind the last mask. It is zero if that is not known.
+    missing_power: float
+
+
 class Kernel(ABC):
     """One direction of a transform, ready to run. It is immutable, and safe to share between threads."""
 
@@ -23,8 +33,11 @@ class Kernel(ABC):
     engine = "scipy"
 
     @abstractmethod
-    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> None:
-        """Transform `frames` (count, y, x) of any number type into `out`. Both may have any strides."""
+    def run(self, frames: np.ndarray, out: np.ndarray, workers: int) -> list[Residuals] | None:
+        """Transform `frames` (count, y, x) of any number type into `out`. Both may have any strides.
+
+        The kernel of an adaptive method returns its residuals for each frame.
+        """
 
 
 class Simplified(NamedTuple):

@@ -1,21 +1,15 @@
-"""How far a field's light reaches, and how much of it a grid behind an optical system holds."""
+"""How far a field's light reaches, before and behind an optical system."""
 
-import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._moments import moments
 from xgyrator.kernels.light._line_spectra import line_spectra, normalised
-from xgyrator.kernels.methods import _free_space
-from xgyrator.kernels.methods._canonical import Canonical
-from xgyrator.kernels.methods._method import Spec
 from xgyrator.kernels.methods._rays import Rays
 
 _LINES = 48
-_FOURIER = np.kron([[0, 1], [-1, 0]], np.eye(2))
 
 
 class Marginals:
@@ -40,6 +34,14 @@ class Marginals:
         ranges = [edges[np.searchsorted(below, ends * below[-1]) - [1, 0]] for edges, below in self._marginals]
         low, high = np.transpose(ranges)
         return (low + high) / 2, (high - low) / 2
+
+    def fourth_power(self) -> float:
+        """About the root mean square of |ω|⁴, which is the weight of the paraxial model's error."""
+        norms = []
+        for edges, below in self._marginals[2:]:
+            frequencies = (edges[1:] + edges[:-1]) / 2
+            norms.append((np.diff(below) @ frequencies**8 / below[-1]) ** 0.25)
+        return float(sum(norms) ** 2)
 
     def steepest(self, rays: Rays) -> float:
         """The largest frequency that the bulk of the light has anywhere in a system."""
@@ -69,47 +71,3 @@ def spans_for(frame: np.ndarray, grid: Grid, systems: tuple[Rays, ...], shares: 
 
 def power_of(values: np.ndarray, grid: Grid) -> float:
     return float(grid.y.weights @ np.square(np.abs(values), dtype=float) @ grid.x.weights)
-
-
-def _travelling(frame: np.ndarray, grid: Grid, rays: Rays) -> float:
-    """The power that is left behind exact free space."""
-    squares = np.fft.ifftshift(_free_space.squared(Grid(grid.y.frequencies(), grid.x.frequencies())))
-    return power_of(np.fft.fft2(frame, norm="ortho") * _free_space.transfer(rays, squares), grid) + 1e-300
-
-
-def transformed(frame: np.ndarray, spec: Spec, workers: int) -> np.ndarray:
-    out = np.empty((1, *spec.result_grid.shape), spec.dtype)
-    spec.build().run(frame[None], out, workers)
-    return out[0]
-
-
-def losses(
-    frame: np.ndarray, result: np.ndarray | None, marginals: Marginals, spec: Spec, tolerance: float, workers: int
-) -> tuple[float, float]:
-    """The shares of the power that the output's window misses, and that its samples cannot resolve."""
-    assert isinstance(spec.method, Canonical)
-    rays, out = spec.method.systems[spec.system], spec.result_grid
-    middle, half = marginals.box(max(tolerance**2 / 40, 1e-15))
-    centre, spread = rays.matrix @ middle, np.abs(rays.matrix) @ half
-    frame = np.where(np.isfinite(frame), frame, 0)
-    whole, missed, unresolved = power_of(frame, spec.grid), 0.0, 0.0
-    if spec.method.is_exact or any(
-        abs(centre[i] - axis.middle) + spread[i] > axis.length / 2 * (1 + 1e-9) for i, axis in enumerate(out)
-    ):
-        # Evanescent waves die out, and are not missed.
-        whole = _travelling(frame, spec.grid, rays) if spec.method.is_exact else whole
-        missed = 1 - power_of(transformed(frame, spec, workers) if result is None else result, out) / whole
-    if not spec.method.is_exact and any(
-        abs(centre[2 + i]) + spread[2 + i] > axis.band * (1 + 1e-9) for i, axis in enumerate(out)
-    ):
-        # The spectrum of the result, within the output's band. A Fourier lens gives it, up to a phase.
-        matrix = _FOURIER @ rays.matrix
-        gain = 1 / math.sqrt(abs(np.linalg.det(matrix[:2, :2] + 1j * matrix[:2, 2:])))
-        sizes = (
-            min(max(round(2 * spread[i] / axis.step), 64), 2 * max(axis.size, *frame.shape)) | 1
-            for i, axis in enumerate(out)
-        )
-        band = Grid(*(axis.frequencies(size) for axis, size in zip(out, sizes, strict=True)))
-        lens = replace(spec, method=Canonical((Rays(tuple(matrix.ravel()), gain),)), system=0, out_grid=band)
-        unresolved = 1 - power_of(transformed(frame, replace(lens, engine="scipy"), workers), band) / whole
-    return max(missed, 0), max(unresolved, 0)

@@ -6,13 +6,13 @@ the ends, and lines that differ from their neighbours, because aliasing starts a
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 
 from xgyrator.kernels._devices import DeviceFrames
-from xgyrator.kernels.engines._stages import NeedsWholeFrames
 
 #: Spectra are sampled this share of a bin beside the FFT's frequencies. An FFT takes a line to be periodic.
 #: With this offset, its two ends add as much power to the spectrum as they do for a field that is zero outside.
@@ -46,16 +46,15 @@ class LineSpectra:
 
 @dataclass(frozen=True, eq=False)
 class SampledFrame:
-    """Stands for one frame that is too large to hold, of which some lines have been read."""
+    """Stands for one frame that is too large to hold, of which some lines can be read."""
 
-    spectra: tuple[LineSpectra, LineSpectra]
+    #: Gives the spectra of so many lines along each axis.
+    spectra: Callable[[int], tuple[LineSpectra, LineSpectra]]
     size: int
+    power: float
 
     def some(self, _indices: np.ndarray) -> "SampledFrame":
         return self
-
-    def __array__(self, dtype: object = None, copy: object = None) -> np.ndarray:
-        raise NeedsWholeFrames
 
 
 Frames = np.ndarray | DeviceFrames | SampledFrame
@@ -64,22 +63,25 @@ Frames = np.ndarray | DeviceFrames | SampledFrame
 def line_spectra(frames: Frames, lines: int, dtype: str) -> tuple[LineSpectra, LineSpectra]:
     """The planes (y, ωx) and (x, ωy) of frames (count, y, x). NaN counts as zero, and a dark frame has no power."""
     if isinstance(frames, SampledFrame):
-        return frames.spectra
-    if isinstance(frames, np.ndarray) and abs(frames.strides[1]) < abs(frames.strides[2]) and frames.shape[1] > 1:
-        return line_spectra(frames.swapaxes(1, 2), lines, dtype)[::-1]
+        return frames.spectra(lines)
     with np.errstate(all="ignore"):
-        power = frames.row_power() if isinstance(frames, DeviceFrames) else _row_power(frames)
+        power = row_power(frames)
         total = power.sum(axis=1)
-        odd = np.flatnonzero(~((total > _FAINTEST) & (total < _BRIGHTEST)))
+        odd = np.flatnonzero(~is_moderate(total))
         if odd.size and np.asarray(frames)[odd].any():
             frames = normalised(np.asarray(frames))
-            power = _row_power(frames)
+            power = row_power(frames)
     rows, weights = rows_to_read(power, lines)
     picked = _lines(frames, rows, 0).astype(dtype, copy=False)
     columns, across = columns_to_read(picked, weights, lines)
     return spectra_of(picked, rows, weights), spectra_of(
         _lines(frames, columns, 1).astype(dtype, copy=False), columns, across
     )
+
+
+def is_moderate(power: np.ndarray) -> np.ndarray:
+    """Whether single precision holds the squares of the samples that have this power together."""
+    return (power > _FAINTEST) & (power < _BRIGHTEST)
 
 
 def columns_to_read(rows: np.ndarray, weights: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray]:
@@ -100,15 +102,38 @@ def normalised(frames: np.ndarray) -> np.ndarray:
     return frames / np.maximum(np.abs(frames).max(axis=(1, 2), keepdims=True), 1e-300)
 
 
-def _row_power(frames: np.ndarray) -> np.ndarray:
+def peaks(frames: np.ndarray) -> np.ndarray:
+    """What `normalised` divides each frame by."""
+    moduli = np.abs(frames if frames.dtype.kind in "fc" else frames.astype(float))
+    return np.maximum(
+        moduli.max(axis=(1, 2), keepdims=True, where=np.isfinite(moduli), initial=0).astype(float), 1e-300
+    )
+
+
+def row_power(frames: np.ndarray | DeviceFrames) -> np.ndarray:
     """The power of every row. This is the only pass over all the samples."""
-    rows = frames[..., ::-1] if frames.strides[2] < 0 else frames
-    if rows.dtype.char not in "fdFD" or not rows.dtype.isnative:
-        rows = rows.astype(np.complex64 if rows.dtype.kind == "c" else np.float32)
-    elif rows.strides[2] != rows.itemsize:
+    if isinstance(frames, DeviceFrames):
+        return frames.row_power()
+    if frames.dtype.char not in "fdFD" or not frames.dtype.isnative:
+        frames = frames.astype(np.complex64 if frames.dtype.kind == "c" else np.float32)
+    if frames.strides[-2] == frames.itemsize != abs(frames.strides[-1]):
+        # The columns are contiguous, so the sums run across them and nothing is copied.
+        columns = frames.swapaxes(-1, -2).view(frames.real.dtype)
+        sums = np.einsum("...ij,...ij->...j", columns, columns)
+        return sums[..., ::2] + sums[..., 1::2] if frames.dtype.kind == "c" else sums
+    rows = frames[..., ::-1] if frames.strides[-1] < 0 else frames
+    if rows.strides[-1] != rows.itemsize:
         rows = np.ascontiguousarray(rows)
     parts = rows.view(rows.real.dtype)
     return np.vecdot(parts, parts)
+
+
+def frame_power(frames: Frames) -> np.ndarray:
+    """The power of each frame of a stack, flat and in double precision."""
+    if isinstance(frames, SampledFrame):
+        return np.array([frames.power])
+    with np.errstate(all="ignore"):
+        return row_power(frames).sum(axis=-1, dtype=float).ravel()
 
 
 def rows_to_read(power: np.ndarray, lines: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,10 @@
-"""The error of the paraxial model in free space, and that of taking the outside of a bright frame to be dark."""
+"""The error of the paraxial model in free space."""
 
 import math
 
 import numpy as np
 import scipy.fft
 
-from xgyrator._wording import keyword
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels.light._line_spectra import normalised
 from xgyrator.kernels.methods import _free_space
@@ -71,10 +70,3 @@ def error(
     drawn = np.searchsorted(total, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * total[-1])
     misses = np.abs(_free_space.transfer(rays, squares[drawn]) - np.exp(-0.5j * length * squares[drawn])) ** 2
     return math.sqrt(float(np.mean(misses / guess[drawn]) * total[-1] / max(power.sum(dtype=float), 1e-300)))
-
-
-def advice(size: float) -> str:
-    return (
-        f"The paraxial model is wrong here by about {size:.1%}, because some of the light travels too steeply for so "
-        f"long a way. Pass {keyword(model='exact')}."
-    )

@@ -31,6 +31,8 @@ class AliasingModel(NamedTuple):
     whole_copies: float = 1.0
     #: True if points outside the limits may alias, and False if they certainly do.
     is_upper_bound: bool = False
+    #: The distance at which a sampled integral repeats.
+    period: float = math.inf
 
 
 def in_window(angle: float, axis: Axis) -> Limit:

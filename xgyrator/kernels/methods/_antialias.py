@@ -33,6 +33,8 @@ _PART_FRAMES = 4
 class Antialias(Method):
     """Used for antialias=True, and for `auto` with an out_grid. Its inverse is the transform at −α."""
 
+    check = "antialiased"
+
     #: The method that the caller named.
     named: Method
 
@@ -47,6 +49,9 @@ class Antialias(Method):
         plain = max(u / (2 * y.band), abs(sin)) * max(v / (2 * x.band), abs(sin)) * cos**2
         turned = max(v / y.length, abs(cos)) * max(u / x.length, abs(cos)) * sin**2
         return "plain" if plain < turned else "turned"
+
+    def branch(self, spec: Spec) -> None:
+        """Both routes give the true values."""
 
     @property
     def inverts_exactly(self) -> bool:

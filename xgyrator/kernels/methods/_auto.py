@@ -32,6 +32,11 @@ class Auto(ShearMethod):
         window_per_band = max(y.length / x.band, x.length / y.band) / 2
         return "single" if window_per_band * math.cos(math.pi / 8) <= math.cos(rest / 2) else "halves"
 
+    def branch(self, spec: Spec) -> tuple[str, bool]:
+        route = self.route_for(spec)
+        is_reflected = route != "quarter" and abs(spec.angle) > math.pi / 2
+        return route, is_reflected
+
     def positive_steps(self, spec: Spec, alpha: float) -> list[Step]:
         grid, route = spec.grid, self.route_for(spec)
         if route == "quarter":

@@ -11,6 +11,7 @@ import numpy as np
 from xgyrator._system import require_memory
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError, _require_choice
+from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._steps import Step
 from xgyrator.kernels.methods import _collins, _free_space, _outside
 from xgyrator.kernels.methods._method import Method, Spec
@@ -27,6 +28,7 @@ class Canonical(Method):
     label = "propagate"
     takes_out_grid = True
     takes_uneven_output = True
+    check = "optics"
 
     systems: tuple[Rays, ...]
     #: Whether free space is taken without the paraxial approximation, and what lies beyond the input's window.
@@ -38,6 +40,14 @@ class Canonical(Method):
 
     def name_of(self, spec: Spec) -> str:
         return self.systems[spec.system].name
+
+    def is_open(self, spec: Spec) -> bool:
+        """Whether light from beyond the input's window could reach the output."""
+        return True
+
+    def last_legs(self, frame: np.ndarray, grid: Grid) -> list[tuple[np.ndarray, Grid, tuple[Rays, ...]]]:
+        """The light behind the last mask, its grid, and the optics that take it from there to the output."""
+        return [(frame, grid, self.systems)]
 
     def route_for(self, spec: Spec) -> str:
         return "plain"

@@ -19,6 +19,8 @@ from xgyrator.kernels.methods._method import TIE, Method, Spec
 class Fractional(Method):
     """A transform along one dim has frames of a single row."""
 
+    check = "fractional"
+
     #: The angle along y, where it differs from that along x.
     alpha_y: float | None = None
 
@@ -92,6 +94,10 @@ class FrftCcc(Fractional):
     """Three shears along each axis, as in the gyrator's ccc. A negative angle runs them backwards, so −α undoes α."""
 
     label = "frft-ccc"
+
+    def branch(self, spec: Spec) -> bool:
+        _, is_reflected = _reduced(spec.alpha)
+        return is_reflected
 
     def safe_box(self, axis: Axis, alpha: float) -> tuple[float, float]:
         """The first shear must leave ω − x·tan(α/2) within the band, and x·cos α + ω·sin α must lie in the window."""

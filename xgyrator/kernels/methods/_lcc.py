@@ -6,15 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xgyrator._wording import keyword
 from xgyrator.kernels._grid import Axis, Grid
 from xgyrator.kernels._integrals import by_chirp_z
 from xgyrator.kernels._steps import Chirp, Step
 from xgyrator.kernels.methods._direct import routed_integral
 from xgyrator.kernels.methods._method import IntegralMethod, Spec
-
-#: The relative error of a deconvolution above which users are warned, in double and single precision.
-_TOLERABLE = {"complex128": 1e-9, "complex64": 1e-2}
 
 
 @dataclass(frozen=True)
@@ -49,14 +45,8 @@ class Lcc(IntegralMethod):
         summation = functools.partial(by_chirp_z, full=self.full)
         return routed_integral(replace(spec, out_grid=self.result_grid(spec)), self.route_for(spec), summation)
 
-    def warning(self, spec: Spec) -> str | None:
-        if not self.full or (error := _deconvolution_error(spec)) <= _TOLERABLE[spec.dtype]:
-            return None
-        return (
-            f"The deconvolution that inverts {keyword(full=True)} is ill-conditioned on this grid: expect a relative "
-            f"error near {min(error, 1):.0e} in the inverse. Change the output spacing or the angle a little, use "
-            f'complex128, or use {keyword(method="auto")} or "dft", whose inverses are always exact.'
-        )
+    def inverse_error(self, spec: Spec) -> float:
+        return _deconvolution_error(spec) if self.full else 0.0
 
 
 @functools.lru_cache(maxsize=256)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, get_args
 
@@ -21,6 +21,8 @@ from xgyrator.kernels.methods._aliasing_model import AliasingModel, Limit
 Direction = Literal["forward", "inverse", "adjoint"]
 Route = Literal["auto", "plain", "turned"]
 ROUTES = get_args(Route)
+#: How a method's error is found. diagnosis/ has the estimate for each.
+Check = Literal["wrapping", "copies", "fractional", "antialiased", "whole", "optics"]
 #: Decides ties between routes, so that the last bit of a sine cannot. Stored results depend on it.
 TIE = 1 + 1e-9
 #: Beyond this many periods to either side, copies cover a window evenly.
@@ -81,10 +83,6 @@ class Spec:
 
     def sweep(self, angles: Sequence[float], frames: np.ndarray, out: np.ndarray, workers: int) -> None:
         """Fill out[i] with the transform of the frames at angles[i]."""
-        if self.method.is_adaptive:
-            for angle, target in zip(angles, out, strict=True):
-                self.at(angle).build().run(frames, target, workers)
-            return
         _choice.sweep(self.engine, (self.method.steps(self.at(angle)) for angle in angles), frames, out, workers)
 
 
@@ -101,6 +99,7 @@ class Method(ABC):
     takes_uneven_output: ClassVar[bool] = False
     #: Whether its kernel chooses the steps for each frame, so that there is no one list of them.
     is_adaptive: ClassVar[bool] = False
+    check: ClassVar[Check] = "wrapping"
 
     @property
     def requested(self) -> "Method":
@@ -141,6 +140,10 @@ class Method(ABC):
     def route_for(self, spec: Spec) -> str:
         """The name of the route that it takes."""
 
+    def branch(self, spec: Spec) -> Hashable:
+        """What decides its formula at this angle. Where that changes, the result of an aliased field jumps."""
+        return self.route_for(spec)
+
     @abstractmethod
     def steps(self, spec: Spec) -> list[Step]:
         """The forward transform. `Spec.steps` derives the inverse and the adjoint from it."""
@@ -150,9 +153,9 @@ class Method(ABC):
         require_memory(4 * ny * nx * np.dtype(spec.dtype).itemsize, f"A plan for {ny}×{nx} frames", SMALLER_FRAMES)
         return _choice.build(spec.engine, *spec.steps(direction), spec.dtype)
 
-    def warning(self, spec: Spec) -> str | None:
-        """What users must be told whenever they run this transform or its inverse, whatever the data."""
-        return None
+    def inverse_error(self, spec: Spec) -> float:
+        """The relative error of an exact inverse that amplifies rounding errors. It is zero for all others."""
+        return 0.0
 
     def result_grid(self, spec: Spec) -> Grid:
         return spec.out_grid or spec.grid
@@ -208,6 +211,8 @@ class IntegralMethod(RoutedMethod):
     Its turned route takes a quarter turn by FFT, and then the integral at α − π/2.
     """
 
+    check = "copies"
+
     def prefers_plain(self, spec: Spec) -> bool:
         return abs(math.sin(spec.angle)) * TIE >= self.coarseness(spec.grid) * abs(math.cos(spec.angle))
 
@@ -230,10 +235,10 @@ class IntegralMethod(RoutedMethod):
         period, sin, cos = self.period(spec, plane), math.sin(spec.angle), math.cos(spec.angle)
         reach = abs(cos) * own.length / 2 + abs(sin) * other.band
         if reach > _MOST_COPIES * period:
-            return AliasingModel(whole_copies=out.length / period)
+            return AliasingModel(whole_copies=out.length / period, period=period)
         # Each whole period in the window holds a copy of every point. The remainder holds copies of some points.
         whole, rest = divmod(out.length / period + 1e-12, 1)
         middle = out.middle - out.length / 2 + rest * period / 2
         first, last = (round((cos * own.middle + side * reach - middle) / period) for side in (-1, 1))
         copies = [Limit(cos, sin, middle + k * period, rest * period / 2) for k in range(first, last + 1)]
-        return AliasingModel(copies=copies, whole_copies=whole)
+        return AliasingModel(copies=copies, whole_copies=whole, period=period)

@@ -19,12 +19,13 @@ from xgyrator.kernels.methods._ccc import Ccc
 from xgyrator.kernels.methods._dft import Dft
 from xgyrator.kernels.methods._dhgf import Dhgf
 from xgyrator.kernels.methods._direct import Direct
-from xgyrator.kernels.methods._frft import FRACTIONAL
+from xgyrator.kernels.methods._frft import FRACTIONAL, Fractional
+from xgyrator.kernels.methods._frft_integral import FrftIntegral
 from xgyrator.kernels.methods._lcc import Lcc
 from xgyrator.kernels.methods._method import ROUTES, Method, Spec
 from xgyrator.kernels.methods._whole import Whole
 
-MethodName = Literal["auto", "ccc", "dft", "lcc", "dhgf", "direct"]
+MethodName = TypeAliasType("MethodName", Literal["auto", "ccc", "dft", "lcc", "dhgf", "direct"])
 Precision = TypeAliasType("Precision", Literal["complex64", "complex128"] | DTypeLike)
 _GYRATORS: tuple[type[Method], ...] = (Auto, Ccc, Dft, Lcc, Dhgf, Direct)
 METHODS = {kind.label: kind for kind in _GYRATORS}
@@ -87,6 +88,13 @@ def for_angles(spec: Spec, angles: np.ndarray) -> Spec:
     """The request, checked at all of these angles."""
     method = spec.method.checked_at(spec, np.unique(angles).tolist() if angles.ndim else [float(angles)])
     return spec if method is spec.method else replace(spec, method=method)
+
+
+def reference(spec: Spec) -> Spec:
+    """A slower transform onto the same points, which is right for any band-limited frame."""
+    if isinstance(spec.method, Fractional):
+        return replace(spec, method=FrftIntegral(spec.method.alpha_y))
+    return replace(spec, method=Antialias(Auto()), out_grid=spec.result_grid)
 
 
 def _require(kind: type[Method], option: str, has: Callable[[type[Method]], bool]) -> None:

@@ -75,6 +75,7 @@ class Whole(Method):
 
     label = "auto"
     takes_out_grid = True
+    check = "whole"
 
     #: The four numbers of `_sizes`, and 1 if it begins with a quarter turn.
     whole: tuple[int, ...]

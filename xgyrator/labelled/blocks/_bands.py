@@ -3,22 +3,24 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xgyrator._system import format_bytes
 from xgyrator._wording import keyword
+from xgyrator.diagnosis._finding import Frame, Report
+from xgyrator.diagnosis._judge import Verdict
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.engines._choice import working_bytes
 from xgyrator.kernels.engines._stages import COPIES, NeedsWholeFrames, Stages
-from xgyrator.kernels.light._line_spectra import SampledFrame, columns_to_read, rows_to_read, spectra_of
-from xgyrator.labelled.blocks._blocks import BlockTransform
-from xgyrator.labelled.blocks._monitor import ErrorMonitor
-from xgyrator.labelled.blocks._report import Report
+from xgyrator.kernels.light import _line_spectra
+from xgyrator.kernels.light._line_spectra import LineSpectra, SampledFrame, columns_to_read, rows_to_read, spectra_of
+from xgyrator.labelled.blocks._blocks import BlockTransform, Pairing
+from xgyrator.labelled.blocks._nan import screened
 
-#: The fewest and the most lines in a band, and the lines that the error estimate reads along each axis.
-_THINNEST, _THICKEST, _SAMPLED = 16, 512, 64
+#: The fewest and the most lines in a band.
+_THINNEST, _THICKEST = 16, 512
 
 
 def some_angles(angles: np.ndarray) -> list[float]:
@@ -46,20 +48,16 @@ def band_lines(transform: BlockTransform, angles: np.ndarray, room: float, threa
     return 2 ** int(math.log2(np.clip(room / threads / line, _THINNEST, _THICKEST)))
 
 
-def row_power(rows: np.ndarray) -> np.ndarray:
-    """NaN for a row that is not finite. Double precision neither overflows nor loses faint light."""
-    return np.array([np.vdot(one := row.astype(np.result_type(row.dtype, float)), one).real for row in rows])
+class Survey(NamedTuple):
+    """What the first reading of a band of rows has found."""
+
+    row_power: np.ndarray
+    #: Whether it holds NaN that is to spread over the frame.
+    is_void: bool
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(values), values, 0).astype(complex)
-
-
-def _finite_power(band: np.ndarray, _start: int) -> np.ndarray:
-    power = row_power(band)
-    bad = ~np.isfinite(power)
-    power[bad] = row_power(_finite(band[bad]))
-    return power
+    return np.where(np.isfinite(values), values, 0)
 
 
 def _own_rows(band: np.ndarray, start: int, chosen: tuple) -> np.ndarray:
@@ -71,17 +69,38 @@ def _own_columns(band: np.ndarray, _start: int, chosen: tuple) -> np.ndarray:
     return _finite(band[:, chosen[0][0]])
 
 
-def _chosen_rows(power: Sequence[np.ndarray]) -> tuple:
-    joined = np.concatenate(power)[None]
-    return rows_to_read(joined / max(joined.max(), 1e-300), _SAMPLED)
+def _row_power(surveys: Sequence[Survey]) -> np.ndarray:
+    return np.concatenate([survey.row_power for survey in surveys])
 
 
-def _scaled(parts: Sequence[np.ndarray], power: Sequence[np.ndarray]) -> np.ndarray:
-    return np.concatenate(parts)[None] / math.sqrt(max(*map(np.max, power), 1e-300))
+def _chosen_rows(surveys: Sequence[Survey], lines: int) -> tuple:
+    power = _row_power(surveys)[None]
+    return rows_to_read(power / max(power.max(), 1e-300), lines)
 
 
-def _chosen_columns(picked: np.ndarray, rows: tuple) -> tuple:
-    return columns_to_read(picked, rows[1], _SAMPLED)
+def _scaled(parts: Sequence[np.ndarray], surveys: Sequence[Survey]) -> np.ndarray:
+    return np.concatenate(parts, dtype=complex)[None] / math.sqrt(max(_row_power(surveys).max(), 1e-300))
+
+
+def _chosen_columns(picked: np.ndarray, rows: tuple, lines: int) -> tuple:
+    return columns_to_read(picked, rows[1], lines)
+
+
+def _spectra(picked: np.ndarray, rows: tuple, across: np.ndarray, columns: tuple) -> tuple[LineSpectra, LineSpectra]:
+    return spectra_of(picked.copy(), *rows), spectra_of(across.swapaxes(1, 2).copy(), *columns)
+
+
+def sampled_spectra(over_bands: Callable, call: Callable[[Callable], Callable], surveys: Sequence, lines: int) -> Any:
+    """The spectra of the same lines that the error estimate reads of a frame in memory.
+
+    `over_bands(f, *arguments)` gives f(band, its first row, *arguments) for every band of the source's ascending rows.
+    `call` wraps each function that joins those, so that all of this can be delayed.
+    """
+    rows = call(_chosen_rows)(surveys, lines)
+    picked = call(_scaled)(over_bands(_own_rows, rows), surveys)
+    columns = call(_chosen_columns)(picked, rows, lines)
+    across = call(_scaled)(over_bands(_own_columns, columns), surveys)
+    return call(_spectra)(picked, rows, across, columns)
 
 
 @dataclass(frozen=True)
@@ -100,7 +119,7 @@ class BandedFrame:
         except NeedsWholeFrames:
             instead = (
                 f"paraxial systems without masks, with {keyword(outside='dark')} and evenly spaced positions"
-                if hasattr(spec.method, "systems")
+                if spec.method.check == "optics"
                 else f'{keyword(method="auto")}, "ccc", "dft" or "lcc" on evenly spaced positions'
             )
             raise NeedsWholeFrames(
@@ -109,63 +128,46 @@ class BandedFrame:
             ) from None
 
     @property
-    def name(self) -> str:
-        return self.transform.name_of(self.index, [0] * len(self.index))
+    def name(self) -> Frame:
+        return self.transform.frame(self.index, [0] * len(self.index))
 
-    def checked(self, rows: np.ndarray) -> np.ndarray:
-        """Some of the source's rows under the NaN policy."""
-        if rows.dtype.kind not in "fc" or (is_finite := np.isfinite(rows)).all():
-            return rows
-        if self.transform.nan_policy == "raise":
-            self.transform.refuse_nan(~is_finite, f"a band of {self.name}")
-        return np.where(is_finite, rows, 0)
+    def screened(self, rows: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Some of the source's rows under the NaN policy, and whether the frame's result must be NaN."""
+        if rows.dtype.kind not in "fc":
+            return rows, False
+        band, is_void = screened(rows[None], self.transform.nan_policy, lambda _: f"a band of {self.name}")
+        return band[0], bool(is_void[0])
+
+    def survey(self, band: np.ndarray, _start: int) -> Survey:
+        band, is_void = self.screened(band)
+        with np.errstate(all="ignore"):
+            power = _line_spectra.row_power(band)
+        if not _line_spectra.is_moderate(power.sum(dtype=float)):
+            # Double precision neither overflows nor loses faint light. One row at a time takes little memory.
+            wide = np.result_type(band.dtype, float)
+            power = np.concatenate([_line_spectra.row_power(row[None].astype(wide)) for row in band])
+        return Survey(power.astype(float), is_void)
 
     def run(
-        self, stages: Stages, index: int, band: np.ndarray, lines: slice, is_lost: bool, workers: int
+        self, stages: Stages, index: int, band: np.ndarray, lines: slice, is_void: bool, workers: int
     ) -> np.ndarray:
-        """One pass on one band. A frame `is_lost` if it held NaN, and the policy is to propagate that."""
+        """One pass on one band. A frame `is_void` if it held NaN, and the policy is to propagate that."""
         spec = self.transform.spec
-        out = stages.run(index, self.checked(band) if index == 0 else band, lines, spec.engine, spec.dtype, workers)
+        out = stages.run(index, self.screened(band)[0] if index == 0 else band, lines, spec.engine, spec.dtype, workers)
         if not np.isfinite(out[0] if stages.passes[index].axis == 0 else out[:, 0]).all():
             raise self.transform.overflow(self.name)
-        if is_lost:
+        if is_void:
             out[...] = complex(np.nan, np.nan)
         return out
 
-    def report(self, over_bands: Callable[..., Any], call: Callable[[Callable], Callable], power: Any = None) -> Any:
-        """The report on the error, from the power of the rows and a few lines.
-
-        `over_bands(f, *arguments)` gives f(band, its first row, *arguments) for every band of the source's ascending
-        rows. `call` wraps each function that joins those, so that all of this can be delayed.
-        """
-        if type(self.transform.monitor) is not ErrorMonitor:
-            return call(self._report_of)()
-        power = over_bands(_finite_power) if power is None else power
-        rows = call(_chosen_rows)(power)
-        picked = call(_scaled)(over_bands(_own_rows, rows), power)
-        columns = call(_chosen_columns)(picked, rows)
-        return call(self._report_of)(picked, rows, call(_scaled)(over_bands(_own_columns, columns), power), columns)
-
-    def _report_of(self, *sampled: Any) -> Report:
-        transform, angles = self.transform, np.array([self.angle])
-        report = transform.method_warnings(angles)
-        if transform.monitor is None:
-            return report
-        unchecked = (
-            "The frames are cut into bands, and for those it cannot be told {}. Try a binned copy to learn that, and "
-            f"pass {keyword(tolerance=None)} to end this warning."
+    def verdict(self, surveys: Sequence[Survey], spectra: Callable[[int], tuple[LineSpectra, LineSpectra]]) -> Verdict:
+        """From the power of the rows, and the spectra of as many lines as the estimate asks for."""
+        transform = self.transform
+        if any(survey.is_void for survey in surveys):
+            return Verdict(np.array(np.nan), Report())
+        frame = SampledFrame(
+            spectra, math.prod(transform.source.shape), sum(float(one.row_power.sum()) for one in surveys)
         )
-        if not sampled:
-            return report | Report(frozenset([unchecked.format("whether light is lost or too steep")]))
-        picked, rows, across, columns = sampled
-        spectra = spectra_of(picked.copy(), *rows), spectra_of(across.swapaxes(1, 2).copy(), *columns)
-        frame, tolerance = SampledFrame(spectra, math.prod(transform.source.shape)), transform.monitor.tolerance
-        estimator = transform.estimator_of(frame, np.zeros(1, int), angles, tolerance, 1)
-        try:
-            return report | transform.report_of(estimator, (1,) * len(self.index), self.index)
-        except NeedsWholeFrames:
-            spec = transform.spec.backwards() if transform.inverse else transform.spec
-            if (error := estimator.estimated(spec)[0]) <= tolerance:
-                return report
-            text = f"The transform of {self.name} may be wrong by {error:.0%}, above the tolerance of {tolerance:g}. "
-            return report | Report(fallback=text + unchecked.format("which option would help"))
+        pairing = Pairing((1,) * len(self.index), np.zeros(1, int), np.array([self.angle]), self.index)
+        verdict = transform.verdict(frame, pairing, 1)
+        return verdict if verdict.errors is None else Verdict(verdict.errors.reshape(()), verdict.report)

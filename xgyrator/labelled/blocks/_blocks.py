@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 
 from xgyrator._wording import keyword
+from xgyrator.diagnosis._case import Case, Standard
 from xgyrator.diagnosis._estimate import ErrorEstimator
-from xgyrator.errors import GyratorError, _catching
+from xgyrator.diagnosis._finding import Frame, Report
+from xgyrator.diagnosis._judge import Verdict, judge, of_method
+from xgyrator.diagnosis._wording import refusal
+from xgyrator.errors import GyratorError
 from xgyrator.kernels._devices import permuted
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._stacks import allocate, as_stacks
-from xgyrator.kernels.engines._kernel import Kernel
+from xgyrator.kernels.engines._kernel import Kernel, Residuals
 from xgyrator.kernels.engines._stages import flipped
+from xgyrator.kernels.light._line_spectra import Frames
 from xgyrator.kernels.methods._method import Direction, Spec
 from xgyrator.labelled._request import Handling
-from xgyrator.labelled.blocks._monitor import ErrorMonitor
-from xgyrator.labelled.blocks._report import Report
+from xgyrator.labelled.blocks._nan import screened
 from xgyrator.labelled.coordinates._ruler import Ruler
 
 #: More distinct angles than this in a block would only push other kernels out of the cache.
@@ -35,6 +39,8 @@ class Layout:
     core: tuple[str, ...]
     #: The dims that only the angles have.
     swept: tuple[Hashable, ...]
+    #: A dim of the stack along which the frames are the parts of one, and are judged together.
+    parts: Hashable | None = None
 
     @property
     def dims(self) -> tuple[Hashable, ...]:
@@ -81,6 +87,25 @@ class Orientation:
         return flipped(array, self.descending)
 
 
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """The frames of a block's result, each of which pairs a frame of the field with an angle."""
+
+    stack: tuple[int, ...]
+    #: Flat: each pair's index among the field's frames, and its angle.
+    which: np.ndarray
+    angles: np.ndarray
+    #: The index of the block's first frame in the whole stack.
+    origin: Sequence[int]
+
+    @classmethod
+    def of(cls, own: tuple[int, ...], angles: np.ndarray, origin: Sequence[int]) -> "Pairing":
+        """`own` is the shape of the field's stack."""
+        stack = np.broadcast_shapes(own, angles.shape)
+        which = _broadcast(np.arange(math.prod(own)).reshape(own), stack).ravel()
+        return cls(stack, which, _broadcast(angles, stack).ravel(), origin)
+
+
 @dataclass(frozen=True)
 class BlockTransform:
     """Holds a few numbers and no arrays, so it is cheap to send to a worker."""
@@ -93,13 +118,17 @@ class BlockTransform:
     layout: Layout
     handling: Handling
     #: None if the error is not to be estimated.
-    monitor: ErrorMonitor | None
+    standard: Standard | None
     #: Which of a Dataset's variables this is.
     variable: str | None = None
 
     @property
     def nan_policy(self) -> str:
         return self.handling.nan_policy or "raise"
+
+    @property
+    def keeps_errors(self) -> bool:
+        return self.standard is not None and self.standard.keeps_errors
 
     @property
     def direction(self) -> Direction:
@@ -112,84 +141,100 @@ class BlockTransform:
 
     def __call__(
         self, block: np.ndarray, angles: np.ndarray, origin: Sequence[int], workers: int, allocate: Callable = allocate
-    ) -> tuple[np.ndarray, Report]:
-        """The result and its report. `origin` is the index of the block's first frame in the whole stack.
+    ) -> tuple[np.ndarray, Verdict]:
+        """The result and its verdict. `origin` is the index of the block's first frame in the whole stack.
 
         `block` is (*stack, y, x) and `angles` is (*stack). Axes of length one broadcast.
         """
         out = allocate(np.broadcast_shapes(block.shape[:-2], angles.shape) + self.result.shape, self.spec.dtype)
         if out.size == 0:
-            return out, Report()
+            return out, Verdict(np.empty(out.shape[:-2]), Report())
         frames, results = self.source.ascending(block), self.result.ascending(out)
-        with np.errstate(invalid="ignore", over="ignore"), _catching() as caught:
-            self._transform(frames, angles, results, workers)
-            given = angles
-            frames, angles = _broadcast(frames, out.shape[:-2] + frames.shape[-2:]), _broadcast(angles, out.shape[:-2])
+        is_void = None
+        with np.errstate(invalid="ignore", over="ignore"):
+            residuals = self._transform(frames, angles, results, workers)
             # One NaN spreads over the whole frame, so checking one sample of the result is enough.
-            finite = np.isfinite(results[..., 0, 0])
-            for index in () if finite.all() else np.argwhere(~finite):
-                at = tuple(index)
-                self._handle_non_finite(frames[at], float(angles[at]), results[at], self.name_of(at, origin), workers)
-        report = self.method_warnings(given) | self.estimate_error(block, given, origin, workers, results)
-        return out, report | Report.relaying(caught) if caught else report
+            if not np.isfinite(results[..., 0, 0]).all():
+                frames, is_void = self.screened(frames, origin)
+                self._repeat_non_finite(frames, angles, results, is_void, residuals, origin, workers)
+        pairing = Pairing.of(block.shape[:-2], angles, origin)
+        return out, self.verdict(frames, pairing, workers, is_void, results, residuals)
 
-    def method_warnings(self, angles: np.ndarray) -> Report:
-        messages = (self.spec.method.warning(self.spec.at(angle)) for angle in set(angles.ravel().tolist()))
-        return Report(frozenset(filter(None, messages)))
+    def screened(self, frames: np.ndarray, origin: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Frames (*stack, y, x) under the NaN policy, and flat, for each whether its result must be NaN."""
+        flat = frames.reshape(-1, *frames.shape[-2:])
+        flat, is_void = screened(
+            flat, self.nan_policy, lambda i: self.frame(np.unravel_index(i, frames.shape[:-2]), origin)
+        )
+        return flat.reshape(frames.shape), is_void
 
-    def estimator(self, block: np.ndarray, angles: np.ndarray, tolerance: float, workers: int) -> ErrorEstimator:
-        """The block's frames and angles in the order of the result. Frames that become NaN count as dark."""
-        shape = np.broadcast_shapes(block.shape[:-2], angles.shape)
-        frames = self.source.ascending(block)
-        if self.nan_policy == "propagate" and not (finite := np.isfinite(frames).all(axis=(-2, -1))).all():
-            frames = np.where(finite[..., None, None], frames, 0)
-        which = _broadcast(np.arange(math.prod(block.shape[:-2])).reshape(block.shape[:-2]), shape).ravel()
-        return self.estimator_of(frames, which, _broadcast(angles, shape).ravel(), tolerance, workers)
+    def inspect(self, block: np.ndarray, angles: np.ndarray, origin: Sequence[int], workers: int) -> Verdict:
+        """The verdict without the result."""
+        if self.standard is None:
+            return Verdict(None, Report())
+        if self.spec.method.is_adaptive and self.handling.strict:
+            # Only the kernel knows whether its grids were fine enough.
+            return self(block, angles, origin, workers)[1]
+        frames, is_void = self.screened(self.source.ascending(block), origin)
+        return self.verdict(frames, Pairing.of(block.shape[:-2], angles, origin), workers, is_void)
 
-    def estimator_of(
-        self, frames: Any, which: np.ndarray, angles: np.ndarray, tolerance: float, workers: int
-    ) -> ErrorEstimator:
-        grid = self.spec.result_grid if self.inverse else self.spec.grid
-        return ErrorEstimator(frames, grid, which, -angles if self.inverse else angles, tolerance, workers)
-
-    def estimate_error(
+    def verdict(
         self,
-        block: np.ndarray,
-        angles: np.ndarray,
-        origin: Sequence[int],
+        frames: Frames,
+        pairing: Pairing,
         workers: int,
+        is_void: np.ndarray | None = None,
         results: np.ndarray | None = None,
-    ) -> Report:
-        """The report on the error. Passing the ascending `results` saves computing them again."""
-        if self.monitor is None:
-            return Report()
-        estimator = self.estimator(block, angles, self.monitor.tolerance, workers)
-        return self.report_of(estimator, np.broadcast_shapes(block.shape[:-2], angles.shape), origin, results)
+        residuals: Sequence[Residuals] | None = None,
+    ) -> Verdict:
+        """Judge ascending frames that are free of NaN. If the call is strict, a failure is raised."""
+        report = of_method(self.spec, pairing.angles)
+        if (standard := self.standard) is None:
+            return Verdict(None, report)
+        grid = self.spec.result_grid if self.inverse else self.spec.grid
+        angles = -pairing.angles if self.inverse else pairing.angles
+        is_thorough = standard.keeps_errors or self.layout.parts is not None
+        pairs = ErrorEstimator(frames, grid, pairing.which, angles, standard.tolerance, workers, is_thorough)
 
-    def report_of(
-        self, estimator: ErrorEstimator, stack: Sequence[int], origin: Sequence[int], results: np.ndarray | None = None
-    ) -> Report:
-        if self.monitor is None:
-            return Report()
+        def frame_of(pair: int) -> Frame:
+            member = self.spec.method.name_of(self.spec.at(float(pairing.angles[pair])))
+            return replace(self.frame(np.unravel_index(pair, pairing.stack), pairing.origin), member=member)
 
-        def name(pair: int) -> str:
-            index = np.unravel_index(pair, stack)
-            angle = estimator.angles[pair] * (-1 if self.inverse else 1)
-            return f"{self.name_of(list(map(int, index)), origin)} {self.spec.method.name_of(self.spec.at(float(angle)))}".strip()
+        verdict = judge(Case(self.spec, standard, pairs, frame_of, results, residuals, self._parts(pairing.stack)))
+        if self.handling.strict and (failure := verdict.report.failure):
+            raise refusal(failure)
+        assert verdict.errors is not None
+        if is_void is not None:
+            verdict.errors[is_void[pairing.which]] = np.nan
+        return Verdict(verdict.errors.reshape(pairing.stack), report | verdict.report, verdict.lost)
 
-        report = self.monitor.report(self.spec.backwards() if self.inverse else self.spec, estimator, name, results)
-        return replace(report, worst=report.worst and replace(report.worst, origin=tuple(origin)))
+    def _parts(self, stack: tuple[int, ...]) -> np.ndarray | None:
+        if self.layout.parts is None:
+            return None
+        axis = self.layout.stack.index(self.layout.parts)
+        return np.moveaxis(np.arange(math.prod(stack)).reshape(stack), axis, -1).reshape(-1, stack[axis])
 
     def kernel(self, angle: float, keep: bool = True) -> Kernel:
         spec = self.spec.at(angle)
         return (spec.kernel if keep else spec.build)(self.direction)
 
-    def _transform(self, frames: np.ndarray, angles: np.ndarray, out: np.ndarray, workers: int) -> None:
+    def _transform(
+        self, frames: np.ndarray, angles: np.ndarray, out: np.ndarray, workers: int
+    ) -> list[Residuals] | None:
+        """Fill `out`. An adaptive method gives its residuals for each pair."""
+        if self.spec.method.is_adaptive:
+            frames, angles = _broadcast(frames, out.shape[:-2] + frames.shape[-2:]), _broadcast(angles, out.shape[:-2])
+            residuals = []
+            for at in np.ndindex(angles.shape):
+                residuals += (
+                    self.kernel(float(angles[at]), keep=False).run(frames[at][None], out[at][None], workers) or []
+                )
+            return residuals
         if angles.size > 1 and set(angles.shape[self.swept :]) <= {1}:
             flat = frames.reshape(-1, *frames.shape[-2:])
             target = out.reshape(angles.size, len(flat), *self.result.shape)
             self.spec.sweep(angles.ravel().tolist(), flat, target, workers)
-            return
+            return None
 
         keep = angles.size == 1 or np.unique(angles).size <= _CACHED_ANGLES
         frames = _broadcast(frames, out.shape[:-2] + frames.shape[-2:])
@@ -198,36 +243,43 @@ class BlockTransform:
             part = tuple(i if size > 1 else slice(None) for i, size in zip(index, angles.shape, strict=True))
             for source, target in as_stacks(frames[part], out[part]):
                 kernel.run(source, target, workers)
+        return None
 
-    def _handle_non_finite(self, frame: np.ndarray, angle: float, out: np.ndarray, name: str, workers: int) -> None:
-        """Apply the NaN policy to a frame whose result is not finite."""
-        bad = ~np.isfinite(frame)
-        if not bad.any():
-            raise self.overflow(f"{name}, whose values reach {np.abs(frame).max():.3g},")
-        if self.nan_policy == "raise":
-            self.refuse_nan(bad, name)
-        if self.nan_policy == "zero":
-            self.kernel(angle).run(np.where(bad, 0, frame)[None], out[None], workers)
-        else:
-            out[...] = complex(np.nan, np.nan)
+    def _repeat_non_finite(
+        self,
+        frames: np.ndarray,
+        angles: np.ndarray,
+        out: np.ndarray,
+        is_void: np.ndarray,
+        residuals: list[Residuals] | None,
+        origin: Sequence[int],
+        workers: int,
+    ) -> None:
+        """Transform again, from the screened frames, wherever the result is not finite."""
+        pairing = Pairing.of(frames.shape[:-2], angles, origin)
+        frames = _broadcast(frames, pairing.stack + frames.shape[-2:])
+        for pair in np.flatnonzero(~np.isfinite(out[..., 0, 0])):
+            at = np.unravel_index(pair, pairing.stack)
+            if is_void[pairing.which[pair]]:
+                out[at] = complex(np.nan, np.nan)
+                continue
+            again = self.kernel(float(pairing.angles[pair])).run(frames[at][None], out[at][None], workers)
+            if residuals and again:
+                residuals[pair] = again[0]
+            if not np.isfinite(out[at][0, 0]):
+                raise self.overflow(f"{self.frame(at, origin)}, whose values reach {np.abs(frames[at]).max():.3g},")
 
-    def overflow(self, name: str) -> GyratorError:
-        return GyratorError(
-            f"The transform of {name} overflows {self.spec.dtype}. Scale the values down, mask any fill value, or pass "
-            f"{keyword(dtype='complex128')}."
-        )
+    def overflow(self, name: object) -> GyratorError:
+        fix = "Scale the values down, or mask any fill value."
+        if self.spec.dtype != "complex128":
+            fix = f"Scale the values down, mask any fill value, or pass {keyword(dtype='complex128')}."
+        return GyratorError(f"The transform of {name} overflows {self.spec.dtype}. {fix}")
 
-    @staticmethod
-    def refuse_nan(bad: np.ndarray, name: str) -> None:
-        raise GyratorError(
-            f"There is NaN or inf in {name} ({bad.sum()} of {bad.size} samples), which would spread over its whole "
-            f"result. Correct the data, or pass {keyword(nan_policy='zero')} or {keyword(nan_policy='propagate')}."
-        )
-
-    def name_of(self, index: Sequence, origin: Sequence[int]) -> str:
-        parts = [f"{dim}={i + first}" for dim, i, first in zip(self.layout.stack, index, origin, strict=True)]
-        frame = f"the frame at index {', '.join(parts[self.swept :])}" if parts[self.swept :] else "the field"
-        return frame if self.variable is None else f"{frame} in {self.variable}"
+    def frame(self, index: Sequence, origin: Sequence[int]) -> Frame:
+        """The frame at an index of a block."""
+        places = zip(self.layout.stack, index, origin, strict=True)
+        whole = {dim: int(i + first) for dim, i, first in places if dim != self.layout.parts}
+        return Frame(whole, self.layout.swept, self.variable)
 
 
 def _broadcast(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,21 +10,22 @@ import numpy as np
 
 from xgyrator.kernels import _devices
 from xgyrator.labelled.blocks._blocks import BlockTransform
-from xgyrator.labelled.blocks._collector import WarningCollector
 from xgyrator.labelled.blocks._on_device import transform_on_device
+from xgyrator.labelled.blocks._relay import Relay
 
 #: The most that one task's input or result takes, unless a single frame is larger.
 _BLOCK_BYTES = 32 * 2**20
 
 
 def transform_lazily(
-    transform: BlockTransform, data: Any, angles: np.ndarray, workers: int, collector: WarningCollector
-) -> Any:
-    """The lazy result for `data` (*stack, y, x) and `angles` (*stack)."""
+    transform: BlockTransform, data: Any, angles: np.ndarray, workers: int, relay: Relay
+) -> tuple[Any, Any]:
+    """The lazy result for `data` (*stack, y, x) and `angles` (*stack), and its errors if they are wanted."""
     import dask.array as da
 
-    collector.expect_tasks()
     data = whole_frames(data, max(math.prod(transform.result.shape), math.prod(data.shape[-2:])), transform.spec.dtype)
+    if transform.layout.parts is not None:
+        data = data.rechunk({transform.layout.stack.index(transform.layout.parts): -1})
     frames = math.prod(max(sizes) for sizes in data.chunks[:-2])
     room = _frames_per_block(math.prod(transform.result.shape), transform.spec.dtype) // max(frames, 1)
     swept = split([(size,) for size in angles.shape[: transform.swept]], max(room, 1))
@@ -34,14 +36,20 @@ def transform_lazily(
     stays = _devices.stays(data._meta, transform.spec.engine)
     meta = data._meta.astype(dtype) if stays else np.empty((0,) * data.ndim, dtype)
     starts = tuple((0, *itertools.accumulate(sizes)) for sizes in chunks)
-    return da.map_blocks(
-        _Task(transform, starts, workers, collector),
+    blocks = da.map_blocks(
+        _Task(transform, starts, workers, relay),
         data,
         da.from_array(angles[..., None, None], chunks=(*own, (1,), (1,))),
         chunks=(*chunks, *((size,) for size in transform.result.shape)),
         dtype=dtype,
         meta=meta,
     )
+    if not transform.keeps_errors:
+        return blocks, None
+    # Each of these blocks is a pair, so computing both of its parts runs it once.
+    values = blocks.map_blocks(operator.getitem, 0, dtype=dtype, meta=meta)
+    errors = blocks.map_blocks(operator.getitem, 1, chunks=(*chunks, (1,), (1,)), meta=np.empty((0,) * data.ndim))
+    return values, errors[..., 0, 0]
 
 
 class _Task:
@@ -49,20 +57,22 @@ class _Task:
     __name__ = "gyrator"
 
     def __init__(
-        self, transform: BlockTransform, starts: tuple[tuple[int, ...], ...], workers: int, collector: WarningCollector
+        self, transform: BlockTransform, starts: tuple[tuple[int, ...], ...], workers: int, relay: Relay
     ) -> None:
-        self._transform, self._starts, self._workers, self._collector = transform, starts, workers, collector
+        self._transform, self._starts, self._workers, self._relay = transform, starts, workers, relay
 
     def __dask_tokenize__(self) -> tuple:
-        return repr(self._transform), self._workers
+        return repr(self._transform), self._workers, repr(self._relay.filters)
 
-    def __call__(self, block: np.ndarray, angles: np.ndarray, block_id: Sequence[int] = ()) -> np.ndarray:
+    def __call__(self, block: np.ndarray, angles: np.ndarray, block_id: Sequence[int] = ()) -> Any:
         origin = [starts[i] for starts, i in zip(self._starts, block_id, strict=False)]
         if _devices.stays(block, self._transform.spec.engine):
-            out, report = transform_on_device(self._transform, block, angles[..., 0, 0], origin)
+            out, verdict = transform_on_device(self._transform, block, angles[..., 0, 0], origin)
         else:
-            out, report = self._transform(np.asarray(block), angles[..., 0, 0], origin, self._workers)
-        self._collector.add_from_task(report)
+            out, verdict = self._transform(np.asarray(block), angles[..., 0, 0], origin, self._workers)
+        self._relay.deliver(verdict.report)
+        if self._transform.keeps_errors and verdict.errors is not None:
+            return out, verdict.errors[..., None, None]
         return out
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from xgyrator._system import memory_room
+from xgyrator.diagnosis._estimate import FEW, MANY
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.engines._stages import flipped
-from xgyrator.labelled.blocks._bands import BandedFrame, band_lines, whole_frame_bytes
+from xgyrator.labelled.blocks._bands import BandedFrame, Survey, band_lines, sampled_spectra, whole_frame_bytes
 from xgyrator.labelled.blocks._blocks import BlockTransform
-from xgyrator.labelled.blocks._collector import WarningCollector
-from xgyrator.labelled.blocks._report import Report
+from xgyrator.labelled.blocks._relay import Relay
 
 #: No transform takes more than so many times the memory of its frame and its result.
 _MOST_COPIES = 64
@@ -42,26 +42,27 @@ def lines_for(transform: BlockTransform, angles: np.ndarray) -> int | None:
 
 
 def transform_in_bands(
-    transform: BlockTransform, data: Any, angles: np.ndarray, lines: int, workers: int, collector: WarningCollector
-) -> Any:
-    """The lazy result for `data` (*stack, y, x) and `angles` (*stack)."""
+    transform: BlockTransform, data: Any, angles: np.ndarray, lines: int, workers: int, relay: Relay
+) -> tuple[Any, Any]:
+    """The lazy result for `data` (*stack, y, x) and `angles` (*stack), and its errors."""
     import dask.array as da
 
-    collector.expect_tasks()
     stack = np.broadcast_shapes(data.shape[:-2], angles.shape)
 
-    def stacked(index: tuple[int, ...]) -> Any:
+    def stacked(index: tuple[int, ...]) -> tuple[Any, Any]:
         if len(index) < len(stack):
-            return da.stack([stacked((*index, i)) for i in range(stack[len(index)])])
+            values, errors = zip(*(stacked((*index, i)) for i in range(stack[len(index)])), strict=True)
+            return da.stack(values), da.stack(errors)
         frame = BandedFrame(transform, float(np.broadcast_to(angles, stack)[index]), index)
         own = tuple(min(i, size - 1) for i, size in zip(index, data.shape, strict=False))
-        return _frame(frame, data[own], lines, workers, collector)
+        return _frame(frame, data[own], lines, workers, relay)
 
     return stacked(())
 
 
-def _frame(frame: BandedFrame, data: Any, lines: int, workers: int, collector: WarningCollector) -> Any:
+def _frame(frame: BandedFrame, data: Any, lines: int, workers: int, relay: Relay) -> tuple[Any, Any]:
     import dask
+    import dask.array as da
 
     stages, dtype = frame.stages(), frame.transform.spec.dtype
     data = data.rechunk((lines, -1))
@@ -71,8 +72,13 @@ def _frame(frame: BandedFrame, data: Any, lines: int, workers: int, collector: W
     def over_bands(function: Callable, *arguments: Any) -> list:
         return [dask.delayed(function)(band, start, *arguments) for band, start in zip(bands, starts, strict=False)]
 
-    are_finite = over_bands(_is_finite) if frame.transform.nan_policy == "propagate" else []
-    is_lost = dask.delayed(_relayed)(collector, frame.report(over_bands, dask.delayed), are_finite)
+    surveys, spectra = [], {}
+    if frame.transform.standard is not None or frame.transform.nan_policy == "propagate":
+        surveys = over_bands(frame.survey)
+    if frame.transform.standard is not None and frame.transform.spec.method.check != "optics":
+        # A graph cannot ask for more lines only when it needs them.
+        spectra = {count: sampled_spectra(over_bands, dask.delayed, surveys, count) for count in (FEW, MANY)}
+    is_void, error = dask.delayed(functools.partial(_judged, frame, relay), nout=2)(surveys, spectra)
     data = flipped(data, stages.source_flips)
     for index, one in enumerate(stages.passes):
         data = data.rechunk((lines, -1) if one.axis else (-1, lines)) if index else data
@@ -80,26 +86,25 @@ def _frame(frame: BandedFrame, data: Any, lines: int, workers: int, collector: W
         chunks[one.axis] = (one.after[one.axis],)
         data = data.map_blocks(
             functools.partial(_band, frame, index, workers),
-            is_lost=is_lost if index == len(stages.passes) - 1 else False,
+            is_void=is_void if index == len(stages.passes) - 1 else False,
             token="gyrator-band",
             chunks=tuple(chunks),
             meta=np.empty((0, 0), dtype),
         )
-    return flipped(data.T if stages.transposed else data, stages.result_flips)
+    result = flipped(data.T if stages.transposed else data, stages.result_flips)
+    return result, da.from_delayed(error, (), meta=np.empty(()))
 
 
-def _is_finite(band: np.ndarray, _start: int) -> bool:
-    return bool(np.isfinite(band).all())
-
-
-def _relayed(collector: WarningCollector, report: Report, are_finite: list[bool]) -> bool:
-    collector.add_from_task(report)
-    return not all(are_finite)
+def _judged(frame: BandedFrame, relay: Relay, surveys: list[Survey], spectra: dict) -> tuple[bool, np.ndarray | None]:
+    """Whether the frame's result is NaN, and its error."""
+    verdict = frame.verdict(surveys, spectra.__getitem__)
+    relay.deliver(verdict.report)
+    return any(survey.is_void for survey in surveys), verdict.errors
 
 
 def _band(
-    frame: BandedFrame, index: int, workers: int, band: np.ndarray, is_lost: bool, block_info: Any = None
+    frame: BandedFrame, index: int, workers: int, band: np.ndarray, is_void: bool, block_info: Any = None
 ) -> np.ndarray:
     stages = frame.stages()
     lines = slice(*block_info[0]["array-location"][1 - stages.passes[index].axis])
-    return frame.run(stages, index, np.asarray(band), lines, is_lost, workers)
+    return frame.run(stages, index, np.asarray(band), lines, is_void, workers)

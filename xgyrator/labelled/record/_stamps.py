@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xgyrator.labelled.coordinates import _packing
+from xgyrator.labelled.coordinates import _errors, _packing
 from xgyrator.labelled.record import _record
 
 _AXIS, _FRAMES = f"{_record.KEY}_axis_", f"{_record.KEY}_frames"
@@ -74,6 +74,7 @@ def transformed(
     previous, name = _record.read(field.attrs), identity(entry)
     stack = [dim for dim in field.dims if dim not in entry["dims"]]
     singles = {key: one for key, one in field.coords.variables.items() if one.size == 1}
+    singles = {key: one for key, one in singles.items() if key not in _errors.among(singles)}
     distinct = None if angles is None else np.unique(angles)
     frames = {
         "format": _FORMAT,

@@ -133,7 +133,7 @@ def write(field: xr.DataArray, path: Path) -> None:
     import scipy.io
 
     require_fit(field)
-    field = _store.storable(field)
+    field = _store.storable(field).compute()
     try:
         stored = field.transpose(*_fields.dims_of(field), ...)
     except GyratorError:
