@@ -125,3 +125,11 @@ def along_z(frames, **attrs):
 def test_bad_input(spoil, options, words):
     with pytest.raises(xg.GyratorError, match=words):
         xg.beam.retrieve(spoil(frames_of(mixture())), **options)
+
+
+def test_distances_in_the_wrong_unit_are_refused_with_the_cause():
+    grid, z = xg.grid((48, 48), "20um"), np.array([0.0, 15, 30, 45])
+    widths = xr.DataArray(60 * np.hypot(1, z / 17.87), {"z": ("z", z, {"units": "um"})})
+    frames = np.exp(-2 * (1.7 * grid["y"] ** 2 + grid["x"] ** 2) / widths**2)
+    with pytest.raises(xg.GyratorError, match="unit of the distances"):
+        xg.beam.retrieve(frames, wavelength="633nm")

@@ -20,8 +20,9 @@ _SHARES = 0.03
 
 _POOR_FIT = (
     f"The fit is poor: its mean residual is above {_POOR}. Check the angles or distances, the scale or wavelength, and "
-    f"the pixel size. Use xg.beam.prepare on raw frames, with {keyword(recenter=True)} if the camera was moved."
+    f"the pixel size."
 )
+_UNPREPARED = f" Use xg.beam.prepare on raw frames, with {keyword(recenter=True)} if the camera was moved."
 _MIXED = (
     "A mixture of fields fits these frames much better than one field. So the light is only partly coherent, and the "
     f"M² of this field is not that of the beam. Pass {keyword(components='auto')}."
@@ -58,7 +59,8 @@ def warnings_of(
     if is_cut_off := any(map(_intensity.is_cut_off, frames)):
         yield _intensity.CUT_OFF
     if found.residual.mean() > _POOR:
-        yield _POOR_FIT + f" If all that is right: {_MIXED}" * found.is_mixed
+        is_prepared = bool((errors > 0).any())
+        yield _POOR_FIT + ("" if is_prepared else _UNPREPARED) + f" If all that is right: {_MIXED}" * found.is_mixed
         return
     if abs(shares.sum() - 1) > 0.02 and not is_cut_off:
         yield _BEYOND

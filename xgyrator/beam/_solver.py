@@ -10,6 +10,7 @@ import scipy
 from xgyrator.beam import _intensity, _mixture, _pixels
 from xgyrator.beam._fitting import Fit, Problem, enough
 from xgyrator.beam._modal import Basis, Geometry, Model
+from xgyrator.errors import GyratorError
 from xgyrator.kernels._grid import Grid
 from xgyrator.kernels._threads import one_blas_thread
 
@@ -126,7 +127,14 @@ def _searched(problem: Problem, rng: np.random.Generator, tick: Callable[[int], 
     """The best of some random starts, which go on until two agree, and the distance to its furthest equal."""
     fits, floor = list[Fit](), 3e-3
     for start in range(1, MOST_STARTS + 1):
-        fits.append(problem.polish(problem.search(rng, 60 + 30 * start), 50, floor))
+        with np.errstate(over="ignore", invalid="ignore"):
+            fits.append(problem.polish(problem.search(rng, 60 + 30 * start), 50, floor))
+        if not math.isfinite(fits[-1].cost):
+            # The search diverges where the modes that would match the frames' sizes are finer than the pixels.
+            raise GyratorError(
+                "No field on these pixels changes from plane to plane as the frames do. Check the unit of the "
+                "distances, the wavelength or scale, and the pixel size."
+            )
         fits.sort(key=lambda fit: fit.cost)
         tick(1)
         if start >= _FEWEST and fits[0].distance(fits[1]) < 0.05 + math.sqrt(fits[0].cost):

@@ -53,7 +53,7 @@ class Cleaner:
         stack, beams = frames.shape[: -2 - picks], [one for one in found if one]
         if not stack and not beams:
             raise GyratorError("The frame is empty: no beam stands out from its noise. Expose for longer.")
-        self._warn(found, stack)
+        self._warn(found, darks is not None, stack)
 
         low = np.min([one.corner for one in beams] or [np.zeros(2, int)], axis=0) - _MARGIN
         high = (
@@ -86,10 +86,10 @@ class Cleaner:
         found = [one and one._replace(is_cut_off=one.is_cut_off or _overhangs(one, low, shape)) for one in found]
         colours = frames.shape[-3] if self.has_colours and not picks else 1
         lit = np.array([one is not None for one in found]).reshape(-1, colours).any(axis=1).repeat(colours)
-        self._warn([one for one, some in zip(found, lit, strict=True) if one or not some])
+        self._warn([one for one, some in zip(found, lit, strict=True) if one or not some], darks is not None)
         return _placed(found, frames.shape[: -2 - picks], low, shape)
 
-    def _warn(self, found: list[Cleaned | None], stack: tuple[int, ...] | None = None) -> None:
+    def _warn(self, found: list[Cleaned | None], has_dark: bool, stack: tuple[int, ...] | None = None) -> None:
         """Without `stack` the words are the same for every block, so that a lazy stack gives each warning once."""
 
         def frames(which: np.ndarray, figures: np.ndarray | None = None) -> str:
@@ -110,10 +110,14 @@ class Cleaner:
                 f"{keyword(ghosts='keep')}. To accept this, pass {keyword(ghosts='remove')}."
             )
         if (uncertain := errors > _UNCERTAIN).any():
+            fix = "Expose for longer, or shield the stray light."
+            if not has_dark:
+                fix = (
+                    f"Expose for longer, shield the stray light, or pass a frame without the beam as {keyword('dark')}."
+                )
             messages.append(
                 f"Noise or an uneven background makes the diameters uncertain in {frames(uncertain, errors)}. "
-                f"{_where_to_read('diameter_error')} their relative standard errors. Expose for longer, shield the "
-                f"stray light, or pass a frame without the beam as {keyword('dark')}."
+                f"{_where_to_read('diameter_error')} their relative standard errors. {fix}"
             )
         if any(one and one.is_cut_off for one in found):
             messages.append(_intensity.CUT_OFF)
