@@ -42,6 +42,7 @@ SECTIONS = {
     "caustic": camera.caustics,
     "warnings": telling.warnings_given,
     "estimate": telling.cost,
+    "ciphers": telling.ciphers,
     "scaling": scaling.methods,
     "memory": scaling.memory,
     "jobs": jobs.local,

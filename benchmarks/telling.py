@@ -1,6 +1,5 @@
 """Whether calls warn when they are wrong and only then, and what the estimate costs."""
 
-import ast
 import math
 import re
 import warnings
@@ -12,6 +11,7 @@ import population
 import quadrature
 import xarray as xr
 from measure import HEADER, best_times, fft_floor, row
+from skimage import data
 from speed import FLOOR, stack
 
 import xgyrator as xg
@@ -22,11 +22,12 @@ class Outcome:
     call: population.Call
     error: float
     tolerance: float
-    message: str
+    warning: xg.AliasingWarning | None
 
     @property
-    def estimate(self) -> float:
-        return float(re.findall(r"NRMSE (\S+),", self.message)[0])
+    def is_promised(self) -> bool:
+        """Whether the warning holds its remedy to be certain."""
+        return "No option can" not in str(self.warning)
 
 
 def run(call: population.Call) -> Outcome:
@@ -50,26 +51,24 @@ def run(call: population.Call) -> Outcome:
     norm = max(np.linalg.norm(truth), 3e-5 * np.linalg.norm(field) / math.sqrt(cells), 1e-300)
     error = float(np.linalg.norm(result.values - truth) / norm)
     tolerance = 0.3 if is_picture and not call.inverse else 0.02
-    return Outcome(call, error, tolerance, " ".join(str(one.message) for one in caught))
+    said = [one.message for one in caught if isinstance(one.message, xg.AliasingWarning)]
+    return Outcome(call, error, tolerance, said[0] if said else None)
 
 
 def remedied(outcome: Outcome) -> Outcome | None:
     """The call as the warning asks for it. None if it asks for something else than options."""
     call = outcome.call
-    if factors := re.search(r"upsample=(\d+), pad=(\d+)", outcome.message):
+    if factors := re.search(r"upsample=(\d+), pad=(\d+)", str(outcome.warning)):
         return run(replace(call, field=xg.resample(call.field, *map(int, factors.groups()))))
-    asked = re.search(r"Pass ((?:\w+=[\w\"]+(?:, )?)+)\.", outcome.message)
-    if asked is None:
-        return None
-    options = {name: ast.literal_eval(value) for name, value in re.findall(r'(\w+)=([\w"]+)', asked[1])}
-    return run(replace(call, options=call.options | options))
+    options = outcome.warning.options
+    return None if options is None else run(replace(call, options=call.options | options))
 
 
 def warnings_given(toy: bool) -> Iterator[str]:
     outcomes = [run(call) for call in population.calls(12 if toy else 2400)]
     bad = [one for one in outcomes if one.error > 2 * one.tolerance]
     good = [one for one in outcomes if one.error < one.tolerance / 3]
-    warned = [one for one in outcomes if one.message]
+    warned = [one for one in outcomes if one.warning]
     again = [(one, after) for one in warned if (after := remedied(one))]
 
     def share(flags: list[bool]) -> float:
@@ -78,20 +77,21 @@ def warnings_given(toy: bool) -> Iterator[str]:
     yield HEADER
     yield row(
         f"{len(bad)} calls with an error above twice the tolerance: how many warn",
-        share([bool(o.message) for o in bad]),
+        share([bool(o.warning) for o in bad]),
         "%",
     )
     yield row(
         f"{len(good)} calls with an error below a third of it: how many warn",
-        share([bool(o.message) for o in good]),
+        share([bool(o.warning) for o in good]),
         "%",
     )
-    close = [0.5 <= one.estimate / one.error <= 2 for one in warned]
-    yield row(f"{len(warned)} warnings: how many state the error within a factor of 2", share(close), "%")
-    promised = [(one, after) for one, after in again if "No option can" not in one.message]
-    works = [not after.message and after.error < one.tolerance for one, after in promised]
+    stated = [one for one in warned if not math.isnan(one.warning.error)]
+    close = [0.5 <= one.warning.error / one.error <= 2 for one in stated]
+    yield row(f"{len(stated)} warnings with a figure: how many state the error within a factor of 2", share(close), "%")
+    promised = [(one, after) for one, after in again if one.is_promised]
+    works = [not after.warning and after.error < one.tolerance for one, after in promised]
     yield row(f"{len(promised)} remedies: how many end the warning and meet the tolerance", share(works), "%")
-    doubted = [after.error < one.tolerance for one, after in again if "No option can" in one.message]
+    doubted = [after.error < one.tolerance for one, after in again if not one.is_promised]
     yield row(
         f"{len(doubted)} remedies that are called uncertain: how many meet the tolerance", share(doubted or [0]), "%"
     )
@@ -104,10 +104,31 @@ def cost(toy: bool) -> Iterator[str]:
             field: xr.DataArray = stack((n, n), toy, dtype)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", xg.AliasingWarning)
-                on, off, floor = best_times(
+                on, kept, off, floor = best_times(
                     lambda f=field: xg.gyrator(f, 0.6, workers=1),
+                    lambda f=field: xg.gyrator(f, 0.6, workers=1, keep="error"),
                     lambda f=field: xg.gyrator(f, 0.6, workers=1, tolerance=None),
                     lambda f=field: fft_floor(f.values),
                     rounds=15,
                 )
             yield row(f"the estimate, {n}², {dtype}", (on - off) / floor, FLOOR)
+            yield row(f'keep="error", {n}², {dtype}', kept / on, "× the call without it")
+
+
+def ciphers(toy: bool) -> Iterator[str]:
+    """How often the warning takes a picture for a cipher."""
+    rng = np.random.default_rng(0)
+    sources = [data.camera(), data.coins(), data.text(), data.grass(), data.gravel(), data.brick(), data.page()]
+    taken: dict[str, list[bool]] = {"photographs": [], "photographs behind a random phase": [], "random bytes": []}
+    for _ in range(2 if toy else 300):
+        source, step = sources[rng.integers(len(sources))], int(rng.integers(1, 3))
+        ny, nx = rng.integers(32, min(source.shape) // step, 2)
+        photograph = source[::step, ::step][:ny, :nx]
+        masked = photograph * np.exp(2j * np.pi * rng.random((ny, nx)))
+        for name, picture in zip(taken, (photograph, masked, rng.integers(0, 256, (ny, nx))), strict=True):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                xg.gyrator(picture, rng.uniform(0.2, 1.3), tolerance=1e-3)
+            taken[name].append(str(caught[0].message).startswith("The inverse is exact"))
+    yield HEADER
+    for name, flags in taken.items():
+        yield row(f"{len(flags)} {name}: how many are called a cipher", 100 * float(np.mean(flags)), "%")

@@ -110,8 +110,7 @@ def test_the_paraxial_model_tells_its_own_error_and_names_the_exact_one():
     on = grid(128, 0.2e-6)
     with pytest.warns(xg.AliasingWarning, match='model="exact"') as caught:
         found = xg.propagate(steep(on, 0), 20e-6, 0.5e-6, out_grid=on)
-    told = float(str(caught[0].message).split("NRMSE ")[1].split(",")[0])
-    assert told == pytest.approx(error(found, steep(on, 20e-6)), rel=0.3)
+    assert caught[0].message.error == pytest.approx(error(found, steep(on, 20e-6)), rel=0.3)
 
 
 def test_a_bright_border_is_told_and_a_uniform_outside_mends_it():
@@ -149,3 +148,15 @@ def test_an_image_of_an_iris_has_its_edge():
     found = xg.propagate(beam, [Iris("2.02mm"), Space(0.2), Lens(0.1), Space(0.2)], WAVELENGTH, out_grid=on)
     r = radius(on)
     assert error(found, -np.exp(-((r / 1e-3) ** 2) + 0.5j * K * r * r / 0.1) * (r < 1.01e-3)) < 1e-6
+
+
+def test_grids_that_do_not_settle_are_told(monkeypatch):
+    """With coarse grids and few levels, a spiral's core is not resolved."""
+    beam, system = spot(100e-6, 0, grid(64, 10e-6)), [xg.optics.Spiral(12), xg.optics.Space(5e-3)]
+    truth = xg.propagate(beam, system, WAVELENGTH, out_grid=beam, model="exact")
+    monkeypatch.setattr("xgyrator.kernels.bench._tracing._FIRST_SIDE", 16)
+    monkeypatch.setattr("xgyrator.kernels.bench._method._LEVELS", 3)
+    with pytest.warns(xg.AliasingWarning, match="finer detail") as caught:
+        found = xg.propagate(beam, system, WAVELENGTH, out_grid=beam, model="exact", keep="error")
+    assert caught[0].message.error == float(found.error)
+    assert 0.02 < error(found, truth) < 2 * float(found.error)
