@@ -3,9 +3,10 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
-from exact import natural
+from exact import BEAM, labelled, natural
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from told import told
 
 import xgyrator as xg
 
@@ -83,3 +84,24 @@ def test_bad_input():
     ]:
         with pytest.raises(xg.GyratorError, match=words):
             call()
+
+
+def test_a_picture_has_one_error_which_its_empty_parts_do_not_spoil():
+    x = natural(96, 1.5)
+    beam = labelled(np.exp(-3 * (x - 13) ** 2 - 3 * x[:, None] ** 2), x, x)
+    grey = beam.expand_dims(channel=3)
+    result, warning = told(xg.quaternion.gyrator, grey, 0.6, keep="error", tolerance=1e-3)
+    alone = xg.gyrator(beam, 0.6, keep="error", tolerance=None)
+    assert result.error.dims == ()
+    assert float(result.error) == pytest.approx(float(alone.error), rel=0.3)
+    assert warning.frame == {}
+    xg.quaternion.gyrator(abs(BEAM.field(x, x)).expand_dims(channel=3), 0.6, strict=True)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_an_inverse_tells_the_scalar_part_that_three_channels_cannot_hold(lazy):
+    spectrum = xg.quaternion.gyrator(np.random.default_rng(0).random((24, 32, 3)), 1.3, tolerance=None)
+    phase_only = spectrum / np.sqrt((spectrum**2).sum("part"))
+    back, warning = told(xg.quaternion.igyrator, phase_only.chunk() if lazy else phase_only, keep="error")
+    dropped = np.sqrt(1 - float((back**2).sum() / (phase_only**2).sum()))
+    assert (warning.error, float(back.error)) == pytest.approx((dropped, dropped), rel=1e-6)
