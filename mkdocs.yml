@@ -45,6 +45,7 @@ nav:
       - pictures.md
   - How to:
       - xarray.md
+      - workflows.md
       - matlab.md
       - arrays.md
       - Run your own analysis as a job: analysis.md
