@@ -2,13 +2,14 @@
 
 import math
 import re
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, SupportsFloat
 
 import numpy as np
 from typing_extensions import TypeAliasType
 
 from xgyrator._wording import as_given
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _warn
 
 #: A number, text such as "40um" or "45deg", or a pint or astropy quantity. help() shows these aliases by name.
 Length = TypeAliasType("Length", SupportsFloat | str)
@@ -22,14 +23,21 @@ _NAMES = {f"{word}{metre}": (1.0, power) for word, power in _WORDS.items() for m
 _NAMES |= {"micron": (1.0, -6), "angstrom": (1.0, -10)} | dict.fromkeys(("in", "inch", "inche"), (254.0, -4))
 _ANGLES = dict.fromkeys(("deg", "degree", "°", "arc_degree"), math.pi / 180) | {"rad": 1.0, "radian": 1.0}
 _ANGLES |= {"mrad": 1e-3, "milliradian": 1e-3, "turn": math.tau, "cycle": math.tau}
+_ANGLES |= dict.fromkeys(("urad", "µrad", "μrad", "microradian"), 1e-6)
 _ANGLES |= {
     f"arc{name}": math.pi / 180 / 60**power
     for power, names in enumerate(("min minute", "sec second"), 1)
     for name in names.split()
 }
-_OTHER_UNITS = {"px", "pix", "pixel", "sample", "lambda", "λ", "wave", "wavelength", "w0", "au", "a.u.", "arb", "urad"}
+_OTHER_UNITS = {"px", "pix", "pixel", "sample", "lambda", "λ", "wave", "wavelength", "w0", "au", "a.u.", "arb"}
 _LONGEST_RANGE = 10**6
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = rf"[-+]?{_UNSIGNED}"
+_ANGLE = re.compile(
+    rf"(?P<sign>[-+]?)(?P<factor>{_UNSIGNED})?\*?(?P<pi>pi|π)?(?:/(?P<divisor>{_UNSIGNED}))?(?P<unit>[^\W\d]+|°)?"
+)
+#: Angles in degrees that all lie below this number could as well be radians, of up to two turns.
+_LIKE_RADIANS = 2 * math.tau
 
 
 def clean(unit: Any) -> str | None:
@@ -72,8 +80,13 @@ def is_length(unit: str | None) -> bool:
     return _length(unit) is not None
 
 
+def in_radians(unit: str | None) -> float | None:
+    """The size of a unit of angle, or None for any other unit."""
+    return None if unit is None else _ANGLES.get(unit.lower().removesuffix("s"))
+
+
 def is_angle(unit: str | None) -> bool:
-    return unit is not None and unit.lower().removesuffix("s") in _ANGLES
+    return in_radians(unit) is not None
 
 
 def factor(old: str | None, new: str | None) -> float | None:
@@ -120,9 +133,7 @@ def radians(alpha: Any, what: str = "alpha") -> np.ndarray:
     """Angles as finite radians. Bare numbers are radians already."""
     if isinstance(alpha, list | tuple) and any(isinstance(item, str) or is_quantity(item) for item in alpha):
         return np.array([radians(item, what) for item in alpha])
-    text = _with_point(alpha, what) if isinstance(alpha, str) else None
-    found = re.fullmatch(rf"\s*({NUMBER})\s*([^\W\d]+|°)\s*", text) if text else None
-    given, unit = (float(found[1]), found[2]) if found else split(alpha)
+    given, unit = (_typed_angles(alpha, what), None) if isinstance(alpha, str) else split(alpha)
     values = np.asarray(given)
     if values.dtype.kind not in "iuf" or values.size == 0:
         raise GyratorError(
@@ -132,26 +143,98 @@ def radians(alpha: Any, what: str = "alpha") -> np.ndarray:
     if not np.isfinite(values).all():
         where = f" at index {np.flatnonzero(~np.isfinite(values))[0]}" if values.ndim else ""
         raise GyratorError(f"{what} is NaN or infinite{where}. Pass finite angles, in radians.")
-    ratio = 1.0 if unit is None else _ANGLES.get(unit.lower().removesuffix("s"))
+    return np.asarray(values * _true_ratio(alpha, values, angle_ratio(unit, what), what))
+
+
+def angle_ratio(unit: str | None, what: str = "alpha") -> float:
+    """The factor from angles in this unit to radians."""
+    ratio = 1.0 if unit is None else in_radians(unit)
     if ratio is None:
         raise GyratorError(f'{what} has the unit {unit!r}. Give it in "rad" or "degrees", as in attrs["units"].')
-    return np.asarray(values * _true_ratio(alpha, values, ratio))
+    return ratio
 
 
-def _true_ratio(alpha: Any, values: np.ndarray, ratio: float) -> float:
+def _typed_angles(text: str, what: str) -> float | list[float]:
+    try:
+        return parse_angles(_with_point(text, what))
+    except GyratorError:
+        raise
+    except ValueError as error:
+        raise GyratorError(f"{what} must be radians or the text of an angle, and is {text!r}: {error}.") from None
+
+
+def parse_angles(text: str) -> float | list[float]:
+    """45deg, 10mrad, pi/4 or radians. A list with commas, or START:STOP:STEP with the stop included, is a sweep."""
+    parts = [_one_typed_angle(part) for part in re.split("[,:]", "".join(text.lower().split()))]
+    # A unit at the end holds for all the parts that name none.
+    last_unit = next((unit for _, unit, _ in reversed(parts) if unit), None)
+    angles = []
+    for value, unit, has_pi in parts:
+        unit = unit or ("rad" if has_pi else last_unit)
+        if unit is None and abs(value) > math.tau + 1e-3:
+            raise ValueError(f"a bare number beyond 2π is probably in degrees. Write {value:g}deg, or {value:g}rad")
+        angles.append(value * angle_ratio(unit))
+    if ":" in text:
+        return inclusive_range(angles, text).tolist()
+    return angles if len(angles) > 1 else angles[0]
+
+
+def _one_typed_angle(text: str) -> tuple[float, str | None, bool]:
+    """Its value, its unit, and whether it names π."""
+    found = _ANGLE.fullmatch(text)
+    is_number = found and (found["factor"] or found["pi"]) and float(found["divisor"] or 1)
+    if not (found and is_number and is_angle(found["unit"] or "rad")):
+        raise ValueError("it is not an angle. Write 45deg, 10mrad, pi/4, 0.785 (radians), or 0:180:15deg for a sweep")
+    value = float(found["sign"] + (found["factor"] or "1"))
+    if found["pi"]:
+        value *= math.pi
+    return value / float(found["divisor"] or 1), found["unit"], bool(found["pi"])
+
+
+def may_be_mislabelled(alpha: Any) -> bool:
+    """Whether only the values of some angles can tell their unit."""
+    if not hasattr(alpha, "coords") or is_quantity(alpha.data):
+        return False
+    ratio = angle_ratio(split(alpha)[1])
+    return ratio == _ANGLES["deg"] or (ratio == 1 and _origin_of(alpha) is not None)
+
+
+def _origin_of(alpha: Any) -> Any:
+    """The coordinate that some angles were computed from, if it is still attached to them."""
+    own = alpha.coords.get(alpha.name) if alpha.name is not None else None
+    if own is None or own.shape != alpha.shape or own.dtype.kind not in "iuf" or split(own)[1] != split(alpha)[1]:
+        return None
+    return own
+
+
+def _true_ratio(alpha: Any, values: np.ndarray, ratio: float, what: str) -> float:
     """xarray keeps `units` through np.deg2rad and np.rad2deg, so the label may be that of the angles before."""
     degree = _ANGLES["deg"]
-    if not hasattr(alpha, "coords") or is_quantity(alpha.data) or ratio not in (1, degree) or not values.any():
+    if not may_be_mislabelled(alpha) or not values.any():
         return ratio
     other = degree / ratio
-    own = alpha.coords.get(alpha.name) if alpha.name is not None else None
-    if own is not None and own.shape == values.shape and own.dtype.kind in "iuf" and split(own)[1] == split(alpha)[1]:
-        # The coordinate that they were computed from is still there. A sign or an offset does not change the steps.
-        before, after = (np.abs(np.diff(one.ravel()) if one.size > 1 else one) for one in (own.values * 1.0, values))
+    if (origin := _origin_of(alpha)) is not None:
+        # A sign or an offset does not change the steps.
+        before, after = (np.abs(np.diff(one.ravel()) if one.size > 1 else one) for one in (origin.values * 1.0, values))
         if after.any() and np.allclose(after * other, before * ratio, rtol=1e-5, atol=0):
             return other
-    is_round = [np.allclose(one, one.round(3), rtol=0, atol=1e-10) for one in (values / degree, values)]
-    return other if ratio == degree and is_round == [True, False] else ratio
+    is_single = alpha.dtype == np.float32
+    if ratio != degree or _are_round(values, is_single):
+        return ratio
+    if _are_round(values / degree, is_single) and not is_single:
+        return other
+    if np.abs(values).max() <= _LIKE_RADIANS:
+        _warn(
+            f"{what} is labelled as degrees and is taken so, but its values of up to {np.abs(values).max():.3g} look "
+            'like radians. np.deg2rad keeps the old label. If they are radians, set attrs["units"] to "rad". If they '
+            'are degrees, pass np.deg2rad(angles).assign_attrs(units="rad") to end this warning.'
+        )
+    return ratio
+
+
+def _are_round(values: np.ndarray, is_single: bool) -> bool:
+    """Whether they have at most three decimals, as typed numbers do."""
+    return np.allclose(values, values.round(3), rtol=1e-7 if is_single else 0, atol=1e-10)
 
 
 def parse(value: Any, what: str) -> tuple[float, str | None]:
@@ -170,8 +253,19 @@ def parse(value: Any, what: str) -> tuple[float, str | None]:
     raise GyratorError(f'{as_given(what, value)} is not understood. Pass a number, or text with a unit such as "40um".')
 
 
+def pair(value: Any, dims: Sequence[Hashable], what: str) -> Any:
+    """A dict by dim as a tuple in the order of `dims`. Anything else stays as it is."""
+    if not isinstance(value, Mapping):
+        return value
+    if set(value) == set(dims):
+        return tuple(value[dim] for dim in dims)
+    raise GyratorError(f"{what} must have one value for each of {tuple(dims)}, and it has {tuple(value)}.")
+
+
 def two_sizes(size: Any) -> tuple[Any, Any]:
     """(Δy, Δx) from one size, or from text such as "4.8x5.2um", which has x first."""
+    if isinstance(size, Mapping):
+        return pair(size, "yx", "A size")
     pattern = r"([\d.,]+(?:e[-+]?\d+)?)\s*([^\W\dx]*)\s*[x×*]\s*([\d.,]+(?:e[-+]?\d+)?)\s*(\D*)"
     found = re.fullmatch(pattern, size.strip(), re.IGNORECASE) if isinstance(size, str) else None
     return (found[3] + (found[4] or found[2]), found[1] + (found[2] or found[4])) if found else (size, size)

@@ -77,3 +77,28 @@ def test_cell_bounds_last_as_long_as_the_grid(tmp_path):
     data.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
     stored = xg.transform_store(tmp_path / "a.nc", tmp_path / "b.zarr", 0.5)
     np.testing.assert_allclose(stored, result.E, atol=1e-12)
+
+
+def test_degrees_that_could_be_radians_are_never_used_in_silence():
+    encoder = xr.DataArray(np.array([1845, 8189, 14538]) * 360 / 2**16, dims="shot", attrs={"units": "degree"})
+    np.testing.assert_allclose(xg.gyrator(BEAM, encoder).alpha, np.deg2rad(encoder.values))
+    for converted in (np.deg2rad(encoder), np.deg2rad(encoder.round().astype("f4"))):
+        with pytest.warns(xg.GyratorWarning, match="look like radians"):
+            xg.gyrator(BEAM, converted)
+
+
+@pytest.mark.parametrize(
+    ("text", "radians"),
+    [
+        ("pi/4", np.pi / 4),
+        ("-3π/8", -3 * np.pi / 8),
+        ("10mrad", 0.01),
+        ("0.25 turn", np.pi / 2),
+        ("0:30:30deg", [0, np.pi / 6]),
+    ],
+)
+def test_python_and_the_command_line_read_an_angle_alike(text, radians, cli):
+    xg.save_field(BEAM, "in.zarr")
+    cli("transform", "in.zarr", "out.zarr", "--alpha", text)
+    for result in (xg.gyrator(BEAM, text), xg.open_field("out.zarr")):
+        np.testing.assert_allclose(result, xg.gyrator(BEAM, radians), atol=1e-12)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator import beam
-from xgyrator._units import parse_lengths
+from xgyrator._units import parse_angles, parse_lengths
 from xgyrator.beam._prepare import FIGURES
 from xgyrator.cli import _options, _output, _scans, _tables
 from xgyrator.errors import GyratorError
@@ -57,7 +57,7 @@ _z = click.option(
 @click.option(
     "--alpha",
     metavar="ANGLES",
-    callback=_or_names(_options.parse_angles),
+    callback=_or_names(parse_angles),
     help="Each frame's gyrator angle: 0:150:30deg. Or names, or names:deg if they state no unit.",
 )
 @click.option("--system", "systems", multiple=True, metavar="TEXT", help="The optics before a frame. Once for each.")

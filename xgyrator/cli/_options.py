@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import json
-import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -11,35 +10,12 @@ from typing import Any
 import click
 import numpy as np
 
-from xgyrator._units import NUMBER, inclusive_range, parse_lengths
+from xgyrator._units import NUMBER, inclusive_range, parse_angles, parse_lengths
 from xgyrator.io._opening import Opening
 from xgyrator.kernels.engines._choice import ENGINES
 from xgyrator.kernels.methods._method import ROUTES
 from xgyrator.kernels.methods._table import METHODS
 from xgyrator.labelled._request import KEEPABLE, NAN_POLICIES
-
-_UNSIGNED = NUMBER.removeprefix("[-+]?")
-_ANGLE = re.compile(rf"([-+]?)({_UNSIGNED})?\*?(pi|π)?(?:/({_UNSIGNED}))?(degrees?|deg|°|rad)?")
-
-
-def parse_angles(text: str) -> float | list[float]:
-    """45deg, pi/4 or radians. A list with commas, or START:STOP:STEP with the stop included, is a sweep."""
-    parts = re.split("[,:]", text.replace(" ", "").lower())
-    matches = [_ANGLE.fullmatch(part) for part in parts]
-    if not all(match and (match[2] or match[3]) and float(match[4] or 1) for match in matches):
-        raise ValueError("it is not an angle. Write 45deg, pi/4, 0.785 (radians), or 0:180:15deg for a sweep")
-    # A unit at the end holds for all the parts that name none.
-    units = [match[5] for match in matches if match]
-    angles = []
-    for match, unit in zip(filter(None, matches), units, strict=True):
-        value = float(match[1] + (match[2] or "1")) * (math.pi if match[3] else 1) / float(match[4] or 1)
-        unit = unit or (None if match[3] else next(filter(None, reversed(units)), None))
-        if not unit and not match[3] and abs(value) > math.tau + 1e-3:
-            raise ValueError(f"a bare number beyond 2π is probably in degrees. Write {value:g}deg, or {value:g}rad")
-        angles.append(value if unit in (None, "rad") else math.radians(value))
-    if ":" in text:
-        return inclusive_range(angles, text).tolist()
-    return angles if len(angles) > 1 else angles[0]
 
 
 def _center(text: str) -> Any:

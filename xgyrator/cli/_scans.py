@@ -2,7 +2,6 @@
 
 import fnmatch
 import itertools
-import math
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,8 +18,6 @@ from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import holds
 from xgyrator.labelled import _fields
 from xgyrator.labelled.coordinates import _geometry
-
-_PER_ANGLE = {"rad": 1.0, "deg": math.pi / 180, "degree": math.pi / 180, "degrees": math.pi / 180}
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ class Names:
 
         def ratio(unit: str, to: str) -> float | None:
             if flag == "alpha":
-                return _PER_ANGLE.get(unit.lower())
+                return _units.in_radians(unit)
             return _units.factor(unit, to) if _units.is_length(unit) and unit != "in" else None
 
         stated = [column for column in varying if all(ratio(part[2], "m") for part in column)]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._wording import keyword
-from xgyrator.errors import GyratorError, _warn
+from xgyrator.errors import GyratorError, _catching, _warn
 from xgyrator.labelled.coordinates import _packing
 from xgyrator.labelled.coordinates._angles import Angles
 from xgyrator.labelled.record import _record, _stamps
@@ -48,7 +48,8 @@ def _from_coordinate(field: xr.DataArray, name: str, frames: _stamps.Stamp | Non
         raise GyratorError(
             f"The coordinate {name!r} no longer holds this field's angles. Pass them as {keyword('alpha')}."
         )
-    values = _units.radians(coordinate)
+    with _catching():  # The record tells more about the unit than the values do.
+        values = _units.radians(coordinate)
     if frames is None or _are_recorded(values, frames):
         return Angles(values, coordinate.dims, name), None
     # Labels in degrees, which kept the old unit or got none.
