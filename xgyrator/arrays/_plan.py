@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 Array = TypeAliasType("Array", ArrayLike)
 Points = TypeAliasType("Points", tuple[ArrayLike, ArrayLike] | Mapping[str, ArrayLike])
+Shape = TypeAliasType("Shape", tuple[int, int] | Mapping[str, int])
+Spacing = TypeAliasType("Spacing", float | tuple[float, float] | Mapping[str, float] | None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,10 +192,10 @@ class Plan:
 
 
 def plan(
-    shape: tuple[int, int],
+    shape: Shape,
     alpha: Angle,
     *,
-    spacing: float | tuple[float, float] | None = None,
+    spacing: Spacing = None,
     method: MethodName = "auto",
     dtype: Precision = "complex128",
     route: Route = "auto",
@@ -205,7 +207,7 @@ def plan(
 ) -> Plan:
     """Prepare a gyrator transform for plain arrays of one shape.
 
-    Coordinates are dimensionless, with zero at sample n//2. Pairs are in the array's order, y first.
+    Coordinates are dimensionless, with zero at sample n//2. Pairs are in the array's order, y first, or dicts by dim.
 
     Parameters
     ----------
@@ -268,6 +270,7 @@ def _plan_for(spec: Spec, workers: int | None, engine: str) -> Plan:
 
 def centered_grid(shape: Any, spacing: Any) -> Grid:
     """The grid for a user's shape and spacing, with zero at sample n//2."""
+    shape, spacing = _units.pair(shape, "yx", "shape"), _units.pair(spacing, "yx", "spacing")
     if np.shape(shape) != (2,) or not all(isinstance(n, numbers.Integral) and int(n) >= 2 for n in shape):
         raise GyratorError(f"shape must be two integers (ny, nx), each at least 2, not {shape!r}.")
     if spacing is None:

@@ -4,16 +4,15 @@ import functools
 import math
 import numbers
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from typing_extensions import TypeAliasType
 
 from xgyrator import _units
 from xgyrator._units import Angle, Length
-from xgyrator.arrays._plan import Array, Points, centered_grid, given_grid, plan
+from xgyrator.arrays._plan import Array, Points, Spacing, centered_grid, given_grid, plan
 from xgyrator.arrays._shears import shears
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels import _devices
@@ -29,7 +28,6 @@ from xgyrator.optics._measures import metres
 from xgyrator.optics._rays import rays_of
 
 Tensor = TypeVar("Tensor")
-Spacing = TypeAliasType("Spacing", float | tuple[float, float] | None)
 
 
 def _untraced(function: Callable) -> Callable:
@@ -225,7 +223,7 @@ def propagate(
     array: Tensor,
     system: Element | Sequence[Element] | Length,
     wavelength: Length,
-    spacing: Length | tuple[Length, Length],
+    spacing: Length | tuple[Length, Length] | Mapping[str, Length],
     *,
     out_grid: Points | None = None,
     model: Model = "paraxial",

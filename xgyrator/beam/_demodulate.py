@@ -1,7 +1,7 @@
 """`xg.beam.demodulate`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
@@ -31,7 +31,7 @@ class DemodulateOptions(TypedDict, total=False):
     """The keywords of `xg.beam.demodulate`."""
 
     reference: Field | None
-    carrier: Sequence[float] | None
+    carrier: Sequence[float] | Mapping[str, float] | None
     radius: float | None
     dims: Dims | None
     dtype: Precision | None
@@ -41,7 +41,7 @@ def demodulate(
     hologram: Field,
     *,
     reference: Field | None = None,
-    carrier: Sequence[float] | None = None,
+    carrier: Sequence[float] | Mapping[str, float] | None = None,
     radius: float | None = None,
     dims: Dims | None = None,
     dtype: Precision | None = None,
@@ -97,6 +97,7 @@ def demodulate(
     field = field.drop_vars(_FIGURES, errors="ignore")
     steps = np.array([ruler.step if ruler.given else 1.0 for ruler in rulers])
     lengths = np.abs(steps) * [_units.factor(rulers[0].unit, rulers[1].unit) or 1, 1]
+    carrier = _units.pair(carrier, core[::-1], "carrier")
     given = None if carrier is None else _numbers(carrier, (2,), "carrier", "two numbers (fx, fy)")[::-1] * steps
     if given is not None and not 1e-9 < np.abs(given).max() <= 0.5:
         raise GyratorError(

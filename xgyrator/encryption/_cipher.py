@@ -2,12 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xgyrator import _units
 from xgyrator._wording import as_given, keyword
 from xgyrator.encryption import _chaos
 from xgyrator.encryption._bit_planes import BitPlaneCipher
@@ -23,7 +24,7 @@ _RANGE = "cipher_range"
 
 
 def encrypt(
-    image: Field, key: Key, *, region: int | tuple[int, int] | None = None, dims: Dims | None = None
+    image: Field, key: Key, *, region: int | tuple[int, int] | Mapping[str, int] | None = None, dims: Dims | None = None
 ) -> xr.DataArray:
     """A complex cipher image. It carries all that decryption needs except the key, and nothing of the key.
 
@@ -64,7 +65,7 @@ def encrypt(
     """
     _require_key(key)
     plain = Image.of(image, dims)
-    sides = _sides(region, plain.values.shape[-2:], key)
+    sides = _sides(_units.pair(region, plain.dims[-2:], "region"), plain.values.shape[-2:], key)
     header = {"scheme": key.scheme, "dims": plain.dims[:-3:-1], "shape": plain.values.shape[-2:], "region": sides}
     header["dtype"] = plain.field.dtype.name
     if key.scheme == "phase":

@@ -72,6 +72,9 @@ def named_dims(available: Sequence[Hashable]) -> tuple[str, str] | None:
 
 def image_dims(available: Sequence[Hashable], dims: Any = None, record: Mapping | None = None) -> tuple[str, str]:
     """The names of (y, x). `dims` is (x, y), unless the names themselves say otherwise."""
+    if isinstance(dims, Mapping):
+        x, y = _units.pair(dims, "xy", "dims")
+        return image_dims(available, (x, y))
     if dims is not None:
         if isinstance(dims, str) or not isinstance(dims, Sequence) or len(dims) != 2 or dims[0] == dims[1]:
             raise GyratorError(

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ def _size(length: Any, what: str) -> float:
 
 
 def _center(center: Any) -> tuple[float, float]:
+    center = _units.pair(center, "xy", "center")
     if isinstance(center, str) or not hasattr(center, "__len__") or len(center) != 2:
         raise GyratorError(f"center must be two lengths (x0, y0), not {center!r}.")
     return metres(center[0], "center"), metres(center[1], "center")
@@ -68,7 +69,9 @@ class Iris(Thin):
     stop, 3 mm across
     """
 
-    def __init__(self, diameter: Length, center: Sequence[Length] = (0, 0), blocks: bool = False) -> None:
+    def __init__(
+        self, diameter: Length, center: Sequence[Length] | Mapping[str, Length] = (0, 0), blocks: bool = False
+    ) -> None:
         self.diameter, self.center, self.blocks = _size(diameter, "diameter"), _center(center), bool(blocks)
 
     def __repr__(self) -> str:
@@ -111,7 +114,7 @@ class Slit(Thin):
         width: Length,
         height: Length | None = None,
         angle: Angle = 0,
-        center: Sequence[Length] = (0, 0),
+        center: Sequence[Length] | Mapping[str, Length] = (0, 0),
         blocks: bool = False,
     ) -> None:
         self.width, self.height = _size(width, "width"), None if height is None else _size(height, "height")

@@ -13,6 +13,7 @@ from xgyrator._system import optional
 from xgyrator._wording import as_given
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.labelled import _fields
+from xgyrator.labelled._types import Dims
 from xgyrator.labelled.coordinates._ruler import Ruler
 from xgyrator.labelled.record import _record
 from xgyrator.plotting._crop import Box
@@ -29,7 +30,7 @@ class PlotOptions:
     """What the user chose, and the `box` that cropping has found."""
 
     kind: str = "magnitude"
-    dims: Sequence[str] | None = None
+    dims: Dims | None = None
     origin: str | None = None
     crop: bool = False
     cmap: Any = None

@@ -99,7 +99,7 @@ def frft(  # type: ignore[misc]
     handling = Handling(dtype, nan_policy, workers, tolerance, engine, keep, strict)
     _require_choice("method", method, FRACTIONAL)
     if isinstance(alpha, Mapping):
-        if dims is not None and set([dims] if isinstance(dims, str) else dims) != set(alpha):
+        if dims is not None and set([dims] if isinstance(dims, str) else _units.pair(dims, "xy", "dims")) != set(alpha):
             raise GyratorError(f"alpha names the dims {list(alpha)}, and dims={dims!r}. Leave dims out.")
         if not 1 <= len(alpha) <= 2 or any(_units.radians(angle).ndim for angle in alpha.values()):
             raise GyratorError(f"alpha={alpha!r} must give one angle each for one dim or two.")

@@ -1,5 +1,6 @@
 """`xg.grid`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,21 +8,22 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._units import Length
-from xgyrator.arrays._plan import centered_grid
+from xgyrator.arrays._plan import Shape, centered_grid
 from xgyrator.errors import GyratorError
 
 
 def grid(
-    shape: tuple[int, int], spacing: Length | tuple[Length, Length] | None = None, units: str | None = None
+    shape: Shape, spacing: Length | tuple[Length, Length] | Mapping[str, Length] | None = None, units: str | None = None
 ) -> xr.Coordinates:
     """Coordinates y and x, with zero at sample n//2.
 
     Parameters
     ----------
     shape
-        (ny, nx).
+        (ny, nx), or a dict by dim.
     spacing
-        One number or (Δy, Δx), or text such as "5um". By default each axis has the natural spacing √(2π/n).
+        One number or text such as "5um", or two as (Δy, Δx) or by dim.
+        By default each axis has the natural spacing √(2π/n).
     units
         The unit of the coordinates, and of a spacing that names none.
 
