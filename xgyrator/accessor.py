@@ -1,27 +1,30 @@
 """`.xg` on DataArray, Dataset and DataTree. Importing xgyrator registers it."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Unpack, cast
 
 import xarray as xr
 
 from xgyrator import beam, quaternion
-from xgyrator._units import Length
+from xgyrator._units import Angle, Length
 from xgyrator.beam._demodulate import DemodulateOptions
 from xgyrator.beam._prepare import PrepareOptions
 from xgyrator.beam._retrieve import RetrieveOptions
 from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._place import PathLike
 from xgyrator.labelled._keywords import forwards_keywords
-from xgyrator.labelled._request import GyratorOptions, InverseOptions
+from xgyrator.labelled._request import FrftOptions, GyratorOptions, InverseOptions
 from xgyrator.labelled._types import Angles, Dims, Labelled
 from xgyrator.labelled.coordinates._systems import Optics, Wavelengths
 from xgyrator.plotting import _figures
 from xgyrator.plotting._panel import Kind, Origin, PlotOptions
 from xgyrator.quaternion._transform import QuaternionOptions
+from xgyrator.transforms._frft import frft
 from xgyrator.transforms._gyrator import gyrator
 from xgyrator.transforms._inverse import igyrator
 from xgyrator.transforms._propagate import PropagateOptions, propagate
+from xgyrator.transforms._resample import ResampleOptions, resample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +50,16 @@ class _Accessor(Generic[Labelled]):
     def igyrator(self, **options: Unpack[InverseOptions]) -> Labelled:
         """The same as `xg.igyrator(field, **options)`."""
         return igyrator(self._field, **options)
+
+    @forwards_keywords(frft)
+    def frft(self, alpha: Angles | Mapping[str, Angle], **options: Unpack[FrftOptions]) -> Labelled:
+        """The same as `xg.frft(field, alpha, **options)`."""
+        return frft(self._field, alpha, **options)
+
+    @forwards_keywords(resample)
+    def resample(self, upsample: float = 1, pad: float = 1, **options: Unpack[ResampleOptions]) -> Labelled:
+        """The same as `xg.resample(field, upsample, pad, **options)`."""
+        return resample(self._field, upsample, pad, **options)
 
     @forwards_keywords(propagate)
     def propagate(self, system: Optics, wavelength: Wavelengths, **options: Unpack[PropagateOptions]) -> Labelled:

@@ -14,6 +14,7 @@ from xgyrator.io.stores import _store
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled import _fields
+from xgyrator.labelled._containers import names_in
 
 _CARRIED_BYTES = 2**27
 
@@ -28,10 +29,17 @@ def open_dataset(place: Place) -> xr.Dataset | None:
         )
 
 
-def open_sources(path: PathLike, opening: Opening, dims: Any) -> tuple[list[Source], xr.Dataset | None]:
+def open_sources(
+    path: PathLike, opening: Opening, dims: Any, variables: Any = None
+) -> tuple[list[Source], xr.Dataset | None]:
     """The fields. If they had to be picked from a Dataset, also its attrs and its variables without a frame's dims."""
+    if variables is not None and opening.variable is not None:
+        raise GyratorError("variable= reads one field alone, and variables= copies the others too. Pass one of them.")
     try:
-        return [open_source(path, opening)], None
+        source = open_source(path, opening)
+        if variables is not None:
+            names_in(source.labels.to_dataset(name=source.labels.name or "field"), variables)
+        return [source], None
     except AmbiguousVariable as error:
         whole = None if opening.part else open_dataset(Place.of(path, opening.storage_options))
         if whole is None or not set(error.variables) <= set(whole.data_vars):
@@ -48,6 +56,8 @@ def open_sources(path: PathLike, opening: Opening, dims: Any) -> tuple[list[Sour
         # What is carried along is held in memory, so a second camera's stack is no such variable.
         if not names or others.nbytes > _CARRIED_BYTES:
             raise
+    if variables is not None:
+        names_in(whole[names], variables)
     if partial := [str(name) for name in whole.data_vars if name not in names and name not in others]:
         _warn(
             f"The variables {', '.join(partial)} run along the grid but are no fields, so the result leaves them out."

@@ -1,24 +1,31 @@
 """`xg.save_field`."""
 
+from typing import Any
+
+import xarray as xr
+
+from xgyrator.errors import GyratorError
 from xgyrator.io._opening import StorageOptions
+from xgyrator.io.formats import _netcdf
 from xgyrator.io.formats._table import WRITERS, is_single_file
 from xgyrator.io.stores import _store, _whole
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled._fields import as_field
-from xgyrator.labelled._types import Field
+from xgyrator.labelled._types import Fields
+from xgyrator.labelled.coordinates import _quantities
 
 
 def save_field(
-    field: Field, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions | None = None
+    field: Fields, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions | None = None
 ) -> None:
     """Save a field with its coordinates and its record. The file or store appears whole or not at all.
 
     Parameters
     ----------
     field
-        A field or a stack. A dask-backed one is written to zarr block by block.
+        A field or a stack, or for zarr and netCDF a Dataset or a DataTree. What is lazy is written block by block.
     path
         It ends in .nc for netCDF, .mat for MATLAB 5 or .zbf for Zemax. Any other is a zarr store, and may be a URL.
     overwrite
@@ -43,7 +50,8 @@ def save_field(
     >>> np.allclose(xg.igyrator(xg.open_field("result.zarr")), np.eye(8))
     True
     """
-    labelled, target = as_field(field), Place.of(path, storage_options)
+    target = Place.of(path, storage_options)
+    labelled = _held_by(field, target)
     with writing(target):
         require_target(target, overwrite)
         if is_single_file(target):
@@ -51,6 +59,23 @@ def save_field(
                 WRITERS[target.suffix](labelled, partial)
         else:
             _whole.write(labelled, target)
+
+
+def _held_by(field: Any, target: Place) -> Any:
+    """What the target's format can hold of it."""
+    if not isinstance(field, xr.Dataset | xr.DataTree):
+        return as_field(field)
+    if not is_single_file(target) or WRITERS[target.suffix] is _netcdf.write:
+        return _plain(field) if isinstance(field, xr.Dataset) else field.map_over_datasets(_plain)
+    if isinstance(field, xr.DataTree) or len(field.data_vars) != 1:
+        raise GyratorError(f"{target} can hold one field. End the name in .zarr or .nc, or pass one variable.")
+    return as_field(next(iter(field.data_vars.values())))
+
+
+def _plain(dataset: xr.Dataset) -> xr.Dataset:
+    dataset = _quantities.plain(dataset)
+    stacked = [dim for dim in dataset.dims if dim in dataset.xindexes and len(dataset.xindexes.get_all_coords(dim)) > 1]
+    return dataset.reset_index(stacked).drop_encoding()
 
 
 def require_target(target: Place, overwrite: bool) -> None:

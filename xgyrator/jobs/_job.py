@@ -5,7 +5,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
@@ -31,12 +31,16 @@ from xgyrator.io.stores._secrets import redacted
 from xgyrator.io.stores._writer import Writer
 from xgyrator.jobs import _identity, _lock, _pool, _target
 from xgyrator.jobs._band_runner import BandRunner, scratch_of
+from xgyrator.jobs._mapping import Mapped, copy
 from xgyrator.jobs._memory import parse_bytes
 from xgyrator.jobs._result import Result
 from xgyrator.jobs._runner import Context, Runner
 from xgyrator.jobs._streams import Stream
 from xgyrator.jobs._transforming import Transforming
 from xgyrator.jobs._worker import Changed
+from xgyrator.labelled._containers import names_in, require_same_grid, with_copied
+from xgyrator.labelled._request import Handling
+from xgyrator.transforms._inverse import not_copied
 
 #: In seconds: how often the ledger is saved at most, and how often a job says that it has no workers.
 _SAVING, _WAITING = 1.0, 10.0
@@ -55,10 +59,26 @@ class JobRequest:
     dims: Any = None
     #: Whether the target may be a PNG or a TIFF.
     gives_pictures: bool = False
+    is_inverse: bool = False
     overwrite: bool = False
     workers: int | None = None
     scheduler: Any = None
     memory: Any = None
+    #: The fields to work on, if the others are to be copied.
+    variables: Any = None
+
+
+def _to_copy(sources: list[Source], request: JobRequest) -> list[Source]:
+    """The fields that `variables` leaves out, or else those that an inverse finds to have been copied."""
+    if len(sources) == 1:
+        return []
+    fields = xr.Dataset({one.labels.name: one.labels.variable for one in sources})
+    if request.variables is not None:
+        chosen: Any = names_in(fields, request.variables)
+    else:
+        picker = not_copied(fields) if request.is_inverse else None
+        chosen = picker(fields) if picker else None
+    return [one for one in sources if chosen is not None and one.labels.name not in chosen]
 
 
 class Job:
@@ -71,17 +91,24 @@ class Job:
         self._target = Place.of(target, request.opening.storage_options)
         self._is_picture = request.gives_pictures and _table.is_picture_file(self._target)
         self._is_file = self._is_picture or _table.is_single_file(self._target)
-        sources, carried = open_sources(source, request.opening, request.dims)
+        sources, carried = open_sources(source, request.opening, request.dims, request.variables)
         self._source = sources[0]
         _target.require_apart(self._source, self._target)
         with reading(self._source.place):
             self._stamp, self._inodes = self._source.stamp(), self._source.inodes()
-        self._streams = [request.prepare(one, len(sources) > 1) for one in sources]
+        copies = _to_copy(sources, request)
+        self._streams = [request.prepare(one, len(sources) > 1) for one in sources if one not in copies]
+        results = [stream.names[0] for stream in self._streams]
+        for one in copies:
+            require_same_grid(one.labels, self._streams[0].result[results[0]], self._streams[0].core)
+            self._streams.append(Mapped(one, copy, request.dims, Handling(), True))
         for stream in self._streams:
             if not stream.frames:
                 sizes = dict(stream.result.sizes)
                 raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
         self._result = Result.of(self._streams, carried)
+        copied = [one.labels.name for one in copies]
+        self._result = replace(self._result, dataset=with_copied(self._result.dataset, results, copied))
         self._require_held: Callable[[], None] = lambda: None
         self._context: Context | None = None
         #: While chunks are written: the marker, and when to save the ledger and to mention missing workers next.
@@ -155,7 +182,9 @@ class Job:
         store, self._is_new = self._store, stored is None
         arrays = [None if stored is None else _finished.stored_array(store, one.names[0]) for one in self._streams]
         self._runners = runners = list(map(self._runner, self._streams, [context] * len(arrays), arrays))
-        labels = _store.Labels(self._result.dataset, {k: v for runner in runners for k, v in runner.chunks.items()})
+        labels = _store.Labels(
+            {"": self._result.dataset}, {k: v for runner in runners for k, v in runner.chunks.items()}
+        )
         marker = _identity.describe(self._streams, store) | {"stamp": self._stamp, "run": uuid.uuid4().hex}
         marker |= {"command": redacted(self._request.command), "stack": list(map(str, self._streams[-1].stack))}
         marker["id"] = uuid.uuid4().hex if stored is None else stored["id"]

@@ -29,6 +29,11 @@ from xgyrator.labelled.record import _record, _stamps
 Function = Callable[[xr.DataArray], xr.DataArray | xr.Dataset]
 
 
+def copy(block: xr.DataArray) -> xr.DataArray:
+    """The function for a field that a job only carries along."""
+    return block
+
+
 def _frames(region: Region) -> str:
     return f"the frames at index {spelled(region)}" if region else "the only frame"
 

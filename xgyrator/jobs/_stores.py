@@ -25,7 +25,7 @@ from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 from xgyrator.transforms._inverse import igyrator, prepare_inverse
 from xgyrator.transforms._propagate import PropagateOptions, prepare_propagation, propagate
 
-_JOB_OPTIONS = ("overwrite", "workers", "scheduler", "memory")
+_JOB_OPTIONS = ("overwrite", "workers", "scheduler", "memory", "variables")
 
 Stored = TypeAliasType("Stored", xr.DataArray | xr.Dataset)
 Prepare = Callable[[Source, bool], Stream]
@@ -37,7 +37,18 @@ def run_job(source: PathLike, target: PathLike, command: str, progress: Progress
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
     opening, dims = take(Opening, options), options.get("dims")
     job = Job(
-        JobRequest(source, target, kind(options), command, progress, opening, dims, kind in (inverse, mapping), **own)
+        JobRequest(
+            source,
+            target,
+            kind(options),
+            command,
+            progress,
+            opening,
+            dims,
+            kind in (inverse, mapping),
+            kind is inverse,
+            **own,
+        )
     )
     job.run()
     return job

@@ -15,7 +15,7 @@ from xgyrator.kernels.engines._choice import ENGINES, Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Method, Route
 from xgyrator.kernels.methods._table import MethodName, Precision
-from xgyrator.labelled._types import Angles, Center, Dims, Keep, NanPolicy, OutGrid, Scale, Tolerance
+from xgyrator.labelled._types import Angles, Center, Dims, Keep, NanPolicy, OutGrid, Scale, Tolerance, Variables
 
 NAN_POLICIES = get_args(NanPolicy.__value__)
 #: What a result can keep as coordinates.
@@ -42,6 +42,7 @@ class GyratorOptions(TypedDict, total=False):
     engine: Engine
     keep: Keep
     strict: bool
+    variables: Variables
 
 
 class InverseOptions(TypedDict, total=False):
@@ -55,6 +56,7 @@ class InverseOptions(TypedDict, total=False):
     engine: Engine
     keep: Keep
     strict: bool
+    variables: Variables
 
 
 class FrftOptions(TypedDict, total=False):
@@ -71,6 +73,7 @@ class FrftOptions(TypedDict, total=False):
     engine: Engine
     keep: Keep
     strict: bool
+    variables: Variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +144,7 @@ class Request:
     @classmethod
     def of(cls, alpha: Any, options: Mapping[str, Any]) -> "Request":
         """Sort the keywords of `xg.gyrator`. Those that no other part takes are the method's."""
-        rest = dict(options)
+        rest = {name: value for name, value in options.items() if name != "variables"}
         placement, handling = take(Placement, rest), take(Handling, rest)
         return cls(alpha, _table.choose(rest.pop("method", "auto"), rest), placement, handling)
 

@@ -22,5 +22,6 @@ Tolerance = TypeAliasType("Tolerance", float | Literal["auto"] | None)
 #: A container comes back as the same kind of container.
 Container = TypeVar("Container", xr.Dataset, xr.DataTree)
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset, xr.DataTree)
+Variables = TypeAliasType("Variables", str | Sequence[str] | None)
 Keep = TypeAliasType("Keep", Literal["error"] | Sequence[Literal["error"]] | None)
 NanPolicy = TypeAliasType("NanPolicy", Literal["raise", "zero", "propagate"])

@@ -101,7 +101,12 @@ def gyrator(
         return result
 
     with Collector() as collector:
-        return map_fields(picture, lambda dataset: _fields.dataset_dims(dataset, options.get("dims")), transform)
+        return map_fields(
+            picture,
+            lambda dataset: _fields.dataset_dims(dataset, options.get("dims")),
+            transform,
+            options.get("variables"),
+        )
 
 
 def _with_channels(picture: Any, channel: str) -> tuple[xr.DataArray, str]:
@@ -160,7 +165,7 @@ def igyrator(field: Labelled, **options: Unpack[InverseOptions]) -> Labelled:
     True
     """
     given: dict[str, Any] = dict(options)
-    alpha = given.pop("alpha", None)
+    alpha, variables = given.pop("alpha", None), given.pop("variables", None)
     handling, collector = Handling(**given), Collector()
 
     def undo(one: Any, _dims: Any, name: str | None) -> xr.DataArray:
@@ -188,4 +193,4 @@ def igyrator(field: Labelled, **options: Unpack[InverseOptions]) -> Labelled:
         return _inverse.recorded_dims(inner, alpha)
 
     with collector:
-        return map_fields(field, dims_of, undo)
+        return map_fields(field, dims_of, undo, variables, _inverse.not_copied(field))

@@ -95,7 +95,7 @@ def check_sampling(field: Fields, alpha: Angles, **options: Unpack[GyratorOption
     >>> report.error > 0.1, report.options
     (True, {'method': 'auto'})
     """
-    examination = examine_fields(field, Request.of(alpha, options))
+    examination = examine_fields(field, Request.of(alpha, options), options.get("variables"))
     worst = examination.worst
     remedy = worst.remedy.options if worst.remedy else None
     return SamplingReport(worst.error, worded(examination.advice), dict(remedy or {}))
@@ -108,7 +108,7 @@ class Examination:
     advice: str
 
 
-def examine_fields(holder: Any, request: Request) -> Examination:
+def examine_fields(holder: Any, request: Request, variables: Any = None) -> Examination:
     """That of the worst of the fields in an array, a Dataset or a DataTree."""
     workers = count_workers(request.handling.workers)
     operations = []
@@ -118,7 +118,7 @@ def examine_fields(holder: Any, request: Request) -> Examination:
         operations.append(replace(operation, block=replace(operation.block, variable=name)))
         return one
 
-    map_fields(holder, lambda dataset: _fields.dataset_dims(dataset, request.placement.dims), prepare)
+    map_fields(holder, lambda dataset: _fields.dataset_dims(dataset, request.placement.dims), prepare, variables)
     each = (examine_operation(operation, operation.field.variable, workers) for operation in operations)
     examination = max(each, key=lambda one: one.worst.error)
     if request.handling.strict and examination.worst.fails:

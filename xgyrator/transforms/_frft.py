@@ -29,6 +29,7 @@ from xgyrator.labelled._types import (
     Result,
     Scale,
     Tolerance,
+    Variables,
 )
 from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.coordinates import _angles, _geometry
@@ -53,6 +54,7 @@ def frft(  # type: ignore[misc]
     engine: Engine = "auto",
     keep: Keep = None,
     strict: bool = False,
+    variables: Variables = None,
 ) -> Result:
     """The separable discrete fractional Fourier transform, along one dim or two.
 
@@ -71,7 +73,7 @@ def frft(  # type: ignore[misc]
         values for a field that its grid holds.
     dims
         One dim, or two as (x, y).
-    scale, center, dtype, nan_policy, workers, tolerance, engine, keep, strict
+    scale, center, dtype, nan_policy, workers, tolerance, engine, keep, strict, variables
         As for `xg.gyrator`.
 
     Returns
@@ -117,5 +119,5 @@ def frft(  # type: ignore[misc]
 
     with Collector() as collector:
         return map_fields(
-            _fields.kept(field, engine), lambda dataset: _fields.one_or_two_dims(dataset, dims), transform
+            _fields.kept(field, engine), lambda dataset: _fields.one_or_two_dims(dataset, dims), transform, variables
         )

@@ -29,6 +29,7 @@ from xgyrator.labelled._types import (
     Result,
     Scale,
     Tolerance,
+    Variables,
 )
 from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.coordinates import _angles, _geometry
@@ -58,6 +59,7 @@ def gyrator(  # type: ignore[misc]
     engine: Engine = "auto",
     keep: Keep = None,
     strict: bool = False,
+    variables: Variables = None,
 ) -> Result:
     """The gyrator transform of a field, at the coordinates that the result carries.
 
@@ -118,6 +120,8 @@ def gyrator(  # type: ignore[misc]
         Dataset it is NAME_error.
     strict
         Raise a `ToleranceError` in place of the `AliasingWarning`.
+    variables
+        The variables of a Dataset or a DataTree to transform. The others are copied. By default, all with both dims.
 
     Returns
     -------
@@ -159,6 +163,7 @@ def gyrator(  # type: ignore[misc]
             _fields.kept(field, engine),
             lambda dataset: _fields.dataset_dims(dataset, dims),
             lambda one, pair, name: prepare_gyrator(one, request.along(pair)).apply(collector, name),
+            variables,
         )
 
 

@@ -15,11 +15,11 @@ from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
-from xgyrator.labelled._containers import map_fields
+from xgyrator.labelled._containers import Picker, map_fields
 from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling, Placement, Request
 from xgyrator.labelled._setup import Setup
-from xgyrator.labelled._types import Angles, Keep, Labelled, NanPolicy, Tolerance
+from xgyrator.labelled._types import Angles, Keep, Labelled, NanPolicy, Tolerance, Variables
 from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.coordinates import _angles
 from xgyrator.labelled.coordinates._ruler import Ruler
@@ -41,6 +41,7 @@ def igyrator(
     engine: Engine = "auto",
     keep: Keep = None,
     strict: bool = False,
+    variables: Variables = None,
 ) -> Labelled:
     """Undo the last transform in a field's record, and restore its coordinates bit for bit.
 
@@ -58,7 +59,7 @@ def igyrator(
         By default NaN frames raise an error, unless the forward transform let them through.
     tolerance
         As for `xg.gyrator`, but "auto" is 0.02 for pictures too. It applies to the inverses that are not exact.
-    dtype, workers, engine, keep, strict
+    dtype, workers, engine, keep, strict, variables
         As for `xg.gyrator`.
 
     Returns
@@ -89,6 +90,8 @@ def igyrator(
             _fields.kept(field, engine),
             lambda dataset: recorded_dims(dataset, alpha),
             lambda one, _, name: prepare_inverse(one, handling, alpha).apply(collector, name),
+            variables,
+            not_copied(field),
         )
 
 
@@ -101,6 +104,24 @@ def transform_record(field: Any) -> _record.Record:
             f"or another operation dropped it, pass the angle as {keyword('alpha')}."
         )
     return record
+
+
+def not_copied(holder: Any) -> Picker | None:
+    """If the forward transform copied some variables, what picks the others."""
+    nodes = holder.subtree if isinstance(holder, xr.DataTree) else [holder] if isinstance(holder, xr.Dataset) else []
+    copied = {name for node in nodes for one in node.data_vars.values() for name in _stamps.copied_beside(one.attrs)}
+    if not copied:
+        return None
+
+    def picked(dataset: xr.Dataset) -> list[Hashable] | None:
+        made = [name for name, one in dataset.data_vars.items() if _stamps.copied_beside(one.attrs)]
+        dims = {dim for name in made for dim in _record.read_within(dataset[name].attrs).get("dims", ())}
+        others = [name for name, one in dataset.data_vars.items() if str(name) not in copied and name not in made]
+        if not made and others:
+            return None
+        return made + [name for name in others if dims & set(dataset[name].dims)]
+
+    return picked
 
 
 def recorded_dims(dataset: xr.Dataset, alpha: Any) -> list[str]:

@@ -16,7 +16,7 @@ from xgyrator.kernels.methods._canonical import Model, Outside, method_for
 from xgyrator.kernels.methods._method import Spec
 from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
-from xgyrator.labelled._containers import map_fields
+from xgyrator.labelled._containers import map_fields, names_in
 from xgyrator.labelled._forward import new_positions
 from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling, Placement
@@ -32,6 +32,7 @@ from xgyrator.labelled._types import (
     Positions,
     Result,
     Tolerance,
+    Variables,
 )
 from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.coordinates import _geometry
@@ -58,6 +59,7 @@ class PropagateOptions(TypedDict, total=False):
     engine: Engine
     keep: Keep
     strict: bool
+    variables: Variables
 
 
 @overload
@@ -85,6 +87,7 @@ def propagate(  # type: ignore[misc]
     engine: Engine = "auto",
     keep: Keep = None,
     strict: bool = False,
+    variables: Variables = None,
 ) -> Result:
     """Send a field through lenses, masks and free space, with no wrap-around.
 
@@ -113,7 +116,7 @@ def propagate(  # type: ignore[misc]
         at masks are refined until the result changes by a 25th of it.
     center
         Where the optical axis of the lenses lies: (x0, y0), or "middle". By default the recorded one, or zero.
-    dims, dtype, nan_policy, workers, engine, keep, strict
+    dims, dtype, nan_policy, workers, engine, keep, strict, variables
         As for `xg.gyrator`.
 
     Returns
@@ -148,14 +151,16 @@ def propagate(  # type: ignore[misc]
 
     def transform(one: Any, pair: Sequence[str] | None, name: str | None) -> xr.DataArray:
         # The variables of a Dataset share one grid.
-        variables = field.data_vars.values() if isinstance(field, xr.Dataset) else None
-        together = [one] if variables is None else [v for v in variables if set(pair or ()) <= set(v.dims)]
+        together = [one]
+        if isinstance(field, xr.Dataset):
+            meant = field if variables is None else field[list(names_in(field, variables))]
+            together = [other for other in meant.data_vars.values() if set(pair or ()) <= set(other.dims)]
         return prepare_propagation(
             one, system, wavelength, replace(where, dims=pair or dims), handling, lambda: together, model, outside
         ).apply(collector, name)
 
     with Collector() as collector:
-        return map_fields(_fields.kept(field, engine), find_dims, transform)
+        return map_fields(_fields.kept(field, engine), find_dims, transform, variables)
 
 
 def prepare_propagation(

@@ -15,21 +15,26 @@ from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled._request import Handling
-from xgyrator.labelled._types import Container, Dims, Field, Fields, NanPolicy, Result
+from xgyrator.labelled._types import Container, Dims, Field, Fields, NanPolicy, Result, Variables
 from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.blocks._nan import screened
 from xgyrator.labelled.record import _stamps
 
 
-class _Options(TypedDict, total=False):
+class ResampleOptions(TypedDict, total=False):
+    """The keywords of `xg.resample`."""
+
     dims: Dims | None
     nan_policy: NanPolicy
+    variables: Variables
 
 
 @overload
-def resample(field: Container, upsample: float = 1, pad: float = 1, **options: Unpack[_Options]) -> Container: ...
+def resample(
+    field: Container, upsample: float = 1, pad: float = 1, **options: Unpack[ResampleOptions]
+) -> Container: ...
 @overload
-def resample(field: Field, upsample: float = 1, pad: float = 1, **options: Unpack[_Options]) -> xr.DataArray: ...
+def resample(field: Field, upsample: float = 1, pad: float = 1, **options: Unpack[ResampleOptions]) -> xr.DataArray: ...
 def resample(  # type: ignore[misc]
     field: Fields,
     upsample: float = 1,
@@ -37,6 +42,7 @@ def resample(  # type: ignore[misc]
     *,
     dims: Dims | None = None,
     nan_policy: NanPolicy = "raise",
+    variables: Variables = None,
 ) -> Result:
     """The same field with finer samples, in a wider window, or both.
 
@@ -54,7 +60,7 @@ def resample(  # type: ignore[misc]
         The factor on the window's width.
     dims
         One dim, or two as (x, y). By default the same as for `xg.frft`.
-    nan_policy
+    nan_policy, variables
         As for `xg.gyrator`.
 
     Returns
@@ -85,6 +91,7 @@ def resample(  # type: ignore[misc]
         field,
         lambda dataset: _fields.one_or_two_dims(dataset, dims),
         lambda one, pair, _: _resample(one, upsample, pad, pair or dims, nan_policy),
+        variables,
     )
 
 

@@ -73,18 +73,24 @@ def _read(field: xr.DataArray, parents: list[xr.Dataset]) -> Raw:
     return raw
 
 
-def write(field: xr.DataArray | xr.Dataset, path: Path) -> None:
+def write(field: xr.DataArray | xr.Dataset | xr.DataTree, path: Path) -> None:
     import dask
 
     require_writer()
-    dataset = (field if isinstance(field, xr.Dataset) else _store.storable(field).to_dataset()).copy()
-    holders: list[Any] = [dataset, *dataset.variables.values()]
-    for variable in holders:
-        variable.attrs = {str(key): _attribute(value) for key, value in variable.attrs.items()}
+    whole = _store.storable(field).to_dataset() if isinstance(field, xr.DataArray) else field
+    whole = whole.map_over_datasets(_with_plain_attrs) if isinstance(whole, xr.DataTree) else _with_plain_attrs(whole)
     # One process holds the file open, even if a cluster is active.
     with dask.config.set(scheduler="threads"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Running on a single-machine scheduler")
-        dataset.to_netcdf(path, engine="h5netcdf")
+        whole.to_netcdf(path, engine="h5netcdf")
+
+
+def _with_plain_attrs(dataset: xr.Dataset) -> xr.Dataset:
+    dataset = dataset.copy()
+    holders: list[Any] = [dataset, *dataset.variables.values()]
+    for holder in holders:
+        holder.attrs = {str(key): _attribute(value) for key, value in holder.attrs.items()}
+    return dataset
 
 
 def require_writer() -> None:

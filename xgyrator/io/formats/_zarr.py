@@ -129,7 +129,7 @@ def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
             break
         above = above.parent
         found = _own_arrays(above)
-        own = found if above == place.parent else own
+        own |= {one.name: one for one in found.values() if one.place.parent == place.parent}
         for path, pyramid, level in _ome.levels(_marker.group_attrs(above)):
             if above / path == place:
                 raw.dims, raw.spacings = _ome.axes(pyramid, level, array.ndim)

@@ -107,44 +107,43 @@ def storable(field: xr.DataArray) -> xr.DataArray:
     return field.reset_index(stacked).drop_encoding().rename(variable_name(field))
 
 
+def groups_of(data: xr.Dataset | xr.DataTree) -> dict[str, xr.Dataset]:
+    """By what the keys of their arrays begin with, which is nothing for the root."""
+    if isinstance(data, xr.Dataset):
+        return {"": data}
+    return {
+        "" if node is data else f"{path}/": node.to_dataset(inherit=node is data)
+        for path, node in data.subtree_with_keys
+    }
+
+
+def _attrs(group: xr.Dataset, name: Hashable) -> dict[str, Any]:
+    attrs = plain(group[name].attrs)
+    # xarray expects _FillValue in an encoded form in zarr 3. missing_value means the same, as a plain number.
+    if (missing := attrs.pop("_FillValue", math.nan)) == missing:
+        attrs["missing_value"] = missing
+    extra = [str(coord) for coord in group[name].coords if coord not in group.dims]
+    return attrs | ({"coordinates": " ".join(extra)} if extra and name in group.data_vars else {})
+
+
 class Labels:
     """All the files of a store but the chunks of the arrays that `chunks` names.
 
     They are made in memory, because zarr would delete on a URL by patterns, and would not sync.
     """
 
-    def __init__(self, result: xr.Dataset, chunks: Mapping[str, Sequence[int]]) -> None:
+    def __init__(self, groups: Mapping[str, xr.Dataset], chunks: Mapping[str, Sequence[int]]) -> None:
         import zarr
-        from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
 
-        self._result, self._chunks, files = result, chunks, dict[str, Any]()
+        self._chunks, files = chunks, dict[str, Any]()
+        self._variables = {
+            path + str(name): one for path, group in groups.items() for name, one in group.variables.items()
+        }
         memory: Any = zarr.storage.MemoryStore(files)
-        small = {}
-        for name, one in result.variables.items():
-            if name not in chunks:
-                values = one.values.astype(object) if one.dtype.kind in "UT" else one.values
-                small[name] = one.dims, values, self._attrs(name) if name in result.data_vars else plain(one.attrs)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=".*(Consolidated metadata|is not recognized as a component).*")
-            checked = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in small}
-            extra = " ".join(str(name) for name in result.coords if name not in result.dims)
-            xr.Dataset(small, attrs=plain(result.attrs) | ({"coordinates": extra} if extra else {})).to_zarr(
-                memory, zarr_format=3, consolidated=False, encoding=checked, write_empty_chunks=True
-            )
-            # Transformed fields hardly compress. Stored plain, a chunk's size also tells that it is whole.
-            for name, shape in chunks.items():
-                zarr.create_array(
-                    memory,
-                    name=name,
-                    shape=result[name].shape,
-                    chunks=tuple(shape),
-                    dtype=result[name].dtype,
-                    fill_value=fill_value(result[name].dtype),
-                    serializer=BytesCodec(),
-                    compressors=[Crc32cCodec()],
-                    dimension_names=[str(dim) for dim in result[name].dims],
-                    attributes=self._attrs(name),
-                )
+            for path, group in groups.items():
+                self._describe(memory, path, group)
             zarr.consolidate_metadata(memory)
         self._memory, self.files = memory, {key: value.to_bytes() for key, value in files.items()}
         self.root = json.loads(self.files.pop("zarr.json"))
@@ -152,19 +151,46 @@ class Labels:
             f"{name}/zarr.json": self.files[f"{name}/zarr.json"].rstrip()[:-1] + OWN_ENDING for name in chunks
         }
 
-    def _attrs(self, name: Hashable) -> dict[str, Any]:
-        attrs = plain(self._result[name].attrs)
-        # xarray expects _FillValue in an encoded form in zarr 3. missing_value means the same, as a plain number.
-        if (missing := attrs.pop("_FillValue", math.nan)) == missing:
-            attrs["missing_value"] = missing
-        extra = [str(coord) for coord in self._result[name].coords if coord not in self._result.dims]
-        return attrs | ({"coordinates": " ".join(extra)} if extra and name in self._result.data_vars else {})
+    def _describe(self, memory: Any, path: str, group: xr.Dataset) -> None:
+        import zarr
+        from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
+
+        small = {}
+        for name, one in group.variables.items():
+            if path + str(name) not in self._chunks:
+                values = one.values.astype(object) if one.dtype.kind in "UT" else one.values
+                small[name] = one.dims, values, _attrs(group, name) if name in group.data_vars else plain(one.attrs)
+        checked = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in small}
+        extra = " ".join(str(name) for name in group.coords if name not in group.dims)
+        xr.Dataset(small, attrs=plain(group.attrs) | ({"coordinates": extra} if extra else {})).to_zarr(
+            memory,
+            group=path.rstrip("/") or None,
+            zarr_format=3,
+            consolidated=False,
+            encoding=checked,
+            write_empty_chunks=True,
+        )
+        # Transformed fields hardly compress. Stored plain, a chunk's size also tells that it is whole.
+        for name, one in group.variables.items():
+            if name not in small:
+                zarr.create_array(
+                    memory,
+                    name=path + str(name),
+                    shape=one.shape,
+                    chunks=tuple(self._chunks[path + str(name)]),
+                    dtype=one.dtype,
+                    fill_value=fill_value(one.dtype),
+                    serializer=BytesCodec(),
+                    compressors=[Crc32cCodec()],
+                    dimension_names=[str(dim) for dim in one.dims],
+                    attributes=_attrs(group, name),
+                )
 
     def arrays(self, place: Place) -> dict[str, ChunkedArray]:
         return {
             name: ChunkedArray(place / name, tuple(map(str, one.dims)), one.shape, tuple(chunks), one.dtype)
             for name, chunks in self._chunks.items()
-            for one in [self._result.variables[name]]
+            for one in [self._variables[name]]
         }
 
     def write(self, place: Place, marker: Marker, ledger: Ledger) -> Marker:

@@ -1,9 +1,10 @@
-"""Writes a field as a zarr store that appears whole or not at all."""
+"""Writes a field, a Dataset or a tree as a zarr store that appears whole or not at all."""
 
 import contextlib
 import functools
 import sys
 import uuid
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,29 +22,29 @@ from xgyrator.io.stores._writer import Writer
 from xgyrator.labelled import _fields
 
 
-def write(field: xr.DataArray, place: Place) -> None:
+def write(data: xr.DataArray | xr.Dataset | xr.DataTree, place: Place) -> None:
     """Write beside the target and then swap, because the field may be read lazily from that very target."""
     import dask
 
-    try:
-        whole: Any = _fields.dims_of(field)
-    except GyratorError:
-        whole = field.dims[-2:]
-    field = _store.storable(field)
-    dataset, chunks = field.to_dataset(), {str(field.name): _store.chunk_shape(field, whole)}
+    groups = _store.groups_of(_store.storable(data).to_dataset() if isinstance(data, xr.DataArray) else data)
+    variables = {path + str(name): group[name] for path, group in groups.items() for name in (*group, *group.coords)}
     # A lazy coordinate may come from the same tasks as the values, so both are written in one computation.
-    for name, coordinate in field.coords.items():
-        if coordinate.chunks is not None and coordinate.dtype.kind in "biufc" and coordinate.size:
-            chunks[str(name)] = _store.chunk_shape(coordinate, ())
-    labels = _store.Labels(dataset, chunks)
+    lazy = [key for key, one in variables.items() if one.chunks is not None]
+    own = [path + str(name) for path, group in groups.items() for name in group.data_vars]
+    keys = [key for key in dict.fromkeys([*own, *lazy]) if variables[key].dtype.kind in "biufc"]
+    if not keys:
+        raise GyratorError("There is no variable of numbers to save. Pass a field, or what holds one.")
+    labels = _store.Labels(
+        groups, {key: _store.chunk_shape(variables[key], _frame_dims(variables[key])) for key in keys}
+    )
     # On an object store a swap is a copy and a deletion, and the marker alone protects a new name well enough.
     staged = place if place.is_url and _store.is_vacant(place) else place.sibling(partial_ending())
     try:
         arrays, ledger = labels.arrays(staged), Ledger()
         marker = labels.write(staged, {"id": uuid.uuid4().hex, "run": uuid.uuid4().hex}, ledger)
-        writer = Writer.of(staged, marker, syncs=dask.is_dask_collection(dataset) and "distributed" in sys.modules)
+        writer = Writer.of(staged, marker, syncs=bool(lazy) and "distributed" in sys.modules)
         with writer.running():
-            tables = {name: _write_chunks(writer, array, dataset[name]) for name, array in arrays.items()}
+            tables = {name: _write_chunks(writer, array, variables[name]) for name, array in arrays.items()}
             (ledger.tables,) = dask.compute(tables)
         if not all(array.present().all() for array in arrays.values()):
             raise GyratorError(
@@ -61,9 +62,16 @@ def write(field: xr.DataArray, place: Place) -> None:
         raise
 
 
+def _frame_dims(field: xr.DataArray) -> Sequence[Hashable]:
+    try:
+        return _fields.dims_of(field)
+    except GyratorError:
+        return field.dims[-2:] if field.ndim > 1 else ()
+
+
 def _write_chunks(writer: Writer, array: ChunkedArray, field: xr.DataArray) -> Any:
     """Return their checksums, which are lazy if the field is."""
-    if field.chunks is None or not field.size:
+    if not hasattr(field.data, "dask") or not field.size:
         values = field.values
         written = in_parallel(lambda at: writer.put(array, at, values[array.region(at)]), np.ndindex(array.grid), 4)
         return np.reshape(np.array(written, np.int64), array.grid)

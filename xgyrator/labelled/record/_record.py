@@ -23,11 +23,15 @@ def read(attrs: Mapping) -> Record:
     return parse(attrs[KEY], f'The record in attrs["{KEY}"]', "Delete that attribute to use the field without it.")
 
 
-def read_within(attrs: Mapping) -> Record:
-    """The record, also that of a field of quaternions."""
+def within(attrs: Mapping) -> Mapping:
+    """The attributes that hold the record, also for a field of quaternions."""
     if QUATERNION_KEY in attrs:
-        attrs = parse(attrs[QUATERNION_KEY], f'The attribute "{QUATERNION_KEY}"', "Delete it.")["attrs"]
-    return read(attrs)
+        return parse(attrs[QUATERNION_KEY], f'The attribute "{QUATERNION_KEY}"', "Delete it.")["attrs"]
+    return attrs
+
+
+def read_within(attrs: Mapping) -> Record:
+    return read(within(attrs))
 
 
 def parse(text: Any, what: str, fix: str, newest: int = FORMAT) -> Record:

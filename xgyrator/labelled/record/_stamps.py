@@ -7,7 +7,7 @@ between two results of one transform.
 
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,22 @@ def without_record(attrs: Mapping) -> dict:
 def without_frames(attrs: Mapping) -> dict:
     """For a result that is put together from blocks, each of which had a stamp for its own frames."""
     return {key: value for key, value in attrs.items() if key != _FRAMES}
+
+
+def with_copied(attrs: Mapping, names: Iterable[str]) -> dict:
+    """The attributes of a result beside which some variables were copied."""
+    if _record.QUATERNION_KEY in attrs:
+        outer = json.loads(attrs[_record.QUATERNION_KEY])
+        return {**attrs, _record.QUATERNION_KEY: json.dumps(outer | {"attrs": with_copied(outer["attrs"], names)})}
+    if _FRAMES not in attrs:
+        return dict(attrs)
+    frames = _parse(attrs, _FRAMES)
+    return {**attrs, _FRAMES: json.dumps(frames | {"copied": sorted({*frames.get("copied", ()), *names})})}
+
+
+def copied_beside(attrs: Mapping) -> list[str]:
+    attrs = _record.within(attrs)
+    return _parse(attrs, _FRAMES).get("copied", []) if _FRAMES in attrs else []
 
 
 def _is_axis(key: object) -> bool:
