@@ -97,3 +97,66 @@ def test_resample_does_not_spread_a_nan_in_silence():
     with pytest.raises(xg.GyratorError, match="nan_policy"):
         xg.resample(holed, 2)
     assert nrmse(xg.resample(holed, 2, nan_policy="zero"), xg.resample(zeroed, 2)) == 0
+
+
+def laboratory():
+    field = BEAM.field(X, X).expand_dims(t=2)
+    return xr.Dataset(
+        {"Ex": field, "Ey": 1j * field, "mask": field[0].real > 0.1, "row": field.x, "heat": ("t", [1, 2])}
+    )
+
+
+@pytest.mark.parametrize("as_tree", [False, True])
+def test_only_the_named_variables_are_transformed_and_inverted(as_tree):
+    data = laboratory()
+    holder = xr.DataTree.from_dict({"run": data, "calibration": data[["mask"]]}) if as_tree else data
+    result = xg.gyrator(holder, 0.5, variables=["Ex", "Ey"])
+    back = xg.igyrator(result)
+    result, back = (result["run"].to_dataset(), back["run"].to_dataset()) if as_tree else (result, back)
+    assert BEAM.error(result.Ey[1] / 1j, 0.5) < 1e-9
+    for name in ("mask", "row", "heat"):
+        xr.testing.assert_identical(result[name], data[name])
+    xr.testing.assert_allclose(back, data, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"variables": "Ez"}, "must name some"),
+        ({"variables": "heat"}, "Name the two|none of"),
+        ({"variables": "Ex", "method": "dft"}, "another grid"),
+    ],
+)
+def test_variables_that_cannot_be_served_are_refused(options, words):
+    with pytest.raises(xg.GyratorError, match=words):
+        xg.gyrator(laboratory(), 0.5, **options)
+
+
+def test_a_job_copies_the_other_fields_too(here):
+    data = laboratory().drop_vars("row")
+    xg.save_field(data, "in.zarr")
+    result = xg.transform_store("in.zarr", "out.zarr", 0.5, variables="Ex")
+    assert BEAM.error(result.Ex[0], 0.5) < 1e-9
+    xr.testing.assert_equal(result.Ey, data.Ey)
+    xr.testing.assert_allclose(xg.inverse_store("out.zarr", "back.zarr"), data, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.nc"])
+def test_datasets_and_trees_are_saved_for_xarray_to_open(name, here):
+    data = (
+        xg.gyrator(laboratory().chunk(t=1), 0.5, variables="Ex", keep="error").assign(note="text").assign_attrs(run=7)
+    )
+    xg.save_field(data, name)
+    xr.testing.assert_equal(xr.open_dataset(name), data)
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(coords={"x": X}), "a/b": data})
+    xg.save_field(tree, f"tree{name}")
+    xr.testing.assert_equal(xr.open_datatree(f"tree{name}"), tree)
+    assert nrmse(xg.igyrator(xg.open_field(f"tree{name}", variable="a/b/Ex"))[0], BEAM(X, X)) < 1e-12
+    with pytest.raises(xg.GyratorError, match="can hold one field"):
+        xg.save_field(data, "a.mat")
+
+
+def test_the_accessor_has_frft_and_resample():
+    data = laboratory()[["Ex"]]
+    xr.testing.assert_identical(data.xg.frft(0.3, method="ccc"), xg.frft(data, 0.3, method="ccc"))
+    xr.testing.assert_identical(data.Ex.xg.resample(pad=2), xg.resample(data.Ex, pad=2))
