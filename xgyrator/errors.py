@@ -51,12 +51,14 @@ class _Estimated(_Worded):
         tolerance: float = math.nan,
         frame: Mapping[Hashable, int] | None = None,
         options: Mapping[str, Any] | None = None,
+        variable: str | None = None,
     ) -> None:
         super().__init__(*args)
         self.error = error
         self.tolerance = tolerance
         self.frame = dict(frame or {})
         self.options = None if options is None else dict(options)
+        self.variable = variable
         #: The finding that it words, if there is one.
         self._finding: Any = None
 
@@ -74,11 +76,13 @@ class AliasingWarning(_Estimated, GyratorWarning):
         The frame's index along each dim of the result's stack, as `isel` takes it.
     options
         The remedy, as keywords to lay over those of the call. None if no keyword is a remedy.
+    variable
+        In a Dataset or a DataTree, the variable that the frame belongs to. Otherwise None.
     """
 
 
 class ToleranceError(_Estimated, GyratorError):
-    """What `strict=True` raises in place of an `AliasingWarning`. It has the same four attributes."""
+    """What `strict=True` raises in place of an `AliasingWarning`. It has the same attributes."""
 
 
 @contextlib.contextmanager

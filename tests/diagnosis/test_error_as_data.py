@@ -146,7 +146,7 @@ def test_a_strict_job_stops_and_resumes_with_all_its_errors(monkeypatch):
     np.testing.assert_allclose(result.error, xg.gyrator(STACK, 0.6, keep="error", tolerance=None).error, rtol=1e-4)
     with pytest.raises(xg.ToleranceError):
         xg.transform_store("in.zarr", "out.zarr", 0.6, keep="error", strict=True)
-    with pytest.raises(xg.GyratorError, match="what to keep"):
+    with pytest.raises(xg.GyratorError, match="choice of keep="):
         xg.transform_store("in.zarr", "out.zarr", 0.6)
 
 
@@ -197,3 +197,60 @@ def test_keeping_the_errors_takes_only_their_own_memory():
 
     peak(keep="error")
     assert peak(keep="error") - peak() < 3 * 8 * len(frames)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda block: xg.gyrator(block[::-1], 0.6, tolerance=None)[::-1],
+        lambda block: xr.concat([xg.gyrator(frame, 0.6, tolerance=None) for frame in block], "t"),
+    ],
+)
+def test_each_frame_gets_its_own_error_however_a_function_takes_them(function):
+    xg.save_field(STACK, "in.zarr")
+    result = xg.map_store(function, "in.zarr", "out.zarr", keep="error")
+    np.testing.assert_allclose(result.error, xg.gyrator(STACK, 0.6, keep="error", tolerance=None).error, rtol=1e-4)
+    assert set(result.coords) == {"x", "y", "error"}
+
+
+def test_a_function_passes_on_the_errors_of_its_source():
+    xg.save_field(xg.gyrator(xr.Dataset({"a": STACK, "b": STACK}), 0.6, keep="error", tolerance=None), "in.zarr")
+    assert set(xg.map_store(abs, "in.zarr", "out.zarr").coords) == {"x", "y", "a_error", "b_error"}
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        xg.transform_store,
+        lambda *paths, alpha, **more: xg.map_store(lambda block: xg.gyrator(block, alpha), *paths, **more),
+    ],
+)
+def test_a_strict_job_that_would_fail_replaces_nothing(job):
+    good = as_a_job(STACK, 0.1).compute()
+    with pytest.raises(xg.ToleranceError):
+        job("in.zarr", "out.zarr", alpha=0.6, strict=True, overwrite=True)
+    xr.testing.assert_equal(xg.open_field("out.zarr"), good)
+
+
+def test_a_strict_check_reads_every_frame():
+    long = STACK.isel(t=[0] * 201 + [3] + [0] * 98)[:, ::2, ::2].chunk(t=50)
+    long = xr.zeros_like(long).where(np.arange(300)[:, None, None] != 201, long)
+    with pytest.raises(xg.ToleranceError) as caught:
+        xg.check_sampling(long, 0.6, strict=True)
+    assert caught.value.frame == {"t": 201}
+
+
+def test_light_that_misses_the_grid_flags_its_frame():
+    beam = xg.modes.hermite_gauss(0, 0, xg.grid((64, 64), "10um"), waist="80um")
+    tilted = beam * np.exp(1j * xr.DataArray([0, 0.16], dims="t") * beam.x)
+    errors = xg.propagate(tilted, "20mm", "633nm", keep="error", tolerance=None).error
+    assert errors.values == pytest.approx([0, 0.5], abs=0.1)
+
+
+def test_a_lazy_quantity_computes_with_its_errors():
+    import pint_xarray  # noqa: F401
+
+    result = xg.gyrator(STACK.chunk(t=1).pint.quantify("V"), 0.6, keep="error", tolerance=None).compute()
+    assert (result.error > 0.02).values.tolist() == (
+        told(in_memory, STACK, 0.6, keep="error")[0].error > 0.02
+    ).values.tolist()

@@ -35,7 +35,7 @@ class Output:
             variable = worst.frame.variable
         else:
             frame, options = worst.frame, worst.options
-            variable = worst._finding.frame.variable if worst._finding else None
+            variable = worst.variable
         self.members["worst"] = {
             "error": worst.error,
             "tolerance": worst.tolerance,

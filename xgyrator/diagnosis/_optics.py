@@ -80,16 +80,17 @@ class _Propagation:
         return Residuals(0.0, 0.0, 0.0) if self.case.residuals is None else self.case.residuals[self.pair]
 
     def judged(self) -> tuple[float, list[Finding]]:
-        """The largest of its errors, and the findings. Light that the grid misses is no error of the values."""
+        """The largest of its errors, and the findings. Light that the grid misses counts only above the tolerance."""
         case, standard = self.case, self.case.standard
         largest, findings = rounding(self.spec.dtype), []
         for kind, error, remedy in self._errors():
             largest = max(largest, error)
             if error > standard.tolerance:
                 findings.append(case.finding(kind, self.pair, error, remedy=remedy))
-        if not findings and standard.holds_all and not standard.is_silent:
+        if not findings and standard.holds_all:
             kind, share = self._missing_power()
             if share > standard.tolerance:
+                largest = share
                 advice = (
                     f"The values themselves are true. For a grid that holds it all, pass {keyword(out_grid='auto')}."
                 )

@@ -170,7 +170,14 @@ def notes(caught: Iterable[GyratorWarning], preface: str = "") -> Report:
 
 def _with_figures(category: type[_Told], text: str, finding: Finding) -> _Told:
     options = finding.remedy.options if finding.remedy else None
-    told = category(text, error=finding.error, tolerance=finding.tolerance, frame=finding.frame.index, options=options)
+    told = category(
+        text,
+        error=finding.error,
+        tolerance=finding.tolerance,
+        frame=finding.frame.index,
+        options=options,
+        variable=finding.frame.variable,
+    )
     told._finding = finding
     return told
 

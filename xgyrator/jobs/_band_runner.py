@@ -135,7 +135,7 @@ class BandRunner:
     def perform(self, action: Action, which: np.ndarray, label: str) -> None:
         for frame, view, result in self._frames():
             if action == "scan":
-                self._over_bands(frame, view, survey, frame)
+                self._survey(frame, view)
                 continue
             lacks_tiles = (self._own(result) == UNKNOWN).any()
             if not lacks_tiles and all(table[frame.index] != UNKNOWN for _, table in self._errors):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from xgyrator._wording import keyword
 from xgyrator.io._opening import Opening
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
@@ -19,7 +20,7 @@ _WORDS |= {
     "parts": "imag, phase or intensity",
     "others": "set of variables",
     "outputs": "function",
-    "keep": "choice of what to keep",
+    "keep": f"choice of {keyword('keep')}",
 }
 #: What an earlier release meant by leaving these out.
 _UNSTATED = {"parts": {}, "others": [], "model": "paraxial", "outside": "dark", "keep": []}
@@ -76,6 +77,8 @@ def differences(stored: Marker, wanted: Marker) -> list[str]:
     if old.get("nan_policy") == "raise" and stored["state"] != "complete":
         others = [one | {"nan_policy": "raise"} for one in new["others"]]
         changed = [key for key in changed if key != "nan_policy" and (key != "others" or others != old[key])]
+    if "out_grid" in changed and "options" in changed:
+        changed.remove("options")  # They include the sizes of out_grid="whole".
     if "direction" in changed:
         return ["direction" if "map" not in (old["direction"], new["direction"]) else "function"]
     return list(dict.fromkeys(_WORDS.get(key, key) for key in changed))

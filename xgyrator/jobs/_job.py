@@ -281,7 +281,7 @@ class Job:
         if not _store.is_vacant(store := self._store):
             for runner in self._runners:
                 if runner.stream.needs_scan:
-                    runner.perform("scan", ~runner.done, "looking for NaN before replacing")
+                    runner.perform("scan", ~runner.done, "checking the source before replacing")
                 if len(self._runners) > 1:
                     runner.remove_scratch()
             if (store.is_url or self._source.place.is_url) and writes_appear_in(store, self._source.place):

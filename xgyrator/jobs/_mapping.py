@@ -1,7 +1,7 @@
 """The stream of a job that runs the user's own function."""
 
 import contextlib
-import functools
+import math
 import tracemalloc
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -34,6 +34,12 @@ def copy(block: xr.DataArray) -> xr.DataArray:
     return block
 
 
+#: While errors are kept, a block has this coordinate. It tells the frames apart, whatever the function does.
+_NUMBER = "xgyrator_frame"
+#: This attribute tells the errors that a block came with from those of the function's own transforms.
+_GIVEN = "xgyrator_given"
+
+
 def _frames(region: Region) -> str:
     return f"the frames at index {spelled(region)}" if region else "the only frame"
 
@@ -56,7 +62,11 @@ class _Caller:
         coords = self.coords.isel(region, missing_dims="ignore").coords
         # The function may change its argument in place.
         block = xr.DataArray(np.array(data), coords, self.dims, self.name, dict(self.attrs)).copy(deep=False)
-        recording = recording_errors() if "error" in self.handling.keep else contextlib.nullcontext()
+        sizes = {dim: block.sizes[dim] for dim in region}
+        recording: Any = contextlib.nullcontext()
+        if "error" in self.handling.keep:
+            recording = recording_errors()
+            block.coords[_NUMBER] = list(sizes), np.arange(math.prod(sizes.values())).reshape(list(sizes.values()))
         try:
             with _catching() as caught, recording as errors:
                 given = self.function(block)
@@ -86,7 +96,7 @@ class _Caller:
                 )
         result = given if isinstance(given, xr.Dataset) else given.to_dataset(name=_store.variable_name(given))
         if errors is not None:
-            result = _with_errors(result, errors, {dim: block.sizes[dim] for dim in region})
+            result = _with_errors(result, errors, sizes)
         report = _report_of(caught, region)
         if self.handling.strict and report.failure:
             raise refusal(report.failure)
@@ -108,18 +118,21 @@ def _report_of(caught: list[GyratorWarning], region: Region) -> Report:
     return report | notes(others, f"In the block with {_frames(region)}, and perhaps in others: ")
 
 
-def _with_errors(result: xr.Dataset, errors: list[xr.Variable], sizes: dict[Hashable, int]) -> xr.Dataset:
+def _with_errors(result: xr.Dataset, errors: list[xr.DataArray], sizes: dict[Hashable, int]) -> xr.Dataset:
     """The result with the largest error that each frame has had in any transform. It is NaN if there was none."""
-    result = result.drop_vars(_errors.among(result.coords.variables))
+    result = result.drop_vars([_NUMBER, *_errors.among(result.coords.variables)], errors="ignore")
     if "error" in result.variables:
         raise GyratorError(
             f"{keyword(keep='error')} makes a coordinate called error, and the function returns that name. Rename it."
         )
-    each = []
+    every = xr.DataArray(np.arange(math.prod(sizes.values())), dims=_NUMBER)
+    largest = np.full(every.size, -np.inf)
     for error in errors:
-        others = [dim for dim, size in error.sizes.items() if sizes.get(dim) != size]
-        each.append(error.max(others, skipna=False).set_dims(sizes).values)
-    largest = functools.reduce(np.maximum, each) if each else np.full(list(sizes.values()), np.nan)
+        # A transform of something that mixes the frames counts for all of them.
+        figures, numbers = xr.broadcast(error, error.coords.get(_NUMBER, every))
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(largest, numbers.values.ravel(), figures.values.ravel())
+    largest = np.where(largest < 0, np.nan, largest).reshape(list(sizes.values()))
     return result.assign_coords(error=_errors.coordinate(list(sizes), largest))
 
 
@@ -134,6 +147,9 @@ class _Apply(BlockFunction):
     def compared(self) -> int:  # type: ignore[override]
         """Not the errors, which come last. Those at the level of rounding differ between machines."""
         return len(set(self.names) - set(_errors.among(self.first.coords.variables)))
+
+    def scan(self, data: np.ndarray, region: Region, threads: int) -> None:
+        self.caller(data, region)
 
     def __call__(self, data: np.ndarray, region: Region, threads: int) -> tuple[list[np.ndarray], Report]:
         result, _, report = self.caller(data, region)
@@ -181,7 +197,10 @@ class Mapped(Stream):
         self.stack = tuple(dim for dim in labels.dims if dim not in self.core)
         if not labels.size:
             raise GyratorError(f"{source.place} holds no frames: its sizes are {dict(labels.sizes)}. Check the source.")
-        caller = _Caller(function, labels.dims, labels.coords.to_dataset(), labels.name, labels.attrs, handling)
+        coords = labels.coords.to_dataset().copy()
+        for name in _errors.among(coords.variables):
+            coords.variables[name].attrs[_GIVEN] = 1
+        caller = _Caller(function, labels.dims, coords, labels.name, labels.attrs, handling)
         # A strict job stops in a task, where what is done is kept.
         trial = replace(caller, handling=replace(handling, strict=False))
         data = source.values[self.first_frame]
@@ -190,8 +209,8 @@ class Mapped(Stream):
 
         def is_computed(name: Hashable, one: xr.Variable) -> bool:
             """Not the source's own coordinates, and nothing that all frames share."""
-            if name in _errors.among(first.coords.variables):
-                return True
+            if name in _errors.among(first.coords.variables) and name in labels.coords:
+                return _GIVEN not in one.attrs
             is_given = name in labels.coords and name in first.coords and labels[name].dims == one.dims
             return name in first.data_vars if not self.stack else bool(set(one.dims) & set(self.stack)) and not is_given
 
@@ -211,6 +230,7 @@ class Mapped(Stream):
         errors = _errors.among(first.coords.variables)
         names.sort(key=lambda name: name in errors)
         self.function = _Apply(caller, first, names)
+        self.needs_scan = handling.strict
         prefix = f"{labels.name}_" * (is_one_of_several and self.is_dataset)
         renamed = {name: f"{prefix}{name}" for name in {*names, *first.data_vars}}
         if is_one_of_several and not self.is_dataset:
@@ -225,7 +245,8 @@ class Mapped(Stream):
                 stand_in = np.broadcast_to(np.zeros((), one.dtype), shape)
                 variables[name] = xr.Variable(one.dims, stand_in, _stamps.without_frames(one.attrs))
             else:
-                variables[name] = labels[name].variable if set(one.dims) & set(self.stack) else one
+                is_given = set(one.dims) & set(self.stack) or _GIVEN in one.attrs
+                variables[name] = labels[name].variable if is_given else one
         return xr.Dataset(variables, attrs=first.attrs).set_coords(list(first.coords)).drop_encoding()
 
     def identity(self, sizes: Mapping[Hashable, int]) -> dict[str, Any]:

@@ -67,6 +67,8 @@ class _Transform(BlockFunction):
     def scan(self, data: np.ndarray, region: Region, threads: int) -> None:
         frames, _, origin = self._arguments(data, region)
         self.block.screened(frames, origin)
+        if self.block.handling.strict:
+            self.inspect(data, region, threads)
 
 
 class Transforming(Stream):
@@ -86,7 +88,8 @@ class Transforming(Stream):
             self.names.append(_errors.name_for(block.variable))
         self.result = result.to_dataset()
         self.function = _Transform(block, operation.angles)
-        self.needs_scan = block.nan_policy == "raise" and source.values.dtype.kind in "fc"
+        may_refuse_nan = block.nan_policy == "raise" and source.values.dtype.kind in "fc"
+        self.needs_scan = may_refuse_nan or block.handling.strict
         self._working: int | None = None
         # A mask may be a function, which no description identifies.
         self.is_identified = not block.spec.method.is_adaptive

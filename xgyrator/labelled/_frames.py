@@ -13,6 +13,7 @@ from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import valid_attrs
 from xgyrator.labelled.blocks._collector import Watched
 from xgyrator.labelled.blocks._lazy import whole_frames
+from xgyrator.labelled.coordinates import _errors
 from xgyrator.labelled.record import _stamps
 
 
@@ -80,5 +81,6 @@ class Image:
         """New values under the image's labels, without its record."""
         data = xr.Variable(self.dims, values).transpose(*self.field.dims).data
         result = self.field.copy(deep=False, data=data).drop_encoding()
+        result = result.drop_vars(_errors.among(result.coords.variables))
         result.attrs = _stamps.without_record(valid_attrs(result.attrs, grid_changed=False))
         return result

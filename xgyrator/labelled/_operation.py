@@ -41,13 +41,13 @@ _GRID_ATTRS = {"spacing", "step", "dx", "dy", "pixel_size", "pixel_size_source",
 #: which must be the same for a lazy result.
 LOST = "xgyrator_lost"
 #: If set, the list that takes the errors of every transform that this thread makes.
-_recorded: contextvars.ContextVar[list[xr.Variable] | None] = contextvars.ContextVar("recorded", default=None)
+_recorded: contextvars.ContextVar[list[xr.DataArray] | None] = contextvars.ContextVar("recorded", default=None)
 
 
 @contextlib.contextmanager
-def recording_errors() -> Iterator[list[xr.Variable]]:
+def recording_errors() -> Iterator[list[xr.DataArray]]:
     """Collect the errors of the transforms that someone else's function makes."""
-    token = _recorded.set(errors := list[xr.Variable]())
+    token = _recorded.set(errors := list[xr.DataArray]())
     try:
         yield errors
     finally:
@@ -142,7 +142,9 @@ class Operation:
         if losses is not None:
             result.encoding[LOST] = losses
         if block.keeps_errors and (recorded := _recorded.get()) is not None:
-            recorded.append(self._error_coordinate(errors))
+            error = self._error_coordinate(errors)
+            labels = {name: one for name, one in result.coords.variables.items() if set(one.dims) <= set(error.dims)}
+            recorded.append(xr.DataArray(error, {name: one.to_base_variable() for name, one in labels.items()}))
         return self.with_errors(result, errors, variable) if "error" in block.handling.keep else result
 
     def _lazily(self, block: BlockTransform, collector: Collector) -> tuple[Any, Any, None]:

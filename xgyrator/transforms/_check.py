@@ -70,7 +70,8 @@ def check_sampling(field: Fields, alpha: Angles, **options: Unpack[GyratorOption
     field, alpha
         As for `xg.gyrator`.
     **options
-        Those of `xg.gyrator`. With `strict=True`, an error above the tolerance is raised as a `ToleranceError`.
+        Those of `xg.gyrator`. With `strict=True` it reads every frame, and raises a `ToleranceError` for an error above
+        the tolerance.
 
     Returns
     -------
@@ -139,6 +140,8 @@ def examine_operation(operation: Operation, values: Any, workers: int, count: in
         standard = Standard(math.nan, has_scale=operation.geometry.has_scale)
     total = math.prod(operation.field.sizes[dim] for dim in operation.layout.stack[block.swept :])
     is_long = operation.field.chunks and (total > _SEARCHED_FRAMES or operation.field.nbytes > _SEARCHED_BYTES)
+    # A strict check must not pass a frame that it has not read.
+    is_long = is_long and not block.handling.strict
     searched = _MEASURED if count else total
     count = count or (_MEASURED if is_long else total)
     suspects: list[_Suspect] = []

@@ -1,6 +1,8 @@
 """One warning for a call, wherever its blocks are computed."""
 
+import gc
 import logging
+import pickle
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -104,14 +106,17 @@ def test_a_cluster_raises_keeps_the_figures_and_logs_nothing(caplog):
     bad = stack()[4:6].chunk(t=1)
     expected = one_warning(lambda: xg.gyrator(bad, 0.5).compute(), "t=1").message
     with Client(n_workers=1, processes=False, dashboard_address=None, protocol="tcp", host="127.0.0.1") as client:
-        with pytest.raises(xg.AliasingWarning) as filtered:
-            xg.gyrator(bad, 0.5).compute()
-        with pytest.raises(xg.ToleranceError) as strict:
-            xg.gyrator(bad, 0.5, strict=True).compute()
+        filtered = client.compute(xg.gyrator(bad, 0.5).data).exception()
+        strict = client.compute(xg.gyrator(bad, 0.5, strict=True).data).exception()
+        assert (type(filtered), type(strict)) == (xg.AliasingWarning, xg.ToleranceError)
         lazy = xg.gyrator(bad, 0.5, keep="error")
-        said = [one_warning(lazy.compute, "t=1").message for _ in range(2)]
+        said = []
+        for one in (lazy, lazy, pickle.loads(pickle.dumps(lazy))):
+            while client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)):
+                gc.collect()
+            said.append(one_warning(one.compute, "t=1").message)
         assert not client.get_events("warn")
-    for one in (filtered.value, strict.value, *said):
+    for one in (filtered, strict, *said):
         assert (one.error, one.frame, one.options) == (expected.error, {"t": 1}, expected.options)
     assert not [
         record

@@ -8,6 +8,7 @@ import os
 import pickle
 import sys
 import threading
+import traceback
 import uuid
 import weakref
 from dataclasses import dataclass, replace
@@ -47,11 +48,14 @@ class Relay:
 
     def __reduce__(self) -> tuple:
         """A relay is pickled when its tasks are sent off, which is the only moment at which the sender is known."""
-        return Relay, tuple(vars(self if self.is_sent else self._for_sending()).values())
+        return _restored, (vars(self._for_sending()),)
 
     def _for_sending(self) -> "Relay":
+        computation = _computations.current()
+        if self.is_sent or not (computation or _is_called_by("distributed.client")):
+            return self
         sent = replace(self, filters=self._filters_now(), is_sent=True)
-        if computation := _computations.current():
+        if computation:
             return replace(sent, spool=computation.spool())
         with _lock:
             _told.pop(self.call, None)
@@ -75,12 +79,14 @@ class Relay:
 
     def tell(self, report: Report, is_whole: bool) -> None:
         """Raise what the filters make an error, and warn of the rest in the sender's process."""
+        if _caught.get() is not None:
+            warn_of(report, is_whole)  # Whoever catches the warnings decides on them later.
+            return
         warnings = warnings_of(report, is_whole)
-        # Whoever catches the warnings decides on them later.
-        for warning in warnings if _caught.get() is None else ():
+        for warning in warnings:
             if _filters.raises(self._filters_now(), warning):
                 raise warning
-        worker = _worker() if self.is_sent and self.spool is None else None
+        worker = _worker() if self.spool is None else None
         if worker is not None and self.topic is not None:
             worker.log_event(self.topic, pickle.dumps((self.call, report)))
             return
@@ -89,6 +95,17 @@ class Relay:
                 _warn(warning)
             else:
                 sys.modules["distributed"].warn(warning)
+
+
+def _restored(state: dict[str, Any]) -> Relay:
+    relay = Relay(**state)
+    if not relay.is_sent:
+        _computations.follow()
+    return relay
+
+
+def _is_called_by(module: str) -> bool:
+    return any(frame.f_globals.get("__name__") == module for frame, _ in traceback.walk_stack(None))
 
 
 def _untold(call: str, report: Report) -> Report:

@@ -57,5 +57,11 @@ def _with_unit(result: xr.DataArray, model: Any) -> xr.DataArray:
     wrapped = result.copy(deep=False, data=data)
     if _quantity(wrapped.variable) is None:
         return result  # This xarray does not hold such quantities, so the attribute has to do.
+    if hasattr(model, "magnitude") and result.chunks is not None:
+        # xarray cannot compute lazy quantities together with lazy plain numbers.
+        for name, one in result.coords.variables.items():
+            if one.chunks is not None and _quantity(one) is None and one.dtype.kind in "iuf":
+                attrs = dict(one.attrs)
+                wrapped.coords[name] = one.dims, type(model)(one.data, attrs.pop("units", "")), attrs
     wrapped.attrs = {key: value for key, value in result.attrs.items() if key != "units"}
     return wrapped
