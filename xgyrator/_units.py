@@ -196,10 +196,10 @@ def may_be_mislabelled(alpha: Any) -> bool:
     if not hasattr(alpha, "coords") or is_quantity(alpha.data):
         return False
     ratio = angle_ratio(split(alpha)[1])
-    return ratio == _ANGLES["deg"] or (ratio == 1 and _origin_of(alpha) is not None)
+    return ratio == _ANGLES["deg"] or (ratio == 1 and origin_of(alpha) is not None)
 
 
-def _origin_of(alpha: Any) -> Any:
+def origin_of(alpha: Any) -> Any:
     """The coordinate that some angles were computed from, if it is still attached to them."""
     own = alpha.coords.get(alpha.name) if alpha.name is not None else None
     if own is None or own.shape != alpha.shape or own.dtype.kind not in "iuf" or split(own)[1] != split(alpha)[1]:
@@ -213,7 +213,7 @@ def _true_ratio(alpha: Any, values: np.ndarray, ratio: float, what: str) -> floa
     if not may_be_mislabelled(alpha) or not values.any():
         return ratio
     other = degree / ratio
-    if (origin := _origin_of(alpha)) is not None:
+    if (origin := origin_of(alpha)) is not None:
         # A sign or an offset does not change the steps.
         before, after = (np.abs(np.diff(one.ravel()) if one.size > 1 else one) for one in (origin.values * 1.0, values))
         if after.any() and np.allclose(after * other, before * ratio, rtol=1e-5, atol=0):

@@ -6,6 +6,7 @@ import os
 import threading
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -144,12 +145,11 @@ def test_a_source_chunked_for_time_series_is_read_a_few_times_only(monkeypatch, 
     assert sorted(os.listdir(here)) == ["in.zarr", "out.zarr"]
 
 
-@pytest.mark.parametrize("chunks", [(10, 32, 32), ((3, 20, 7), 64, 64), (25, 64, 64)])
-def test_a_lazy_result_goes_through_to_zarr(monkeypatch, chunks):
-    monkeypatch.setattr("xgyrator.labelled.blocks._lazy._BLOCK_BYTES", 4 * 64 * 64 * 16)
-    xg.gyrator(beams(30).chunk(dict(zip("tyx", chunks, strict=True))), 1.0, scale=10).to_zarr(
-        "out.zarr", consolidated=False
-    )
+@pytest.mark.parametrize("chunks", [(10, 32, 32), ((4, 20, 6), 64, 64), (25, 64, 64)])
+def test_a_lazy_result_goes_through_to_zarr(chunks):
+    with dask.config.set({"array.chunk-size": 4 * 64 * 64 * 16}):
+        result = xg.gyrator(beams(30).chunk(dict(zip("tyx", chunks, strict=True))), 1.0, scale=10)
+    result.to_zarr("out.zarr", consolidated=False)
     assert nrmse(xg.igyrator(xg.open_field("out.zarr")), beams(30)) < 1e-12
 
 

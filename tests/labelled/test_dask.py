@@ -43,7 +43,7 @@ def test_split_frames_give_the_true_transform_and_nothing_runs_early(no_compute)
 @pytest.mark.parametrize("alpha", [0.5, np.linspace(0, 1, 40)])
 def test_blocks_stay_bounded(alpha):
     result = xg.gyrator(da.zeros((64, 1024, 1024), chunks=(64, 128, 128)), alpha)
-    assert math.prod(result.data.chunksize) * 16 <= 32 * 2**20
+    assert math.prod(result.data.chunksize) * 16 <= 2 * 128 * 2**20
 
 
 @pytest.mark.parametrize("method", ["auto", "dft", "dhgf"])

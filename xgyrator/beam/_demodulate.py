@@ -14,11 +14,11 @@ from xgyrator.beam import _intensity, _sideband
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
+from xgyrator.labelled._chunks import chunked_alike, whole_frames
 from xgyrator.labelled._frames import apply_watched, require_finite
 from xgyrator.labelled._operation import valid_attrs
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._types import Dims, Field
-from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.record import _stamps
 
 #: The orders overlap if more than this share of the field's power lies at the filter's rim.
@@ -133,7 +133,7 @@ def demodulate(
         result.coords[name] = xr.Variable(
             figures.dims[:-1], figures.data[..., i] / step, {"units": f"1/{unit}".replace("1/1", "1")}
         )
-    return result
+    return chunked_alike(result)
 
 
 def _numbers(value: Any, shape: tuple[int, ...], name: str, words: str) -> np.ndarray:

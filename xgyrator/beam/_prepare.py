@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -12,9 +13,12 @@ from xgyrator.beam import _intensity
 from xgyrator.beam._stacks import Cleaner
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.labelled import _fields
+from xgyrator.labelled._chunks import chunked_alike
 from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled._types import Dims, Field
+from xgyrator.labelled.coordinates._geometry import SCALE
 from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.record._recall import carried
 
 Ghosts = Literal["auto", "remove", "keep"]
 Channel = int | Literal["brightest"] | None
@@ -122,15 +126,17 @@ def prepare(
         coords[ruler.dim] = xr.Variable(ruler.dim, positions, field[ruler.dim].attrs)
     attrs = _stamps.without_record(valid_attrs(field.attrs, grid_changed=True))
     attrs.pop("units", None)
-    if recalled.scale is not None:
-        centers = {dim: {**at, "value": 0.0} if recenter else at for dim, at in recalled.centers.items()}
-        entry = {"dims": core[::-1], "scale": recalled.scale, "center": centers}
-        attrs |= _stamps.placed(entry, {dim: coords[dim].values for dim in core})
+    if recenter:
+        centers = {ruler.dim: {"value": 0.0, "unit": ruler.unit} for ruler in rulers}
+        recalled = replace(
+            recalled, centers=centers, varying={key: one for key, one in recalled.varying.items() if key is SCALE}
+        )
+    attrs |= carried(recalled, field, {dim: coords[dim].values for dim in core}, warns=False)
     coords |= {name: xr.Variable(order[:-2], figures[..., i]) for i, name in enumerate(FIGURES)}
     values = values / math.prod(abs(ruler.step) for ruler in rulers)
     result = xr.DataArray(values, replaced_coords(field, core, coords), order, attrs=attrs)
     result.name = field.name
-    return result.transpose(*field.dims)
+    return chunked_alike(result.transpose(*field.dims))
 
 
 def _with_channel(

@@ -12,8 +12,8 @@ from xgyrator._wording import either, keyword
 from xgyrator.beam import _intensity, _pixels
 from xgyrator.beam._cleaning import Cleaned, cleaned
 from xgyrator.errors import GyratorError, _warn
+from xgyrator.labelled._chunks import whole_frames
 from xgyrator.labelled.blocks._collector import Watched
-from xgyrator.labelled.blocks._lazy import whole_frames
 
 #: Dark pixels that are kept around the beam.
 _MARGIN = 4

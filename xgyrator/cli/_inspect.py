@@ -83,6 +83,10 @@ def _rows(found: dict[str, Any]) -> dict[str, str]:
     return rows | {"record": _record(found["record"] or {})}
 
 
+def _stated(parameter: dict[str, Any]) -> str:
+    return f"the values in {parameter['coordinate']}" if "coordinate" in parameter else _units.describe(**parameter)
+
+
 def _record(record: dict[str, Any]) -> str:
     lines = []
     if "cipher" in record:
@@ -92,8 +96,8 @@ def _record(record: dict[str, Any]) -> str:
         angle = f"the angles in {alpha['coordinate']}" if isinstance(alpha, dict) else f"{math.degrees(alpha):.6g}°"
         lines.append(f"method {record['method']} ({record['route']} route), alpha {angle}")
     if "scale" in record:
-        center = ", ".join(f"{dim} = {_units.describe(**at)}" for dim, at in record["center"].items())
-        lines.append(f"scale {_units.describe(**record['scale'])}, axis at {center}")
+        center = ", ".join(f"{dim} = {_stated(at)}" for dim, at in record["center"].items())
+        lines.append(f"scale {_stated(record['scale'])}, axis at {center}")
     return "\n".join(lines) or "none"
 
 

@@ -15,9 +15,10 @@ from xgyrator.kernels.methods._method import Spec
 _GOOD, _GROSS = 1e-6, 0.05
 
 
-def examine(spec: Spec, standard: Standard, measured: Sequence[tuple[Frame, ErrorMeasurement]]) -> list[Finding]:
+def examine(standard: Standard, measured: Sequence[tuple[Frame, ErrorMeasurement]]) -> list[Finding]:
     """A finding for each cause of the worst frame's error. All state that whole error, and the first has any remedy."""
     frame, worst = max(measured, key=lambda pair: pair[1].error)
+    spec = worst.spec
     finding = Finding("good", worst.error, "measured", standard.tolerance, frame)
     if worst.error < max(_GOOD, 30 * np.finfo(spec.dtype).eps):
         return [finding]
@@ -25,7 +26,10 @@ def examine(spec: Spec, standard: Standard, measured: Sequence[tuple[Frame, Erro
     enough = max(min(1e-3, worst.error / 10), 1.5 * max(one.floor for one in every))
 
     def is_enough(other: Spec) -> bool:
-        return all(ErrorMeasurement(one.frame, other.at(one.spec.alpha), one.workers).error <= enough for one in every)
+        return all(
+            ErrorMeasurement(one.frame, replace(one.spec, method=other.method), one.workers).error <= enough
+            for one in every
+        )
 
     findings = []
     if worst.error > 1.5 * worst.floor and spec.method.check not in ("antialiased", "whole"):

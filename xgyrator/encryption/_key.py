@@ -9,11 +9,10 @@ from typing import Literal
 
 import numpy as np
 
-from xgyrator._units import Angle
+from xgyrator._units import Angle, radians
 from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.io import _keys
 from xgyrator.io.stores._place import PathLike
-from xgyrator.labelled.coordinates._angles import radians
 
 SCHEMES = ("chaos", "phase")
 DOMAINS = ("gyrator", "frft")

@@ -15,6 +15,7 @@ from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.labelled._fields import as_field
 from xgyrator.labelled._types import Fields
 from xgyrator.labelled.coordinates import _quantities
+from xgyrator.labelled.record import _backup
 
 
 def save_field(
@@ -73,7 +74,7 @@ def _held_by(field: Any, target: Place) -> Any:
 
 
 def _plain(dataset: xr.Dataset) -> xr.Dataset:
-    dataset = _quantities.plain(dataset)
+    dataset = _backup.repaired_variables(_quantities.plain(dataset))
     stacked = [dim for dim in dataset.dims if dim in dataset.xindexes and len(dataset.xindexes.get_all_coords(dim)) > 1]
     return dataset.reset_index(stacked).drop_encoding()
 

@@ -28,7 +28,7 @@ from xgyrator.jobs._tasks import Action
 from xgyrator.jobs._transforming import Transforming
 from xgyrator.jobs._worker import BandWorker, Changed, Outcome, SourceReference
 from xgyrator.kernels.engines._stages import COPIES
-from xgyrator.labelled.blocks._bands import BandedFrame, band_lines, sampled_spectra, some_angles
+from xgyrator.labelled.blocks._bands import BandedFrame, band_lines, banded_frame, sampled_spectra, some_angles
 
 #: The share of the room that bands may take. The rest is for the process itself.
 _SPARE = 0.8
@@ -113,7 +113,7 @@ class BandRunner:
         """Each frame, and where it lies in the source and in the result."""
         stream = self.stream
         for index in np.ndindex(self._stack):
-            frame = BandedFrame(self._transform, float(np.broadcast_to(self._angles, self._stack)[index]), index)
+            frame = banded_frame(self._transform, stream.operation.parameters, index)
             at = dict(zip(stream.stack, index, strict=True))
             result = Tiles(self._array, View(stream.result[self._array.name].dims, stream.core, at))
             yield frame, View(stream.source.labels.dims, stream.core, at), result

@@ -19,6 +19,7 @@ _WORDS = {"input": "grid", "labels": "coordinates", "angles": "alpha", "options"
 _WORDS |= {
     "parts": "imag, phase or intensity",
     "others": "set of variables",
+    "places": "scale or center",
     "outputs": "function",
     "keep": f"choice of {keyword('keep')}",
 }

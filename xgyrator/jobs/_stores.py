@@ -83,6 +83,8 @@ def mapping(options: dict[str, Any]) -> Prepare:
     if not callable(function := options["function"]):
         raise GyratorError(f"The first argument must be a function of a block of frames, not {function!r}.")
     handling = take(Handling, options)
+    if "parameters" in handling.keep:
+        raise GyratorError('A function has no parameters to keep. Pass keep="parameters" to the transform within it.')
     return lambda source, is_one_of_several: Mapped(source, function, options.get("dims"), handling, is_one_of_several)
 
 

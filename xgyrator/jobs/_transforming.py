@@ -22,6 +22,7 @@ from xgyrator.kernels.engines._choice import has_numba
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled.blocks._bands import whole_frame_bytes
 from xgyrator.labelled.blocks._blocks import BlockTransform
+from xgyrator.labelled.blocks._placed import inspect_block, part_of, transform_block
 from xgyrator.labelled.coordinates import _errors
 from xgyrator.labelled.record import _record
 from xgyrator.transforms._check import examine_operation
@@ -46,23 +47,24 @@ def _reused(shape: tuple[int, ...], dtype: str) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class _Transform(BlockFunction):
     block: BlockTransform
-    angles: np.ndarray
+    parameters: tuple[np.ndarray, ...]
     # An error depends on the tolerance, which may change between two runs.
     compared = 1
 
-    def _arguments(self, data: np.ndarray, region: Region) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    def _arguments(self, data: np.ndarray, region: Region) -> tuple[np.ndarray, list[np.ndarray], list[int]]:
         layout = self.block.layout
-        return layout.to_frames(data), layout.part(region, self.angles)[1], [region[dim].start for dim in layout.stack]
+        key = tuple(region[dim] for dim in layout.stack)
+        return layout.to_frames(data), [part_of(values, key) for values in self.parameters], [at.start for at in key]
 
     def __call__(self, data: np.ndarray, region: Region, threads: int) -> tuple[list[np.ndarray], Report]:
-        out, verdict = self.block(*self._arguments(data, region), threads, _reused)
+        out, verdict = transform_block(self.block, *self._arguments(data, region), threads, _reused)
         results = [self.block.layout.from_frames(out)]
         if "error" in self.block.handling.keep and verdict.errors is not None:
             results.append(verdict.errors)
         return results, verdict.report
 
     def inspect(self, data: np.ndarray, region: Region, threads: int) -> Report:
-        return self.block.inspect(*self._arguments(data, region), threads).report
+        return inspect_block(self.block, *self._arguments(data, region), threads).report
 
     def scan(self, data: np.ndarray, region: Region, threads: int) -> None:
         frames, _, origin = self._arguments(data, region)
@@ -75,19 +77,21 @@ class Transforming(Stream):
     verb = "transforming"
 
     def __init__(self, source: Source, operation: Operation, is_one_of_several: bool) -> None:
+        operation = operation.computed()
         if is_one_of_several:
             operation = replace(operation, block=replace(operation.block, variable=str(source.labels.name)))
         self.source, self.operation, block = source, operation, operation.block
         self.core, self.stack = block.layout.core, block.layout.stack
         stand_in = np.broadcast_to(np.zeros((), block.spec.dtype), tuple(operation.sizes.values()))
         result = _store.storable(operation.label(stand_in))
+        result = result.assign_coords(result.coords.to_dataset().compute().coords)
         self.names = [str(result.name)]
         if "error" in block.handling.keep:
             errors = np.broadcast_to(0.0, [operation.sizes[dim] for dim in self.stack])
             result = operation.with_errors(result, errors, block.variable)
             self.names.append(_errors.name_for(block.variable))
         self.result = result.to_dataset()
-        self.function = _Transform(block, operation.angles)
+        self.function = _Transform(block, operation.parameters)
         may_refuse_nan = block.nan_policy == "raise" and source.values.dtype.kind in "fc"
         self.needs_scan = may_refuse_nan or block.handling.strict
         self._working: int | None = None
@@ -97,9 +101,13 @@ class Transforming(Stream):
     def identity(self, sizes: Mapping[Hashable, int]) -> dict[str, Any]:
         operation, block = self.operation, self.operation.block
         record = _record.read(self.source.labels.attrs if block.inverse else operation.attrs)
-        angles = operation.angles[(*(slice(sizes.get(dim)) for dim in self.stack), ...)]
+        key = tuple(slice(sizes.get(dim)) for dim in self.stack)
+        angles, *places = (part_of(values, key) for values in operation.parameters)
+        places = places or [one.values for one in operation.geometry.places.values()]
         return {
             **(operation.identity or {key: record[key] for key in _RECORDED}),
+            # A record may name a coordinate in place of a value.
+            **({"places": digest(*places)} if _record.names_coordinates(record) or operation.geometry.varying else {}),
             "direction": "inverse" if block.inverse else "forward",
             "angles": digest(np.array(angles.shape), angles),
             "dtype": block.spec.dtype,
@@ -121,8 +129,10 @@ class Transforming(Stream):
 
     def rehearse(self, threads: int, describes: bool, room: int) -> tuple[int, dict[str, str]]:
         operation, data = self.operation, self.source.values[self.first_frame]
-        trial = _Transform(replace(operation.block, standard=None), operation.angles)
-        _, verdict = trial.block(*trial._arguments(data, dict.fromkeys(self.stack, slice(0, 1))), threads)
+        trial = _Transform(replace(operation.block, standard=None), operation.parameters)
+        _, verdict = transform_block(
+            trial.block, *trial._arguments(data, dict.fromkeys(self.stack, slice(0, 1))), threads
+        )
         self.report = verdict.report
         crc, rows, block = checksum(data), self.rows(), operation.block
         faster = ' (the extra "fast" adds the vector engine, which is about twice as fast)' * (not has_numba())
@@ -153,6 +163,8 @@ class Transforming(Stream):
         else:
             method += f" at {angles.size} angles from {angles.min():.6g}° to {angles.max():.6g}°"
         scale = f"{_units.describe(geometry.scale, rulers[0].unit)}, with the axis at {center}"
+        if geometry.varying:
+            center = scale = "as given for each frame"
         return {
             "grid": grid + ("" if rulers[0].given else " (natural, as the source has no coordinates)"),
             **({"axis": center} if operation.description else {"scale": scale}),

@@ -21,7 +21,7 @@ def is_foreign(array: object) -> bool:
 
 def stays(array: Any, engine: str) -> bool:
     """Whether a call leaves an array in its library: if that was asked for, or if NumPy cannot read it."""
-    if not is_foreign(array):
+    if not is_foreign(array) or hasattr(array, "chunks"):
         return False
     try:
         np.asarray(array[(slice(0, 0),) * array.ndim])
@@ -75,6 +75,8 @@ def to_host(array: Any) -> np.ndarray:
 
 
 def permuted(array: Any, order: list[int]) -> Any:
+    if order == sorted(order):
+        return array
     return namespace(array).permute_dims(array, tuple(order)) if is_foreign(array) else array.transpose(order)
 
 

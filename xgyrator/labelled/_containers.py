@@ -11,7 +11,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.labelled._chunks import chunked_alike
 from xgyrator.labelled._fields import SWEEP_COORDS, rulers_of
 from xgyrator.labelled.coordinates import _errors, _quantities
-from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.record import _backup, _stamps
 
 #: Takes a field, its image dims as (x, y) if its container determines them, and its name there.
 Transform = Callable[[Any, Sequence[str] | None, str | None], xr.DataArray]
@@ -35,6 +35,7 @@ def map_fields(
     if isinstance(holder, xr.DataTree):
         return _map_nodes(holder, find_dims, transform, picked)
     if isinstance(holder, xr.Dataset):
+        holder = _backup.repaired_variables(holder)
         chosen = picked(holder, "")
         return _map_variables(holder, find_dims(holder if chosen is None else holder[chosen]), transform, "", chosen)
     return _quantities.like(chunked_alike(transform(holder, None, None)), holder)
@@ -62,7 +63,7 @@ def _map_nodes(
     """Transform the nodes that hold images. The others pass through, without the coordinates that have changed."""
     results, stale, problem = {}, set[Any](), None
     for path, node in tree.subtree_with_keys:
-        dataset, prefix = node.to_dataset(), node.path.rstrip("/") + "/"
+        dataset, prefix = _backup.repaired_variables(node.to_dataset()), node.path.rstrip("/") + "/"
         chosen = picked(dataset, prefix)
         meant = dataset if chosen is None else dataset[chosen]
         if not chosen and not any(variable.ndim > 1 for variable in meant.data_vars.values()):

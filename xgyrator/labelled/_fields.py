@@ -13,7 +13,7 @@ from xgyrator.kernels import _devices
 from xgyrator.labelled.coordinates import _quantities
 from xgyrator.labelled.coordinates._geometry import Recalled
 from xgyrator.labelled.coordinates._ruler import Ruler, measure
-from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.record import _backup, _stamps
 from xgyrator.labelled.record._recall import recall
 
 #: The 2-D coordinates of a dft sweep, along y and along x.
@@ -44,7 +44,7 @@ def as_field(field: Any, allows_one_dim: bool = False, is_kept: bool = False) ->
         if isinstance(field, str) or hasattr(field, "__fspath__"):
             raise GyratorError(f"{str(field)!r} is a path, not a field. Open it first, with xg.open_field.")
         field, unit = _units.split(field) if _units.is_quantity(field) else (field, None)
-        array: Any = field if is_kept or hasattr(field, "dask") else np.asanyarray(field)
+        array: Any = field if is_kept or hasattr(field, "rechunk") else np.asanyarray(field)
         if array.ndim < 2 - allows_one_dim:
             raise GyratorError(f"A field needs two axes (y, x), and this array has shape {array.shape}.")
         is_colour = array.ndim > 2 and array.shape[-1] in (1, 3, 4) and min(array.shape[-3:-1]) >= _SMALLEST_PICTURE
@@ -53,7 +53,7 @@ def as_field(field: Any, allows_one_dim: bool = False, is_kept: bool = False) ->
             array, dims=[*stack_names(array.ndim - len(core)), *core], attrs={"units": unit} if unit else None
         )
         field.name = None
-    field = _quantities.plain(field)
+    field = _backup.repaired(_quantities.plain(field))
     if _devices.numpy_dtype(field.variable._data).kind not in "biufc":
         raise GyratorError(f"The field holds {field.dtype}, not numbers. Convert it with astype, or pick another.")
     return field

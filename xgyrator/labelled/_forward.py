@@ -1,6 +1,8 @@
 """Labels the result of a forward transform: its coordinates and its record."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,21 +12,53 @@ from xgyrator.labelled import _fields
 from xgyrator.labelled._operation import Operation, Relabelling, valid_attrs
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._setup import Setup, position_name
-from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.coordinates._geometry import SCALE, Geometry
+from xgyrator.labelled.record import _parameters, _stamps
+from xgyrator.labelled.record._record import Record
 
 
 def forward_operation(field: xr.DataArray, setup: Setup, handling: Handling) -> Operation:
+    # Two angles for each frame do not fit into one coordinate.
+    keeps_angles = "parameters" in handling.keep and setup.spec.method.options.get("alpha_y") is None
+    if keeps_angles:
+        setup = replace(setup, angles=setup.angles.kept(field))
+    angles = setup.angles
     old_coords, new_coords, places = new_positions(field, setup)
     entry = setup.entry() | {"nan_policy": handling.nan_policy or "raise"}
-    record = _stamps.transformed(entry, places, field, setup.angles.values if setup.angles.name else None)
-    return Operation.of(field, setup, handling, Relabelling(old_coords, new_coords, record), inverse=False)
+    entry, added = with_places(entry, field, new_coords, setup.geometry, handling)
+    if keeps_angles:
+        added = {angles.name: _parameters.marked(angles.coords[angles.name], entry)} | added
+    if added or keeps_angles:
+        entry["parameters"] = list(added)
+    known = angles.values if angles.name and not angles.is_lazy else None
+    record = _stamps.transformed(entry, places, field, known, added)
+    return Operation.of(field, setup, handling, Relabelling(old_coords, new_coords | added, record), inverse=False)
+
+
+def with_places(
+    entry: Record,
+    field: xr.DataArray,
+    new_coords: Mapping[Hashable, xr.Variable],
+    geometry: Geometry,
+    handling: Handling,
+) -> tuple[Record, dict[Hashable, xr.Variable]]:
+    """The entry with the scale and the centres in coordinates, if they vary or are to be kept, and the new ones."""
+    values = geometry.places if "parameters" in handling.keep else dict(geometry.varying)
+    if entry["scale"] is None:
+        values.pop(SCALE, None)
+    if not values:
+        return entry, {}
+    taken: dict[Hashable, Any] = dict.fromkeys(
+        [*field.dims, *new_coords, *(dim for one in values.values() for dim in one.dims)]
+    )
+    return _parameters.as_coordinates(entry, values, taken | dict(field.coords.variables))
 
 
 def new_positions(
     field: xr.DataArray, setup: Setup
 ) -> tuple[list[Hashable], dict[Hashable, xr.Variable], dict[str, np.ndarray]]:
     """The coordinates that the result loses and gains, and its positions along each dim."""
-    new_coords, old_coords = dict(setup.angles.coords), list[Hashable]()
+    new_coords, old_coords = {**setup.geometry.labels, **setup.angles.coords}, list[Hashable]()
     positions = None if setup.keeps_positions else setup.out_positions()
     for i, ruler in enumerate(setup.geometry.rulers):
         position = xr.Variable(ruler.dim, ruler.values) if positions is None and not ruler.given else None

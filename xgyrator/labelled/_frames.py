@@ -10,9 +10,9 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
+from xgyrator.labelled._chunks import chunked_alike, whole_frames
 from xgyrator.labelled._operation import valid_attrs
 from xgyrator.labelled.blocks._collector import Watched
-from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.coordinates import _errors
 from xgyrator.labelled.record import _stamps
 
@@ -28,10 +28,8 @@ def map_frames(
     """Apply a function that takes (..., *dims), and `more` for each frame, to (..., *sizes). Lazily if the field is."""
     field = field.transpose(..., *dims)
     if field.chunks is not None:
-        field = field.copy(
-            deep=False, data=whole_frames(field.data, math.prod(field.shape[-len(dims) :]), complex, len(dims))
-        )
-    return apply_watched(
+        field = field.copy(deep=False, data=whole_frames(field.data, math.prod(sizes.values()), dtype, len(dims)))
+    result = apply_watched(
         function,
         field,
         *more,
@@ -39,7 +37,8 @@ def map_frames(
         output_core_dims=[list(sizes)],
         dask_gufunc_kwargs={"output_sizes": dict(sizes), "meta": np.empty(0, dtype)},
         keep_attrs="drop_conflicts",
-    ).drop_attrs(deep=False)
+    )
+    return chunked_alike(result.drop_attrs(deep=False))
 
 
 def apply_watched(function: Callable, *arrays: Any, **options: Any) -> Any:

@@ -26,10 +26,12 @@ from xgyrator.labelled.blocks._blocks import BlockTransform, Layout, Orientation
 from xgyrator.labelled.blocks._collector import Collector
 from xgyrator.labelled.blocks._lazy import transform_lazily
 from xgyrator.labelled.blocks._lazy_bands import lines_for, transform_in_bands
-from xgyrator.labelled.blocks._on_device import transform_on_device
+from xgyrator.labelled.blocks._placed import transform_block
 from xgyrator.labelled.coordinates import _errors
+from xgyrator.labelled.coordinates._angles import along
 from xgyrator.labelled.coordinates._geometry import Geometry
-from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.coordinates._varying import require_valid
+from xgyrator.labelled.record import _backup, _stamps
 from xgyrator.labelled.record._recall import FORMER_NAME
 
 #: Attributes that describe the old values or their storage. Left in place, some would rescale on reading.
@@ -69,8 +71,8 @@ class Operation:
     field: xr.DataArray
     geometry: Geometry
     block: BlockTransform
-    #: One axis for each dim of the stack.
-    angles: np.ndarray
+    #: The angles, and if they vary the scales and the centres. Each has one axis for each dim of the stack.
+    parameters: tuple[Any, ...]
     #: None where the field's own coordinates serve.
     coords: xr.Coordinates | None
     attrs: dict
@@ -83,7 +85,15 @@ class Operation:
         cls, field: xr.DataArray, setup: Setup, handling: Handling, labels: Relabelling, *, inverse: bool
     ) -> "Operation":
         geometry, angles, spec = setup.geometry, setup.angles, setup.spec
-        layout = Layout(field.dims, geometry.dims, tuple(dim for dim in angles.dims if dim not in field.dims))
+        variables = [xr.Variable(angles.dims, angles.values), *(geometry.places.values() if geometry.varying else ())]
+        sizes = _sizes_of(variables)
+        layout = Layout(field.dims, geometry.dims, tuple(dim for dim in sizes if dim not in field.dims))
+        parameters = [along(one.data, one.dims, layout.stack) for one in variables]
+        if not set(layout.swept) <= set(angles.dims):
+            shape = [sizes[dim] if dim in (*layout.swept, *angles.dims) else 1 for dim in layout.stack]
+            parameters[0] = np.broadcast_to(parameters[0], shape)
+        if geometry.varying and all(isinstance(values, np.ndarray) for values in parameters[1:]):
+            require_valid(geometry, parameters[1:], handling.nan_policy == "propagate")
         engine = _choice.settle(handling.engine, spec.grid.shape)
         spec = spec if engine == spec.engine else replace(spec, engine=engine)
         source, result = Orientation.of(spec.grid, geometry.rulers), Orientation.of(spec.result_grid, setup.out_rulers)
@@ -93,6 +103,9 @@ class Operation:
         if standard is not None and inverse and isinstance(losses := field.encoding.get(LOST), Losses):
             standard = replace(standard, losses=losses)
         block = BlockTransform(spec, inverse, source, result, layout, handling, standard)
+        name = "igyrator" if inverse else spec.method.task_name
+        placing = (replace(geometry, varying={}, labels={}), setup.out_rulers) if geometry.varying else None
+        block = replace(block, name=name, placing=placing, has_lazy_angles=angles.is_lazy)
         if engine == "vector":
             block.kernel(spec.alpha)  # What that engine cannot run is refused now, and not within a task.
 
@@ -102,11 +115,24 @@ class Operation:
         attrs = valid_attrs(field.attrs, grid_changed=any(dim in old for dim in geometry.dims))
         attrs = _stamps.without_record(attrs) | dict(labels.record)
         coords = replaced_coords(field, old, new) if new or old else None
-        return cls(field, geometry, block, angles.along(layout.stack), coords, attrs)
+        return cls(field, geometry, block, tuple(parameters), coords, attrs)
 
     @property
     def layout(self) -> Layout:
         return self.block.layout
+
+    @property
+    def angles(self) -> Any:
+        return self.parameters[0]
+
+    def computed(self) -> "Operation":
+        """The same, with none of its parameters lazy."""
+        if all(isinstance(values, np.ndarray) for values in self.parameters):
+            return self
+        import dask
+
+        parameters = tuple(map(np.asarray, dask.compute(*self.parameters)))
+        return replace(self, parameters=parameters, block=self.block.checked_at(parameters))
 
     @property
     def sizes(self) -> dict[Hashable, int]:
@@ -137,7 +163,7 @@ class Operation:
     def apply(self, collector: Collector, variable: str | None = None) -> xr.DataArray:
         block = replace(self.block, variable=variable)
         is_lazy = not isinstance(self.field.data, np.ndarray) and self.field.chunks is not None
-        out, errors, losses = (self._lazily if is_lazy else self._at_once)(block, collector)
+        out, errors, losses = self._lazily(block, collector) if is_lazy else self.computed()._at_once(block, collector)
         result = self.label(self.layout.from_frames(out))
         if losses is not None:
             result.encoding[LOST] = losses
@@ -149,7 +175,8 @@ class Operation:
 
     def _lazily(self, block: BlockTransform, collector: Collector) -> tuple[Any, Any, None]:
         # A wrong scale should be told before a long computation, and then not again.
-        if block.standard is not None and (finding := of_grid(block.spec, block.standard, self.angles)):
+        angles = np.array(block.spec.alpha) if block.has_lazy_angles else self.angles
+        if block.standard is not None and (finding := of_grid(block.spec, block.standard, angles)):
             if block.handling.strict:
                 raise refusal(finding)
             collector.report |= Report([finding])
@@ -157,9 +184,11 @@ class Operation:
         workers = block.handling.workers
         threads = count_workers(1 if workers is None else workers)
         frames = self.layout.to_frames(self.field.data)
-        if lines := lines_for(block, self.angles):
-            return *transform_in_bands(block, frames, self.angles, lines, threads, collector.relay), None
-        return *transform_lazily(block, frames, self.angles, threads, collector.relay), None
+        if not hasattr(frames, "dask"):
+            return *transform_lazily(block, frames, self.computed().parameters, threads, collector.relay), None
+        if lines := lines_for(block, angles):
+            return *transform_in_bands(block, frames, self.computed().parameters, lines, threads, collector.relay), None
+        return *transform_lazily(block, frames, self.parameters, threads, collector.relay), None
 
     def _at_once(self, block: BlockTransform, collector: Collector) -> tuple[Any, Any, Losses | None]:
         spec, data = block.spec, self.field.data
@@ -167,11 +196,9 @@ class Operation:
         if block.standard is not None and is_lossy and spec.grid.is_even:
             block = replace(block, standard=replace(block.standard, tracks_losses=True))
         origin = (0,) * self.angles.ndim
-        if stays := _devices.stays(data, spec.engine):
-            out, verdict = transform_on_device(block, self.layout.to_frames(data), self.angles, origin)
-        else:
-            workers = count_workers(block.handling.workers)
-            out, verdict = block(self.layout.to_frames(np.asarray(data)), self.angles, origin, workers)
+        stays = _devices.stays(data, spec.engine)
+        frames = self.layout.to_frames(data if stays else np.asarray(data))
+        out, verdict = transform_block(block, frames, self.parameters, origin, count_workers(block.handling.workers))
         collector.report |= verdict.report
         if verdict.lost is None:
             return out, verdict.errors, None
@@ -205,10 +232,20 @@ class Operation:
         for variable in (result.variable, *result.coords.variables.values()):
             variable.encoding = {}
         rulers, centers = self.geometry.rulers, self.geometry.centers
-        if centers[0] != centers[-1] and rulers[0].size == rulers[1].size and rulers[0].step == rulers[1].step:
+        may_differ = centers[0] != centers[-1] or self.geometry.varying
+        if len(rulers) == 2 and may_differ and rulers[0].size == rulers[1].size and rulers[0].step == rulers[1].step:
             for dim in set(self.geometry.dims) & set(result.coords):
                 result.coords.variables[dim].encoding[FORMER_NAME] = dim
+        _backup.store(result, self.field.attrs, is_wanted="parameters" in self.block.handling.keep)
         return result
+
+
+def _sizes_of(parameters: Sequence[xr.Variable]) -> dict[Hashable, int]:
+    sizes: dict[Hashable, int] = {}
+    for dim, size in (pair for one in parameters for pair in one.sizes.items()):
+        if sizes.setdefault(dim, size) != size:
+            raise GyratorError(f"The angles, scales and centres share the dim {dim}, and differ in its size.")
+    return sizes
 
 
 def standard_for(handling: Handling, geometry: Geometry, inverse: bool, is_exact: bool) -> Standard | None:

@@ -19,7 +19,7 @@ from xgyrator.labelled._types import Angles, Center, Dims, Keep, NanPolicy, OutG
 
 NAN_POLICIES = get_args(NanPolicy.__value__)
 #: What a result can keep as coordinates.
-KEEPABLE = ("error",)
+KEEPABLE = ("error", "parameters")
 
 _Part = TypeVar("_Part")
 

@@ -13,8 +13,8 @@ from xgyrator.kernels.light import _extent
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._canonical import Canonical
 from xgyrator.labelled import _fields
+from xgyrator.labelled._chunks import whole_frames
 from xgyrator.labelled.blocks._blocks import Orientation
-from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.coordinates import _geometry
 
 #: The grid leaves out this share of the power at most, is wider by this factor, and has at least this many samples.

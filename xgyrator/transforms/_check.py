@@ -19,12 +19,14 @@ from xgyrator.diagnosis._measurement import ErrorMeasurement
 from xgyrator.diagnosis._sampling import examine
 from xgyrator.diagnosis._wording import explanation, refusal
 from xgyrator.errors import GyratorError
+from xgyrator.kernels.methods._method import Spec
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._operation import Operation
 from xgyrator.labelled._request import GyratorOptions, Request
 from xgyrator.labelled._types import Angles, Fields
+from xgyrator.labelled.blocks._placed import groups, part_of
 from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 
 #: The frames and angles whose error is measured. A lazy stack is searched for them up to this many frames and bytes.
@@ -115,9 +117,9 @@ def examine_fields(holder: Any, request: Request, variables: Any = None) -> Exam
     operations = []
 
     def prepare(one: Any, pair: Sequence[str] | None, name: str | None) -> xr.DataArray:
-        operation = prepare_gyrator(one, request.along(pair))
+        operation = prepare_gyrator(one, request.along(pair)).computed()
         operations.append(replace(operation, block=replace(operation.block, variable=name)))
-        return one
+        return operation.field
 
     map_fields(holder, lambda dataset: _fields.dataset_dims(dataset, request.placement.dims), prepare, variables)
     each = (examine_operation(operation, operation.field.variable, workers) for operation in operations)
@@ -145,24 +147,25 @@ def examine_operation(operation: Operation, values: Any, workers: int, count: in
     searched = _MEASURED if count else total
     count = count or (_MEASURED if is_long else total)
     suspects: list[_Suspect] = []
-    for frame, index, angles in itertools.islice(_nonzero_frames(operation, values, searched), count):
+    frames = itertools.islice(_nonzero_frames(operation, values, searched), count)
+    for frame, spec, index, angles in itertools.chain.from_iterable(frames):
         distinct = np.unique(angles)
         estimator = ErrorEstimator(frame[None], spec.grid, np.zeros(distinct.size, int), distinct, 1e-3, workers)
         # Power at the edges of the window and the band shows that the samples themselves have lost some.
         errors = estimator.estimated(spec) + estimator.evaluate(lambda pairs: pairs.at_edges()) / 4
         hardest = sorted({float(distinct[errors.argmax()]), *_hardest(distinct)})
         names = [_frame_at(operation, index, angles, angle) for angle in hardest]
-        suspects.append(_Suspect(errors.max(), frame, hardest, names))
+        suspects.append(_Suspect(errors.max(), frame, list(map(spec.at, hardest)), names))
         suspects = heapq.nlargest(_MEASURED, suspects, key=lambda suspect: suspect.estimate)
     if not suspects:
         nothing = Finding("good", 0.0, "measured", standard.tolerance)
         return Examination(nothing, "Every frame that was read is zero or NaN, so no error can be estimated.")
     measured = [
-        (name, ErrorMeasurement(suspect.frame, spec.at(angle), workers))
+        (name, ErrorMeasurement(suspect.frame, one, workers))
         for suspect in suspects
-        for angle, name in zip(suspect.angles, suspect.names, strict=True)
+        for one, name in zip(suspect.specs, suspect.names, strict=True)
     ]
-    findings = examine(spec, standard, measured)
+    findings = examine(standard, measured)
     lines = list(map(explanation, findings))
     if count < total:
         lines.append(f"That is for {count} of {total} frames. The transform itself looks at all.")
@@ -172,8 +175,8 @@ def examine_operation(operation: Operation, values: Any, workers: int, count: in
 class _Suspect(NamedTuple):
     estimate: float
     frame: np.ndarray
-    #: The angles at which to measure it, and what the result's frame is called at each.
-    angles: list[float]
+    #: The transforms that it is measured with, and what the result's frame is called for each.
+    specs: list[Spec]
     names: list[Frame]
 
 
@@ -184,8 +187,13 @@ def _frame_at(operation: Operation, index: Sequence[int], angles: np.ndarray, an
     return replace(frame, member=spec.method.name_of(spec.at(angle)))
 
 
-def _nonzero_frames(operation: Operation, values: Any, most: int) -> Iterator[tuple[np.ndarray, list[int], np.ndarray]]:
-    """The ascending frames that are not dark, with their indices and angles. The first, middle and last come first."""
+def _nonzero_frames(
+    operation: Operation, values: Any, most: int
+) -> Iterator[list[tuple[np.ndarray, Spec, list[int], np.ndarray]]]:
+    """The ascending frames that are not dark, of which the first, the middle and the last come first.
+
+    Each comes once for every geometry that it has, with that spec, its index and its angles.
+    """
     layout, block = operation.layout, operation.block
     stack = layout.stack[block.swept :]
     shape = [operation.field.sizes[dim] for dim in stack]
@@ -196,11 +204,21 @@ def _nonzero_frames(operation: Operation, values: Any, most: int) -> Iterator[tu
         region = dict.fromkeys(layout.swept, slice(None)) | {
             dim: slice(i, i + 1) for dim, i in zip(stack, index, strict=True)
         }
-        key, angles = layout.part(region, operation.angles)
+        parameters = [part_of(one, tuple(region[dim] for dim in layout.stack)) for one in operation.parameters]
         origin = [0] * block.swept + index
-        frames, _ = block.screened(layout.to_frames(np.asarray(values[key])), origin)
+        frames, _ = block.screened(layout.to_frames(np.asarray(values[layout.key(region)])), origin)
         if frames.any():
-            yield block.source.ascending(frames).reshape(frames.shape[-2:]), origin, angles
+            frame = block.source.ascending(frames).reshape(frames.shape[-2:])
+            yield [
+                (
+                    frame,
+                    one.spec,
+                    [i + at.start for i, at in zip(origin, key, strict=True)],
+                    part_of(parameters[0], key),
+                )
+                for key, one in groups(block, parameters)
+                if one is not None
+            ]
 
 
 def _hardest(angles: np.ndarray) -> list[float]:

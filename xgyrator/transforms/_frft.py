@@ -32,7 +32,8 @@ from xgyrator.labelled._types import (
     Variables,
 )
 from xgyrator.labelled.blocks._collector import Collector
-from xgyrator.labelled.coordinates import _angles, _geometry
+from xgyrator.labelled.blocks._deferred import deferring
+from xgyrator.labelled.coordinates import _angles, _varying
 
 
 @overload
@@ -110,11 +111,13 @@ def frft(  # type: ignore[misc]
     def transform(one: Any, given: Sequence[str] | None, name: str | None) -> xr.DataArray:
         one, rulers, recalled = _fields.locate_even(one, given or dims, allows_one_dim=True)
         core = tuple(ruler.dim for ruler in rulers)
-        geometry = _geometry.resolve(rulers, scale, center, recalled, central=True)
-        angles = _angles.resolve(alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core)
+        geometry = _varying.resolve(one, rulers, scale, center, recalled, central=True)
+        angles = _angles.resolve(
+            alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core, deferring(one, True)
+        )
         alpha_y = float(_units.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
         spec = _table.specify(FRACTIONAL[method](alpha_y), angles.first, geometry.grid(), handling.precision(one))
-        setup = Setup(geometry, rulers, angles, _table.for_angles(spec, angles.values))
+        setup = Setup(geometry, rulers, angles, spec).checked()
         return forward_operation(one, setup, handling).apply(collector, name)
 
     with Collector() as collector:

@@ -5,7 +5,7 @@ from typing import Any, Unpack, overload
 import xarray as xr
 
 from xgyrator._wording import keyword
-from xgyrator.errors import _require_choice
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Route
@@ -32,7 +32,8 @@ from xgyrator.labelled._types import (
     Variables,
 )
 from xgyrator.labelled.blocks._collector import Collector
-from xgyrator.labelled.coordinates import _angles, _geometry
+from xgyrator.labelled.blocks._deferred import deferring
+from xgyrator.labelled.coordinates import _angles, _varying
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 
 
@@ -90,9 +91,11 @@ def gyrator(  # type: ignore[misc]
         The two dims to transform, as (x, y). By default those called x and y, or else the only two.
     scale
         The length that the transform treats as 1: a number in the coordinates' unit, text such as
-        "40um", or "natural". By default the scale in the field's record, or 1 if there are no units.
+        "40um", or "natural". By default the scale in the field's record, or 1 if there are no units. A DataArray
+        gives each frame its own.
     center
-        The optical axis: (x0, y0), or "middle" for sample n//2. By default the recorded one, or zero.
+        The optical axis: (x0, y0), a dict, or "middle" for sample n//2. By default the recorded one, or zero. x0 and
+        y0 may be DataArrays, for a beam that drifts.
     out_grid
         Where to evaluate: {dim: positions}, or anything with such coordinates. "whole" is a wider and finer grid that
         holds all that the samples can describe. It has about five times the samples of a natural grid.
@@ -117,7 +120,8 @@ def gyrator(  # type: ignore[misc]
         it is installed. "array" keeps the arrays of other libraries, such as JAX's. All agree to rounding.
     keep
         "error" adds the coordinate `error`, with the estimated NRMSE of each frame, or NaN where it is unknown. In a
-        Dataset it is NAME_error.
+        Dataset it is NAME_error. "parameters" adds `alpha`, `scale`, `center_x` and `center_y`, with which results
+        can be concatenated and still be undone. A list keeps both.
     strict
         Raise a `ToleranceError` in place of the `AliasingWarning`.
     variables
@@ -174,18 +178,30 @@ def prepare_gyrator(field: Any, request: Request) -> Operation:
         for ruler in rulers:
             ruler.require_even(f", or pass {keyword(method='direct')}")
     central = method.keeps_grid and where.out_grid is None
-    geometry = _geometry.resolve(
-        rulers, where.scale, where.center, recalled, central=central, offer=f", or choose an {keyword('out_grid')}"
+    geometry = _varying.resolve(
+        field,
+        rulers,
+        where.scale,
+        where.center,
+        recalled,
+        central=central,
+        offer=f", or choose an {keyword('out_grid')}",
     )
-    angles = _angles.resolve(request.alpha, field, geometry.dims)
+    is_fixed = method.keeps_grid and method.without_margins() is method and not isinstance(where.out_grid, str)
+    angles = _angles.resolve(request.alpha, field, geometry.dims, deferring(field, is_fixed))
 
     if isinstance(where.out_grid, str):
         _require_choice("named out_grid", where.out_grid, ["whole"])
+        if geometry.varying:
+            raise GyratorError(
+                f"The grid of {keyword(out_grid='whole')} depends on the scale and the centre, so those cannot vary. "
+                f"Pass positions as {keyword('out_grid')}, or {keyword(antialias=True)}."
+            )
         method, whole = _table.whole(method, geometry.grid(), angles.values)
         out_rulers = geometry.rulers_for(whole)
     else:
         out_rulers = rulers if where.out_grid is None else out_rulers_of(where.out_grid, rulers)
     out_grid = None if where.out_grid is None else geometry.grid(out_rulers)
     spec = _table.specify(method, angles.first, geometry.grid(), request.handling.precision(field), out_grid)
-    setup = Setup(geometry, out_rulers, angles, _table.for_angles(spec, angles.values))
+    setup = Setup(geometry, out_rulers, angles, spec).checked()
     return forward_operation(field, setup, request.handling)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xgyrator import _units
 from xgyrator._wording import keyword
-from xgyrator.errors import GyratorError
+from xgyrator.errors import GyratorError, _catching, _warn
 from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._table import Precision
@@ -21,9 +21,10 @@ from xgyrator.labelled._request import Handling, Placement, Request
 from xgyrator.labelled._setup import Setup
 from xgyrator.labelled._types import Angles, Keep, Labelled, NanPolicy, Tolerance, Variables
 from xgyrator.labelled.blocks._collector import Collector
+from xgyrator.labelled.blocks._deferred import deferring, later
 from xgyrator.labelled.coordinates import _angles
 from xgyrator.labelled.coordinates._ruler import Ruler
-from xgyrator.labelled.record import _frame_angles, _record, _stamps
+from xgyrator.labelled.record import _frame_angles, _parameters, _record, _stamps
 from xgyrator.labelled.record._recall import FORMER_NAME
 from xgyrator.transforms._gyrator import prepare_gyrator
 
@@ -127,7 +128,9 @@ def not_copied(holder: Any) -> Picker | None:
 def recorded_dims(dataset: xr.Dataset, alpha: Any) -> list[str]:
     recorded = (variable for variable in dataset.data_vars.values() if "method" in _record.read(variable.attrs))
     first = next(recorded, None)
-    if first is None and alpha is not None:
+    if first is None and (
+        alpha is not None or any(_parameters.unrecorded(one) is not None for one in dataset.values())
+    ):
         return list(_fields.dataset_dims(dataset, None))
     return transform_record(first)["dims"][::-1]
 
@@ -136,14 +139,32 @@ def prepare_inverse(field: Any, handling: Handling, alpha: Any = None) -> Operat
     field = _fields.as_field(field)
     if "method" not in _record.read(field.attrs) and _record.QUATERNION_KEY in field.attrs:
         raise GyratorError("This field holds quaternions. Undo its transform with xg.quaternion.igyrator.")
-    if alpha is not None and "method" not in _record.read(field.attrs):
-        return _without_record(field, handling, alpha)
+    kept = _parameters.unrecorded(field) if alpha is None else None
+    if "method" not in _record.read(field.attrs):
+        if alpha is not None:
+            return _without_record(field, handling, alpha, Placement())
+        if kept is not None and kept.name == "alpha" and {"scale", "center_x", "center_y"} <= set(field.coords):
+            placement = Placement(scale=field["scale"], center=(field["center_x"], field["center_y"]))
+            return _without_record(
+                field.drop_vars(["alpha", "scale", "center_x", "center_y"]), handling, kept, placement
+            )
+    elif kept is not None:
+        _warn(
+            f"The coordinate {kept.name!r} stems from a transform that this field's record does not know, so the "
+            "inverse undoes the recorded one. If the field is a result of Dataset.map, that has replaced its record: "
+            "pass the Dataset itself to the transform, or save it with xg.save_field. If not, drop the coordinate."
+        )
     record, dtype = transform_record(field), handling.precision(field)
     try:
         if alpha is None:
-            setup = Setup.recorded(record, _frame_angles.recorded_angles(field, record), dtype)
+            is_fixed = record["method"] != "dft" and not record["options"].get("full")
+            angles = _frame_angles.recorded_angles(field, record, later if deferring(field, is_fixed) else None)
+            setup = Setup.recorded(record, angles, dtype, field)
+            _parameters.warn_if_overwritten(field, record)
         else:
-            setup = Setup.recorded(record | {"alpha_y": None}, _given_angles(alpha, field, record["dims"]), dtype)
+            setup = Setup.recorded(
+                record | {"alpha_y": None}, _given_angles(alpha, field, record["dims"]), dtype, field
+            )
     except GyratorError:
         raise
     except (KeyError, TypeError, ValueError, zlib.error) as error:
@@ -154,8 +175,9 @@ def prepare_inverse(field: Any, handling: Handling, alpha: Any = None) -> Operat
     new_coords: dict[Hashable, xr.Variable] = {}
     old_coords: list[Hashable] = []
     angles, expected = setup.angles, setup.out_positions()
+    may_be_swept = isinstance(record["alpha"], dict) or _record.names_coordinates(record)
     for ruler, position, sweep_name in zip(setup.geometry.rulers, expected, _fields.SWEEP_COORDS, strict=False):
-        name = sweep_name if isinstance(record["alpha"], dict) and ruler.dim not in field.coords else ruler.dim
+        name = sweep_name if may_be_swept and ruler.dim not in field.coords else ruler.dim
         _require_same(field, name, position, ruler)
         current = field.coords.variables[name]
         if name != ruler.dim or not ruler.given or not _identical(current.values, ruler.values):
@@ -166,6 +188,7 @@ def prepare_inverse(field: Any, handling: Handling, alpha: Any = None) -> Operat
         raise GyratorError(f"The dims {setup.geometry.dims} have swapped their names. Rename them back, {_OTHERWISE}.")
     if angles.name and angles.dims and angles.name not in {*field.dims, *field.xindexes}:
         old_coords.append(angles.name)
+    old_coords += [name for name in record.get("parameters", ()) if name not in {*field.dims, *field.xindexes}]
 
     if handling.nan_policy is None and record.get("nan_policy") == "propagate":
         handling = replace(handling, nan_policy="propagate")
@@ -182,16 +205,18 @@ def _given_angles(alpha: Any, field: xr.DataArray, core: Sequence[str]) -> _angl
             f"alpha must be one angle, or a DataArray along some of this field's dims {tuple(stack)}, with the "
             "angle of each frame."
         )
-    return _angles.Angles(values, _angles.resolve(alpha, field, core).dims)
+    with _catching():  # Any doubt about their unit has been told above.
+        angles = _angles.resolve(alpha, field, core)
+    return _angles.Angles(angles.values, angles.dims)
 
 
-def _without_record(field: xr.DataArray, handling: Handling, alpha: Any) -> Operation:
+def _without_record(field: xr.DataArray, handling: Handling, alpha: Any, placement: Placement) -> Operation:
     """The transform at −α, for a field that has lost its record to a sum or to concat."""
     if any(str(stamp.get("transform")).startswith("frft") for stamp in _stamps.read(field.attrs)):
         raise GyratorError("This field stems from xg.frft, and has lost its record. Use xg.frft(field, -alpha).")
     angles = _given_angles(alpha, field, _fields.dims_of(field))
     back = xr.DataArray(-angles.values, dims=angles.dims)
-    operation = prepare_gyrator(field, Request(back, Auto(), Placement(), handling))
+    operation = prepare_gyrator(field, Request(back, Auto(), placement, handling))
     return operation.with_standard(takes_options=False)
 
 

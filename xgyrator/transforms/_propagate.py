@@ -7,8 +7,9 @@ from typing import Any, Literal, TypedDict, Unpack, overload
 import xarray as xr
 
 from xgyrator import _units
+from xgyrator._wording import keyword
 from xgyrator.diagnosis._case import TOLERANCE
-from xgyrator.errors import _require_choice
+from xgyrator.errors import GyratorError, _require_choice
 from xgyrator.kernels.bench._method import Bench
 from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods import _table
@@ -17,7 +18,7 @@ from xgyrator.kernels.methods._method import Spec
 from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import map_fields, names_in
-from xgyrator.labelled._forward import new_positions
+from xgyrator.labelled._forward import new_positions, with_places
 from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling, Placement
 from xgyrator.labelled._setup import Setup
@@ -35,11 +36,12 @@ from xgyrator.labelled._types import (
     Variables,
 )
 from xgyrator.labelled.blocks._collector import Collector
-from xgyrator.labelled.coordinates import _geometry
+from xgyrator.labelled.coordinates import _varying
 from xgyrator.labelled.coordinates._out_grid import out_rulers_of
 from xgyrator.labelled.coordinates._rows import row_of
 from xgyrator.labelled.coordinates._systems import Optics, Sweep, Wavelengths
 from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.record._record import names_coordinates
 from xgyrator.optics._rays import rays_of
 from xgyrator.transforms._auto_grid import grid_for_all_light
 
@@ -175,7 +177,7 @@ def prepare_propagation(
 ) -> Operation:
     """`data` gives the fields that out_grid="auto" has to hold."""
     field, rulers, recalled = _fields.locate_even(field, where.dims)
-    geometry = _geometry.resolve(rulers, "natural", where.center, recalled, central=False)
+    geometry = _varying.resolve(field, rulers, "natural", where.center, recalled, central=False)
     sweep, wavelengths = Sweep.of(system, field, geometry.dims).at_wavelengths(wavelength, field, geometry.dims)
     rows = tuple(row_of(one, colour, geometry) for one, colour in zip(sweep.systems, wavelengths, strict=True))
     scale = geometry.scale * (_units.factor(rulers[-1].unit, "m") or 1)
@@ -189,6 +191,8 @@ def prepare_propagation(
         method = Bench(systems, method.is_exact, outside, rows, limit)
     if isinstance(out_grid, str):
         _require_choice("named out_grid", out_grid, ["auto"])
+        if geometry.varying:
+            raise GyratorError(f"{keyword(out_grid='auto')} needs one centre for all frames. Pass positions instead.")
         out_grid = grid_for_all_light(data(), geometry, method, limit)
     out_rulers = rulers if out_grid is None else out_rulers_of(out_grid, rulers)
     out_grid = None if out_grid is None else geometry.grid(out_rulers)
@@ -197,7 +201,9 @@ def prepare_propagation(
 
     old_coords, new_coords, places = new_positions(field, setup)
     # The result has neither a scale nor a record, but its optical axis is still known.
-    record = _stamps.axis(geometry.entry() | {"scale": None}, places) if any(geometry.centers) else {}
+    entry, added = with_places(geometry.entry() | {"scale": None}, field, new_coords, geometry, handling)
+    record = _stamps.axis(entry, places) if any(geometry.centers) or names_coordinates(entry) else {}
+    new_coords |= added
     operation = Operation.of(field, setup, handling, Relabelling(old_coords, new_coords, record), inverse=False)
     colours = [float(f"{one:.14g}") for one in wavelengths]
     identity = {

@@ -1,5 +1,6 @@
 """`xg.resample`."""
 
+import functools
 import math
 import numbers
 from collections.abc import Hashable, Sequence
@@ -8,17 +9,19 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 import scipy.fft
 import xarray as xr
+from xarray.namedarray.parallelcompat import get_chunked_array_type
 
 from xgyrator._system import require_memory
-from xgyrator.errors import GyratorError, _warn
+from xgyrator.errors import GyratorError
 from xgyrator.labelled import _fields
+from xgyrator.labelled._chunks import whole_frames
 from xgyrator.labelled._containers import map_fields
 from xgyrator.labelled._operation import replaced_coords, valid_attrs
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled._types import Container, Dims, Field, Fields, NanPolicy, Result, Variables
-from xgyrator.labelled.blocks._lazy import whole_frames
 from xgyrator.labelled.blocks._nan import screened
 from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.record._recall import carried
 
 
 class ResampleOptions(TypedDict, total=False):
@@ -119,18 +122,15 @@ def _resample(field: Any, upsample: float, pad: float, dims: Any, nan_policy: st
     if field.chunks:
         data = whole_frames(variable.data, math.prod(fine), dtype, len(core))
         chunks = (*data.chunks[: -len(core)], *((size,) for size in fine))
-        data = data.map_blocks(
-            _enlarge, wide, fine, dtype, nan_policy, chunks=chunks, meta=np.empty((0,) * data.ndim, dtype)
-        )
+        enlarge = functools.partial(_enlarge, wide=wide, fine=fine, dtype=dtype, nan_policy=nan_policy)
+        more = {"meta": np.empty((0,) * data.ndim, dtype), "token": "resample"} if hasattr(data, "dask") else {}
+        manager: Any = get_chunked_array_type(data)
+        data = manager.map_blocks(enlarge, data, dtype=dtype, chunks=chunks, **more)
     else:
         data = _enlarge(variable.values, wide, fine, dtype, nan_policy)
 
     attrs = _stamps.without_record(valid_attrs(field.attrs, grid_changed=True))
-    if recalled.scale is not None:
-        for problem in dict.fromkeys(recalled.warnings.values()):
-            _warn(problem)
-        entry = {"dims": core[::-1], "scale": recalled.scale, "center": recalled.centers}
-        attrs |= _stamps.placed(entry, {dim: coords[dim].values for dim in core})
+    attrs |= carried(recalled, field, {dim: coords[dim].values for dim in core}, warns=True)
     attrs |= _stamps.other_axes(field.attrs, core)
     result = xr.DataArray(data, replaced_coords(field, core, coords), variable.dims, attrs=attrs)
     result.name = field.name

@@ -29,6 +29,7 @@ class Canonical(Method):
     takes_out_grid = True
     takes_uneven_output = True
     check = "optics"
+    task_name = "propagate"
 
     systems: tuple[Rays, ...]
     #: Whether free space is taken without the paraxial approximation, and what lies beyond the input's window.

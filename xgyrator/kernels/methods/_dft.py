@@ -22,7 +22,10 @@ class Dft(IntegralMethod):
 
     def checked_at(self, spec: Spec, angles: Sequence[float]) -> Method:
         super().checked_at(spec, angles)
-        shapes = {self.result_grid(spec.at(angle)).shape for angle in angles}
+        return self.serving([spec.at(angle) for angle in angles])
+
+    def serving(self, specs: Sequence[Spec]) -> Method:
+        shapes = {self.result_grid(spec).shape for spec in specs}
         return replace(self, square=True) if len(shapes) > 1 else self
 
     def coarseness(self, grid: Grid) -> float:

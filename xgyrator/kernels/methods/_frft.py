@@ -20,6 +20,7 @@ class Fractional(Method):
     """A transform along one dim has frames of a single row."""
 
     check = "fractional"
+    task_name = "frft"
 
     #: The angle along y, where it differs from that along x.
     alpha_y: float | None = None

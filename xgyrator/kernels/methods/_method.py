@@ -92,6 +92,8 @@ class Method(ABC):
 
     #: What users, and the record, call it.
     label: ClassVar[str]
+    #: What dask calls its tasks.
+    task_name: ClassVar[str] = "gyrator"
     #: Whether the result lies on the input's grid, unless out_grid is given.
     keeps_grid: ClassVar[bool] = True
     takes_out_grid: ClassVar[bool] = False
@@ -134,6 +136,10 @@ class Method(ABC):
 
     def checked_at(self, spec: Spec, angles: Sequence[float]) -> "Method":
         """Raise an error for what it cannot do at these angles, and fix any option that they must share."""
+        return self
+
+    def serving(self, specs: Sequence[Spec]) -> "Method":
+        """The same method, with any option that these transforms must share so that their results have one shape."""
         return self
 
     @abstractmethod

@@ -18,6 +18,7 @@ from xgyrator.kernels.light import _line_spectra
 from xgyrator.kernels.light._line_spectra import LineSpectra, SampledFrame, columns_to_read, rows_to_read, spectra_of
 from xgyrator.labelled.blocks._blocks import BlockTransform, Pairing
 from xgyrator.labelled.blocks._nan import screened
+from xgyrator.labelled.blocks._placed import part_of
 
 #: The fewest and the most lines in a band.
 _THINNEST, _THICKEST = 16, 512
@@ -101,6 +102,15 @@ def sampled_spectra(over_bands: Callable, call: Callable[[Callable], Callable], 
     columns = call(_chosen_columns)(picked, rows, lines)
     across = call(_scaled)(over_bands(_own_columns, columns), surveys)
     return call(_spectra)(picked, rows, across, columns)
+
+
+def banded_frame(transform: BlockTransform, parameters: Sequence[np.ndarray], index: tuple[int, ...]) -> "BandedFrame":
+    """The frame at an index of the result's stack."""
+    angles, *places = (part_of(values, tuple(slice(i, i + 1) for i in index)) for values in parameters)
+    placed = transform.at_place([values.item() for values in places], angles)
+    if placed is None:
+        raise GyratorError("A frame in bands needs a scale and a centre that are not NaN. Fill those values in.")
+    return BandedFrame(placed, angles.item(), index)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,13 @@ from xgyrator.kernels._stacks import allocate, as_stacks
 from xgyrator.kernels.engines._kernel import Kernel, Residuals
 from xgyrator.kernels.engines._stages import flipped
 from xgyrator.kernels.light._line_spectra import Frames
+from xgyrator.kernels.methods import _table
 from xgyrator.kernels.methods._method import Direction, Spec
 from xgyrator.labelled._request import Handling
 from xgyrator.labelled.blocks._nan import screened
+from xgyrator.labelled.coordinates._geometry import Geometry
 from xgyrator.labelled.coordinates._ruler import Ruler
+from xgyrator.labelled.coordinates._varying import require_valid
 
 #: More distinct angles than this in a block would only push other kernels out of the cache.
 _CACHED_ANGLES = 8
@@ -55,6 +58,8 @@ class Layout:
         """The field's data, or a part with the same dims, arranged as a block."""
         order = (*self.stack[len(self.swept) :], *self.core)
         data = permuted(data, [self.field_dims.index(dim) for dim in order])
+        if not self.swept and len(self.core) == 2:
+            return data
         return data[(None,) * len(self.swept) + (..., *(None,) * (2 - len(self.core)), slice(None))]
 
     def from_frames(self, out: Any) -> Any:
@@ -63,12 +68,9 @@ class Layout:
         out = out[..., 0, :] if len(self.core) == 1 else out
         return permuted(out, [order.index(dim) for dim in self.dims])
 
-    def part(self, region: Mapping[Hashable, slice], angles: np.ndarray) -> tuple[tuple[slice, ...], np.ndarray]:
-        """The index into the field, and the angles, for a region of the result's stack."""
-        own: Any = [
-            region[dim] if size > 1 else slice(None) for dim, size in zip(self.stack, angles.shape, strict=True)
-        ]
-        return tuple(region.get(dim, slice(None)) for dim in self.field_dims), np.asarray(angles[tuple(own)])
+    def key(self, region: Mapping[Hashable, slice]) -> tuple[slice, ...]:
+        """The index into the field for a region of the result's stack."""
+        return tuple(region.get(dim, slice(None)) for dim in self.field_dims)
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,31 @@ class BlockTransform:
     standard: Standard | None
     #: Which of a Dataset's variables this is.
     variable: str | None = None
+    #: What its tasks are called.
+    name: str = "gyrator"
+    #: If the scale or the centre varies: the geometry and the output's rulers from which each frame's grids are made.
+    placing: tuple[Geometry, tuple[Ruler, ...]] | None = field(default=None, repr=False)
+    #: Whether the angles were not known at the call, and whether its kernels are worth keeping.
+    has_lazy_angles: bool = False
+    is_reused: bool = True
+
+    def checked_at(self, parameters: Sequence[np.ndarray]) -> "BlockTransform":
+        """The same, once the angles that were lazy at the call have passed its checks."""
+        if self.has_lazy_angles:
+            _table.for_angles(self.spec, parameters[0])
+        return self
+
+    def at_place(self, place: Sequence[float], angles: np.ndarray) -> "BlockTransform | None":
+        """The transform for one scale and centre, or None if they are NaN and that is to spread over the frame."""
+        if self.placing is None:
+            return self
+        geometry, out_rulers = self.placing
+        require_valid(geometry, [np.array([value]) for value in place], self.nan_policy == "propagate")
+        if np.isnan(place).any():
+            return None
+        geometry = geometry.at(place)
+        spec = replace(self.spec, grid=geometry.grid(), out_grid=self.spec.out_grid and geometry.grid(out_rulers))
+        return replace(self, spec=_table.for_angles(spec, angles), placing=None, is_reused=False)
 
     @property
     def nan_policy(self) -> str:
@@ -216,7 +243,7 @@ class BlockTransform:
 
     def kernel(self, angle: float, keep: bool = True) -> Kernel:
         spec = self.spec.at(angle)
-        return (spec.kernel if keep else spec.build)(self.direction)
+        return (spec.kernel if keep and self.is_reused else spec.build)(self.direction)
 
     def _transform(
         self, frames: np.ndarray, angles: np.ndarray, out: np.ndarray, workers: int

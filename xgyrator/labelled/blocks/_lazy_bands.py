@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,14 @@ from xgyrator._system import memory_room
 from xgyrator.diagnosis._estimate import FEW, MANY
 from xgyrator.errors import GyratorError
 from xgyrator.kernels.engines._stages import flipped
-from xgyrator.labelled.blocks._bands import BandedFrame, Survey, band_lines, sampled_spectra, whole_frame_bytes
+from xgyrator.labelled.blocks._bands import (
+    BandedFrame,
+    Survey,
+    band_lines,
+    banded_frame,
+    sampled_spectra,
+    whole_frame_bytes,
+)
 from xgyrator.labelled.blocks._blocks import BlockTransform
 from xgyrator.labelled.blocks._relay import Relay
 
@@ -42,18 +49,18 @@ def lines_for(transform: BlockTransform, angles: np.ndarray) -> int | None:
 
 
 def transform_in_bands(
-    transform: BlockTransform, data: Any, angles: np.ndarray, lines: int, workers: int, relay: Relay
+    transform: BlockTransform, data: Any, parameters: Sequence[np.ndarray], lines: int, workers: int, relay: Relay
 ) -> tuple[Any, Any]:
-    """The lazy result for `data` (*stack, y, x) and `angles` (*stack), and its errors."""
+    """The lazy result for `data` (*stack, y, x), and its errors."""
     import dask.array as da
 
-    stack = np.broadcast_shapes(data.shape[:-2], angles.shape)
+    stack = np.broadcast_shapes(data.shape[:-2], *(values.shape for values in parameters))
 
     def stacked(index: tuple[int, ...]) -> tuple[Any, Any]:
         if len(index) < len(stack):
             values, errors = zip(*(stacked((*index, i)) for i in range(stack[len(index)])), strict=True)
             return da.stack(values), da.stack(errors)
-        frame = BandedFrame(transform, float(np.broadcast_to(angles, stack)[index]), index)
+        frame = banded_frame(transform, parameters, index)
         own = tuple(min(i, size - 1) for i, size in zip(index, data.shape, strict=False))
         return _frame(frame, data[own], lines, workers, relay)
 
@@ -87,7 +94,7 @@ def _frame(frame: BandedFrame, data: Any, lines: int, workers: int, relay: Relay
         data = data.map_blocks(
             functools.partial(_band, frame, index, workers),
             is_void=is_void if index == len(stages.passes) - 1 else False,
-            token="gyrator-band",
+            token=f"{frame.transform.name}-band",
             chunks=tuple(chunks),
             meta=np.empty((0, 0), dtype),
         )

@@ -1,13 +1,14 @@
 """One angle, a sweep, or one angle for each frame."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from pandas.errors import InvalidIndexError
 
-from xgyrator._units import radians
+from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.labelled.coordinates._quantities import plain
 
@@ -16,43 +17,73 @@ from xgyrator.labelled.coordinates._quantities import plain
 class Angles:
     """Radians along `dims`. Several angles live in the result's coordinate `name`, so they follow selections."""
 
-    values: np.ndarray
+    #: A NumPy array, or a lazy one.
+    values: Any
     dims: tuple[Hashable, ...] = ()
     name: str | None = None
     #: What the result gains: that coordinate, and those of a DataArray of angles.
     coords: dict[Hashable, xr.Variable] = field(default_factory=dict)
 
     @property
+    def is_lazy(self) -> bool:
+        return not isinstance(self.values, np.ndarray)
+
+    @property
+    def known(self) -> np.ndarray:
+        """The values, or while they are lazy an angle at which no method is singular."""
+        return np.array(1.0) if self.is_lazy else self.values
+
+    @property
     def first(self) -> float:
-        return float(self.values.flat[0])
+        return float(self.known.flat[0])
 
-    def along(self, stack: Sequence[Hashable]) -> np.ndarray:
-        """The values with one axis for each dim of `stack`."""
-        order = [self.dims.index(dim) for dim in stack if dim in self.dims]
-        shape = [self.values.shape[self.dims.index(dim)] if dim in self.dims else 1 for dim in stack]
-        return self.values.transpose(order).reshape(shape)
+    def kept(self, frames: xr.DataArray) -> "Angles":
+        """The same, with even a single angle in a coordinate."""
+        if self.name is not None:
+            return self
+        name = free_name([*frames.coords, *frames.dims, *self.coords])
+        return replace(self, name=name, coords=self.coords | {name: xr.Variable((), self.values, {"units": "rad"})})
 
 
-def resolve(alpha: Any, frames: xr.DataArray, image_dims: Sequence[str]) -> Angles:
-    values = radians(alpha)
-    if values.ndim == 0:
-        return Angles(values)
-    if not isinstance(alpha, xr.DataArray):
+def along(values: Any, dims: Sequence[Hashable], stack: Sequence[Hashable]) -> Any:
+    """Values along `dims`, with one axis for each dim of `stack`."""
+    ordered = values.transpose([dims.index(dim) for dim in stack if dim in dims])
+    return ordered[(*(slice(None) if dim in dims else None for dim in stack), ...)]
+
+
+def resolve(
+    alpha: Any, frames: xr.DataArray, image_dims: Sequence[str], defer: Callable[[xr.DataArray], Any] | None = None
+) -> Angles:
+    """If lazy angles may stay so, `defer` gives their radians lazily."""
+    if not (isinstance(alpha, xr.DataArray) and alpha.ndim):
+        values = _units.radians(alpha)
+        if values.ndim == 0:
+            return Angles(values)
         if values.ndim > 1:
             raise GyratorError(f"alpha has shape {values.shape}. Pass a flat sequence, or a DataArray with named dims.")
         name = free_name([*frames.coords, *frames.dims])
         return Angles(values, (name,), name, {name: xr.Variable(name, values, {"units": "rad"})})
 
+    alpha = aligned(alpha, frames, image_dims)
+    # A dim of angles that has no coordinate yet takes the angles as its coordinate, which cannot be lazy.
+    if defer is not None and hasattr(plain(alpha).data, "dask") and alpha.dims != ("alpha",):
+        values = defer(plain(alpha))
+    else:
+        values = _units.radians(alpha)
     alpha = plain(alpha)
-    require_alignment(alpha, frames, image_dims)
     coords = {key: coord.variable for key, coord in alpha.coords.items() if key not in frames.coords}
     own = coords.get("alpha")
-    if own is not None and own.dims == alpha.dims and np.array_equal(own.values, values):
+    if own is not None and own.dims == alpha.dims and _holds(own, values, alpha):
         name = "alpha"
     else:
-        # A dim of angles that has no coordinate yet takes the angles as its coordinate.
         name = free_name([*frames.coords, *frames.dims, *coords, *(alpha.dims if alpha.ndim > 1 else ())])
     return Angles(values, alpha.dims, name, coords | {name: xr.Variable(alpha.dims, values, {"units": "rad"})})
+
+
+def _holds(coordinate: xr.Variable, radians: Any, alpha: xr.DataArray) -> bool:
+    if isinstance(radians, np.ndarray):
+        return np.array_equal(coordinate.values, radians)
+    return coordinate.data is alpha.data and _units.angle_ratio(_units.split(alpha)[1]) == 1
 
 
 def free_name(taken: Sequence[Hashable], stem: str = "alpha") -> str:
@@ -60,18 +91,21 @@ def free_name(taken: Sequence[Hashable], stem: str = "alpha") -> str:
     return next(name for name in names if name not in taken)
 
 
-def require_alignment(
-    alpha: xr.DataArray, frames: xr.DataArray, image_dims: Sequence[str], what: str = "angle"
-) -> None:
+def aligned(alpha: xr.DataArray, frames: xr.DataArray, image_dims: Sequence[str], what: str = "angle") -> xr.DataArray:
+    """Values for each frame, in the order of the field's labels. They may have more labels than the field."""
     for dim in alpha.dims:
         if dim in image_dims:
             raise GyratorError(f"The {what} varies along {dim}, which is transformed. Give one {what} for each frame.")
         if dim in frames.coords and dim not in frames.dims:
             raise GyratorError(f"The {what} has the dim {dim}, which is a coordinate of the field. Rename one of them.")
     try:
+        for dim in set(alpha.dims) & set(alpha.xindexes) & set(frames.xindexes):
+            if not alpha.get_index(dim).equals(frames.get_index(dim)):
+                alpha = alpha.sel({dim: frames.get_index(dim)})
         xr.align(alpha, frames, join="exact", copy=False)
-    except ValueError as error:
+    except (KeyError, ValueError, InvalidIndexError) as error:
         raise GyratorError(
             f"The {what}s, of sizes {dict(alpha.sizes)}, do not match the field's frames, of sizes "
             f"{dict(frames.sizes)}, in number or in their labels. Give one for each frame, with the same labels."
         ) from error
+    return alpha

@@ -1,11 +1,12 @@
 """Scale and centre: what makes physical coordinates dimensionless."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from xgyrator import _units
 from xgyrator._wording import as_given, command, either, keyword
@@ -15,6 +16,8 @@ from xgyrator.labelled.coordinates._ruler import Ruler, measure
 
 #: Stands for y in a transform along one dim.
 _SINGLE_ROW = Axis(1, 1.0, 0.0)
+#: Where the centres stand under their dims, this is the key of the scale.
+SCALE = None
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Recalled:
     centers: Mapping[str, Mapping] = field(default_factory=dict)
     #: For "scale" and "center", why they may not be right. A caller that uses the value must issue the warning.
     warnings: Mapping[str, str] = field(default_factory=dict)
+    #: Those that vary from frame to frame, with their units as attributes.
+    varying: Mapping[Any, xr.Variable] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +41,31 @@ class Geometry:
     centers: tuple[float, ...]
     #: False if the scale is 1 only because nothing said otherwise.
     has_scale: bool = True
+    #: The scale and the centres that vary from frame to frame. The numbers above only stand in for those.
+    varying: Mapping[Any, xr.Variable] = field(default_factory=dict)
+    #: The coordinates of the dims that only they have, and whether they must lie in the middle half of the window.
+    labels: Mapping[Hashable, xr.Variable] = field(default_factory=dict)
+    is_central: bool = False
+
+    @property
+    def places(self) -> dict[Any, xr.Variable]:
+        """The scale and each centre, whether they vary or not."""
+        fixed = {SCALE: self.scale} | dict(zip(self.dims, self.centers, strict=True))
+        return {
+            key: self.varying[key] if key in self.varying else xr.Variable((), value) for key, value in fixed.items()
+        }
+
+    def at(self, place: Sequence[float]) -> "Geometry":
+        """That of one frame, from its values of `places`."""
+        return replace(self, scale=place[0], centers=tuple(place[1:]), varying={}, labels={})
 
     @property
     def is_picture(self) -> bool:
         """Whether it has no unit and lies on the natural grid, as a field without coordinates does."""
+        if SCALE in self.varying or any(ruler.unit for ruler in self.rulers):
+            return False
         grid = self.grid()
-        return not any(ruler.unit for ruler in self.rulers) and grid.is_even and abs(grid.coarseness - 1) < 1e-5
+        return grid.is_even and abs(grid.coarseness - 1) < 1e-5
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -90,6 +114,13 @@ def resolve(
 
     `central` demands the optical axis within the middle half of the window. `offer` is further advice for that error.
     """
+    for key in recalled.varying:
+        if (scale if key is SCALE else center) is None:
+            name = "scale" if key is SCALE else "center"
+            raise GyratorError(
+                f"The {name} of this field varies from frame to frame, and this function takes only one. Select a "
+                f"frame, or pass {keyword(name)}."
+            )
     problems = []
     value, centers = 1.0, (0.0,) * len(rulers)
     try:
@@ -99,7 +130,7 @@ def resolve(
     try:
         centers = _centers(rulers, center, recalled)
         if central:
-            _require_central(rulers, centers, offer)
+            require_central(rulers, centers, offer)
     except GyratorError as error:
         problems.append(error._draft)
     not_given = [name for name, given in (("scale", scale), ("center", center)) if given is None]
@@ -169,25 +200,38 @@ def _centers(rulers: Sequence[Ruler], center: Any, recalled: Recalled) -> tuple[
         return tuple(_recorded_center(ruler, recalled) for ruler in rulers)
     if isinstance(center, str) and center.strip().lower() == "middle":
         return tuple(ruler.position(ruler.size // 2) for ruler in rulers)
-    if isinstance(center, Mapping) and set(center) == {ruler.dim for ruler in rulers}:
-        values = [center[ruler.dim] for ruler in rulers]
-    else:
-        values = list(center)[::-1] if isinstance(center, tuple | list) or np.ndim(center) else [center]
+    values = center_pair(rulers, center) or ()
+    return tuple(position_along(ruler, given, center) for ruler, given in zip(rulers, values, strict=True))
+
+
+def center_pair(rulers: Sequence[Ruler], center: Any) -> list | None:
+    """What the argument `center` gives for each ruler. None if it gives no positions."""
+    if center is None or (isinstance(center, str) and center.strip().lower() == "middle"):
+        return None
+    dims = [ruler.dim for ruler in rulers]
+    if isinstance(center, Mapping):
+        return list(
+            _units.pair(center, "yx" if set(center) == {"x", "y"} != set(dims) and len(dims) == 2 else dims, "center")
+        )
+    is_one = len(rulers) == 1 and isinstance(center, xr.DataArray)
+    values = list(center)[::-1] if isinstance(center, tuple | list) or (np.ndim(center) and not is_one) else [center]
     if len(values) != len(rulers):
         raise GyratorError(
             f'{as_given("center", center)} is not understood. Pass (x0, y0), or "middle" for sample n//2.'
         )
-    centers = []
-    for ruler, given in zip(rulers, values, strict=True):
-        value, unit = _units.parse(given, "center")
-        ratio = 1.0 if unit is None else _units.factor(unit, ruler.unit)
-        if ratio is None or not math.isfinite(value):
-            raise GyratorError(
-                f"{as_given('center', center)} is not a position along {ruler.dim}, which has "
-                f"{_describe_units([ruler])}. Pass finite numbers in the coordinates' unit."
-            )
-        centers.append(value * ratio)
-    return tuple(centers)
+    return values
+
+
+def position_along(ruler: Ruler, given: Any, center: Any) -> float:
+    """One part of the argument `center`, in the ruler's unit."""
+    value, unit = _units.parse(given, "center")
+    ratio = 1.0 if unit is None else _units.factor(unit, ruler.unit)
+    if ratio is None or not math.isfinite(value):
+        raise GyratorError(
+            f"{as_given('center', center)} is not a position along {ruler.dim}, which has {_describe_units([ruler])}. "
+            "Pass finite numbers in the coordinates' unit."
+        )
+    return value * ratio
 
 
 def _recorded_center(ruler: Ruler, recalled: Recalled) -> float:
@@ -202,7 +246,7 @@ def _recorded_center(ruler: Ruler, recalled: Recalled) -> float:
     return recorded["value"] * ratio
 
 
-def _require_central(rulers: Sequence[Ruler], centers: Sequence[float], offer: str) -> None:
+def require_central(rulers: Sequence[Ruler], centers: Sequence[float], offer: str) -> None:
     outside = [
         f"{ruler.dim} runs from {ruler.values[0]:.6g} to {_units.describe(ruler.values[-1], ruler.unit)} "
         f"with the axis at {center:.6g}"

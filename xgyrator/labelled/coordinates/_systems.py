@@ -46,6 +46,8 @@ class Sweep:
         if isinstance(system, Element) or (is_list and any(isinstance(one, Element) for one in system)):
             return cls._of_system(System(system if is_list else [system]), field)
 
+        if isinstance(system, xr.DataArray):
+            system = _angles.aligned(system, field, core, "distance")
         values, unit = _units.numbers_of(system, "system")
         ratio = _units.factor(unit or "m", "m")
         is_labelled = isinstance(system, xr.DataArray)
@@ -60,7 +62,6 @@ class Sweep:
             return cls(spaces, names, _angles.Angles(np.zeros(())))
         if not is_labelled:
             return cls._along(spaces, names, xr.Variable("z", values, {"units": unit or "m"}), field)
-        _angles.require_alignment(system, field, core, "distance")
         coords = {key: one.variable for key, one in system.coords.items() if key not in field.coords}
         if "z" not in {*coords, *field.coords} and ("z" not in {*field.dims, *system.dims} or system.dims == ("z",)):
             coords["z"] = xr.Variable(system.dims, values, {"units": unit or "m"})
@@ -88,6 +89,8 @@ class Sweep:
         """The sweep over the wavelengths too, and each member's wavelength in metres."""
         if not isinstance(wavelength, list | tuple) and not np.ndim(_units.split(wavelength)[0]):
             return self, [wavelength_of(wavelength)] * len(self.systems)
+        if isinstance(wavelength, xr.DataArray):
+            wavelength = _angles.aligned(wavelength, field, core, "wavelength")
         values, unit = _units.numbers_of(wavelength, "wavelength")
         is_labelled, attrs = isinstance(wavelength, xr.DataArray), {"units": unit or "m"}
         if values.dtype.kind not in "iuf" or not values.size or (values.ndim > 1 and not is_labelled):
@@ -95,7 +98,6 @@ class Sweep:
                 f'{as_given("wavelength", wavelength)} is not understood. Pass lengths such as ["532nm", "633nm"].'
             )
         if is_labelled:
-            _angles.require_alignment(wavelength, field, core, "wavelength")
             dims, coords = (
                 wavelength.dims,
                 {key: one.variable for key, one in wavelength.coords.items() if key not in field.coords},

@@ -1,7 +1,9 @@
 """Reads each frame's angle from the record, and checks that the frames are still those that were transformed."""
 
+import functools
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,49 +15,74 @@ from xgyrator.labelled.coordinates import _packing
 from xgyrator.labelled.coordinates._angles import Angles
 from xgyrator.labelled.record import _record, _stamps
 
+#: Applies a function to the blocks of a lazy array.
+Later = Callable[[Callable[[np.ndarray], np.ndarray], Any], Any]
 
-def recorded_angles(field: xr.DataArray, record: _record.Record) -> Angles:
-    """The angles of the field's frames, with a warning if the frames may not match the record."""
+
+def recorded_angles(field: xr.DataArray, record: _record.Record, later: Later | None = None) -> Angles:
+    """The angles of the field's frames, with a warning if the frames may not match the record.
+
+    With `later`, angles in a lazy coordinate stay lazy, and are checked when they are computed.
+    """
     frames, alpha = _stamps.frames_of(field.attrs, record), record["alpha"]
     terms = {stamp.get("transform") for stamp in _stamps.read(field.attrs)} - {None, _stamps.identity(record)}
     problem = "it combines the results of several transforms" if terms else None
-    if isinstance(alpha, dict):
-        angles, unknown = _from_coordinate(field, alpha["coordinate"], frames)
-        problem, used = problem or unknown, f"the angles in its coordinate {angles.name!r}, as radians"
-    else:
-        angles, used = Angles(_units.radians(alpha)), f"the recorded angle of {alpha:.6g} rad throughout"
+    if not isinstance(alpha, dict):
         problem = problem or (frames and _why_frames_may_differ(field, record["dims"], frames)) or None
+        _doubt(problem, f"the recorded angle of {alpha:.6g} rad throughout")
+        return Angles(_units.radians(alpha))
+    name = _coordinate_name(field, alpha["coordinate"], frames)
+    coordinate = field.coords.variables[name]
+    read = functools.partial(
+        _radians, name, dict(coordinate.attrs), frames, name in record.get("parameters", ()), problem
+    )
+    if later is not None and hasattr(coordinate._data, "dask") and coordinate.ndim:
+        # Whether they are degrees must be decided once for all.
+        is_plain = _units.split(coordinate)[1] == "rad" and not (frames and frames["angles"])
+        return Angles(later(read, coordinate.data if is_plain else coordinate.data.rechunk(-1)), coordinate.dims, name)
+    return Angles(read(coordinate.values), coordinate.dims, name)
+
+
+def _doubt(problem: str | None, used: str) -> None:
     if problem:
         _warn(
             f"The frames may not match their recorded angles: {problem}. The inverse uses {used}. To give or confirm "
-            f"the angles, pass {keyword('alpha')}, as a number or as a DataArray with one for each frame."
+            f"the angles, pass {keyword('alpha')}, as a number or as a DataArray with one for each frame. Results "
+            f"that are made with {keyword(keep='parameters')} take their angles along."
         )
-    return angles
 
 
-def _from_coordinate(field: xr.DataArray, name: str, frames: _stamps.Stamp | None) -> tuple[Angles, str | None]:
+def _coordinate_name(field: xr.DataArray, name: str, frames: _stamps.Stamp | None) -> str:
     if frames and not frames.get("gone") and name not in field.coords:
         in_radians = (key for key, one in field.coords.variables.items() if one.attrs.get("units") == "rad")
-        renamed = [key for key in in_radians if _are_recorded(field[key].values, frames)]
+        renamed = [key for key in in_radians if frames["range"] and _are_recorded(field[key].values, frames)]
         name = str(renamed[0]) if len(renamed) == 1 else name
     if name not in field.coords or (frames and frames.get("gone")):
         raise GyratorError(
-            f"The angles of this field were in its coordinate {name!r}, which is gone. Select frames without drop=True "
-            f"and do not reduce over the angles, or pass them as {keyword('alpha')}."
+            f"The angles of this field were in its coordinate {name!r}, which is gone. Select frames without "
+            f"drop=True and do not reduce over the angles, or pass them as {keyword('alpha')}."
         )
-    coordinate = field[name]
-    if coordinate.dtype.kind not in "iuf":
+    if field.coords.variables[name].dtype.kind not in "iuf":
         raise GyratorError(
             f"The coordinate {name!r} no longer holds this field's angles. Pass them as {keyword('alpha')}."
         )
+    return name
+
+
+def _radians(
+    name: str, attrs: dict, frames: _stamps.Stamp | None, is_believed: bool, problem: str | None, labels: np.ndarray
+) -> np.ndarray:
+    """The angles that the labels in a coordinate stand for."""
     with _catching():  # The record tells more about the unit than the values do.
-        values = _units.radians(coordinate)
-    if frames is None or _are_recorded(values, frames):
-        return Angles(values, coordinate.dims, name), None
-    # Labels in degrees, which kept the old unit or got none.
-    if frames["angles"] and _are_recorded(np.deg2rad(coordinate.values), frames):
-        return Angles(np.asarray(np.deg2rad(coordinate.values, dtype=float)), coordinate.dims, name), None
-    return Angles(values, coordinate.dims, name), f"its coordinate {name!r} holds angles that the transform did not use"
+        values = _units.radians(xr.DataArray(labels, attrs=attrs))
+    if frames is not None and frames["range"] is not None and not _are_recorded(values, frames):
+        if frames["angles"] and _are_recorded(np.deg2rad(labels), frames):
+            # Labels in degrees, which kept the old unit or got none.
+            values = np.asarray(np.deg2rad(labels, dtype=float))
+        elif not is_believed:
+            problem = problem or f"its coordinate {name!r} holds angles that the transform did not use"
+    _doubt(problem, f"the angles in its coordinate {name!r}, as radians")
+    return values
 
 
 def _are_recorded(values: np.ndarray, frames: _stamps.Stamp) -> bool:

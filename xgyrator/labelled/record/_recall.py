@@ -4,15 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xgyrator import _units
 from xgyrator._wording import keyword
-from xgyrator.labelled.coordinates._geometry import Recalled
+from xgyrator.errors import _warn
+from xgyrator.labelled.coordinates._geometry import SCALE, Recalled
 from xgyrator.labelled.coordinates._ruler import Ruler
-from xgyrator.labelled.record import _stamps
+from xgyrator.labelled.record import _parameters, _stamps
 
 #: In a coordinate's encoding: the name that it had. It is set only if a renaming could not be detected otherwise.
 FORMER_NAME = "xgyrator_dim"
@@ -64,7 +66,33 @@ def recall(field: xr.DataArray, rulers: Sequence[Ruler]) -> Recalled:
         names, keywords = " and ".join(differ), " and ".join(keyword(name) for name in differ)
         problem = f"This field combines others whose {names} differ, so it has none of its own. Pass {keywords}."
         warnings |= dict.fromkeys(differ, problem)
-    return Recalled(scale, centers, warnings)
+    varying = {key: values for one in each for key, values in one.varying.items()}
+    for key in list(varying):
+        # Another term of a sum has a single value for it.
+        if any(one.scale if key is SCALE else key in one.centers for one in each):
+            del varying[key]
+            name = "scale" if key is SCALE else "center"
+            warnings[name] = (
+                f"This field combines others whose {name} differ, so it has none of its own. Pass {keyword(name)}."
+            )
+    return Recalled(scale, centers, warnings, varying)
+
+
+def carried(
+    recalled: Recalled, field: xr.DataArray, positions: Mapping[str, np.ndarray], warns: bool
+) -> dict[str, str]:
+    """The attributes that give the field's scale and centre to the same field at other positions, along (y, x)."""
+    if recalled.scale is None and not recalled.varying:
+        return {}
+    for problem in dict.fromkeys(recalled.warnings.values()) if warns else ():
+        _warn(problem)
+    stated: dict[Any, Any] = {SCALE: recalled.scale, **recalled.centers}
+    for key, values in recalled.varying.items():
+        names = (name for name, one in field.coords.variables.items() if one._data is values._data)
+        # Centres that have moved with their axis are in no coordinate, so the next call will ask for them.
+        stated[key] = {"coordinate": next(names, "(moved)"), "unit": values.attrs.get("units")}
+    entry = {"dims": list(positions)[::-1], "scale": stated.pop(SCALE), "center": stated}
+    return _stamps.placed(entry, positions) if entry["scale"] else _stamps.axis(entry, positions)
 
 
 def _agree(a: Mapping, b: Mapping, slack: float) -> bool:
@@ -73,8 +101,10 @@ def _agree(a: Mapping, b: Mapping, slack: float) -> bool:
 
 
 def _recall(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Ruler]) -> Recalled:
+    stamp, varying, warnings = _with_values(stamp, field)
     names, is_certain = former_names(stamp, field, rulers)
-    scale, centers, warnings = stamp["scale"], {}, dict[str, str]()
+    scale, centers = stamp["scale"], {}
+    by_dim: dict[Any, xr.Variable] = {SCALE: varying[SCALE]} if SCALE in varying else {}
     for ruler in (ruler for ruler in rulers if ruler.dim in names):
         old = stamp["center"][names[ruler.dim]]
         now = _match_axis(stamp, names[ruler.dim], ruler)
@@ -83,7 +113,10 @@ def _recall(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Ruler]) 
             # Assigning bare numbers drops a coordinate's unit, and the step shows that they are still in it.
             unit = None
             scale = scale | {"unit": None} if scale and ruler is rulers[-1] and scale["unit"] == old["unit"] else scale
-        centers[ruler.dim] = {"value": now.center, "unit": unit}
+        if (values := varying.get(names[ruler.dim])) is None:
+            centers[ruler.dim] = {"value": now.center, "unit": unit}
+        else:
+            by_dim[ruler.dim] = _moved(values, now, old["unit"])
         if not (now.is_sure and is_certain):
             keywords = f"{keyword('scale')} and {keyword('center')}" if now.is_stretched else f"{keyword('center')}"
             problem = (
@@ -92,7 +125,41 @@ def _recall(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Ruler]) 
                 f"If they are not, or to confirm them, pass {keywords}."
             )
             warnings |= dict.fromkeys(["center", *["scale"] * now.is_stretched], problem)
-    return Recalled(scale, centers, warnings)
+    return Recalled(scale, centers, warnings, by_dim)
+
+
+def _with_values(
+    stamp: _stamps.Stamp, field: xr.DataArray
+) -> tuple[_stamps.Stamp, dict[Any, xr.Variable], dict[str, str]]:
+    """The stamp with a number for each parameter that it has in a coordinate, those that vary, and any warnings.
+
+    A centre that varies gets zero, so that the stamp shows how far the coordinates have been moved since.
+    """
+    stated, varying, warnings = {SCALE: stamp["scale"], **stamp["center"]}, {}, {}
+    for key, one in stated.items():
+        if not one or "coordinate" not in one:
+            continue
+        found = _parameters.read(field, one)
+        stated[key] = None if key is SCALE else {"value": 0.0, "unit": one["unit"]}
+        if found is None:
+            name = "scale" if key is SCALE else "center"
+            warnings[name] = (
+                f"The {name} was in the coordinate {one['coordinate']!r}, which is gone. Pass {keyword(name)}."
+            )
+        elif found.ndim:
+            varying[key] = found
+        else:
+            ratio = _units.factor(found.attrs.get("units"), one["unit"]) or 1
+            stated[key] = {"value": float(found.values) * ratio, "unit": one["unit"]}
+    return stamp | {"scale": stated.pop(SCALE), "center": stated}, varying, warnings
+
+
+def _moved(centers: xr.Variable, now: _AxisMatch, unit: str | None) -> xr.Variable:
+    """The centres that vary, on an axis that may have been shifted or mirrored."""
+    if now.change != _Change.MOVED:
+        return centers
+    shift = now.center * (_units.factor(unit, centers.attrs.get("units")) or 1)
+    return xr.Variable(centers.dims, centers.data + shift if shift else -centers.data, centers.attrs)
 
 
 def former_names(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Ruler]) -> tuple[dict[str, str], bool]:
@@ -125,7 +192,7 @@ def former_names(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Rul
 
 
 def _match_axis(stamp: _stamps.Stamp, dim: str, ruler: Ruler) -> _AxisMatch:
-    center = stamp["center"][dim]["value"]
+    center = stamp["center"][dim].get("value", 0.0)
     if dim not in stamp["grid"]:
         return _AxisMatch(_Change.UNKNOWN, center)
     first, last, size = stamp["grid"][dim]

@@ -9,7 +9,7 @@ from xgyrator.errors import GyratorError
 KEY = "xgyrator"
 #: A field of quaternions keeps its record within this attribute.
 QUATERNION_KEY = "xgyrator_quaternion"
-FORMAT = 1
+FORMAT = 2
 #: How many transforms in a row can be undone. Without a bound, long iterations would slow down.
 DEPTH = 32
 
@@ -20,7 +20,15 @@ def read(attrs: Mapping) -> Record:
     """The record in `attrs`, or an empty one."""
     if KEY not in attrs:
         return {}
-    return parse(attrs[KEY], f'The record in attrs["{KEY}"]', "Delete that attribute to use the field without it.")
+    return parse(
+        attrs[KEY], f'The record in attrs["{KEY}"]', "Delete that attribute to use the field without it.", FORMAT
+    )
+
+
+def names_coordinates(entry: Mapping) -> bool:
+    """Whether it has parameters in coordinates, for which there was no place in format 1."""
+    stated = [entry.get("scale") or {}, *entry.get("center", {}).values()]
+    return "parameters" in entry or any("coordinate" in one for one in stated)
 
 
 def within(attrs: Mapping) -> Mapping:
@@ -34,7 +42,7 @@ def read_within(attrs: Mapping) -> Record:
     return read(within(attrs))
 
 
-def parse(text: Any, what: str, fix: str, newest: int = FORMAT) -> Record:
+def parse(text: Any, what: str, fix: str, newest: int = 1) -> Record:
     """A JSON object with a format number that this release can read."""
     try:
         content = json.loads(text)
@@ -48,10 +56,12 @@ def parse(text: Any, what: str, fix: str, newest: int = FORMAT) -> Record:
 
 def write(entry: Record, previous: Record | None = None) -> str:
     """The record of a field made by `entry` from one whose record was `previous`."""
-    record = {"format": FORMAT, **entry}
+    record = {"format": 1, **entry}
     if previous:
         latest = {key: value for key, value in previous.items() if key not in ("format", "history")}
         record["history"] = [latest, *previous.get("history", [])][: DEPTH - 1]
+    if any(map(names_coordinates, [record, *record.get("history", ())])):
+        record["format"] = FORMAT
     return json.dumps(record)
 
 

@@ -7,7 +7,7 @@ between two results of one transform.
 
 import json
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from xgyrator.labelled.coordinates import _errors, _packing
 from xgyrator.labelled.record import _record
 
 _AXIS, _FRAMES = f"{_record.KEY}_axis_", f"{_record.KEY}_frames"
-_FORMAT = 1
+#: Stamps that name a coordinate, or that could not list lazy angles, have the newer format.
+_FORMAT, _NEWEST = 1, 2
 #: The most axis stamps that an earlier field keeps in the history, and the most angles that are listed.
 _TERMS, _ANGLES = 8, 4096
 
@@ -49,12 +50,17 @@ def copied_beside(attrs: Mapping) -> list[str]:
     return _parse(attrs, _FRAMES).get("copied", []) if _FRAMES in attrs else []
 
 
+def only_record(attrs: Mapping) -> dict:
+    """What `without_record` leaves out."""
+    return {key: value for key, value in attrs.items() if key in (_record.KEY, _FRAMES) or _is_axis(key)}
+
+
 def _is_axis(key: object) -> bool:
     return isinstance(key, str) and key.startswith(_AXIS)
 
 
 def _parse(attrs: Mapping, key: str) -> Stamp:
-    return _record.parse(attrs[key], f'The attribute "{key}"', "Delete it to use the field without it.", _FORMAT)
+    return _record.parse(attrs[key], f'The attribute "{key}"', "Delete it to use the field without it.", _NEWEST)
 
 
 def _checksum(text: str) -> str:
@@ -73,7 +79,12 @@ def axis(entry: Mapping, positions: Mapping[str, np.ndarray], **more: Any) -> di
         dim: [float(at[0]), float(at[-1]), at.size] for dim, at in positions.items() if at.ndim == 1 and at.size > 1
     }
     text = json.dumps(
-        {"format": _FORMAT, **{key: entry[key] for key in ("dims", "scale", "center")}, "grid": grid, **more}
+        {
+            "format": _NEWEST if _record.names_coordinates(entry) else _FORMAT,
+            **{key: entry[key] for key in ("dims", "scale", "center")},
+            "grid": grid,
+            **more,
+        }
     )
     return {_AXIS + _checksum(text): text}
 
@@ -84,16 +95,23 @@ def placed(entry: _record.Record, positions: Mapping[str, np.ndarray], *, is_mod
 
 
 def transformed(
-    entry: _record.Record, positions: Mapping[str, np.ndarray], field: xr.DataArray, angles: np.ndarray | None
+    entry: _record.Record,
+    positions: Mapping[str, np.ndarray],
+    field: xr.DataArray,
+    angles: np.ndarray | None,
+    added: Mapping[Hashable, xr.Variable],
 ) -> dict[str, str]:
-    """The attributes of the result that `entry` makes of `field`. `angles` are those of its coordinate, if any."""
+    """The attributes of the result that `entry` makes of `field`.
+
+    `angles` are those of its coordinate, if any are known. `added` is the coordinates that the result gains.
+    """
     previous, name = _record.read(field.attrs), identity(entry)
     stack = [dim for dim in field.dims if dim not in entry["dims"]]
     singles = {key: one for key, one in field.coords.variables.items() if one.size == 1}
     singles = {key: one for key, one in singles.items() if key not in _errors.among(singles)}
     distinct = None if angles is None else np.unique(angles)
     frames = {
-        "format": _FORMAT,
+        "format": _NEWEST if angles is None and isinstance(entry["alpha"], dict) else _FORMAT,
         "transform": name,
         "stack": {str(dim): field.sizes[dim] for dim in stack},
         "unique": [str(dim) for dim in stack if dim in field.xindexes and field.get_index(dim).is_unique],
@@ -102,6 +120,8 @@ def transformed(
         "range": None if distinct is None else [distinct[0], distinct[-1]],
         "history": _history(field, previous),
     }
+    if "parameters" in entry:
+        frames["scalars"] = {key: float(added[key].values) for key in entry["parameters"] if not added[key].ndim}
     attrs = {_record.KEY: _record.write(entry, previous), _FRAMES: json.dumps(frames)}
     return attrs | other_axes(field.attrs, entry["dims"]) | axis(entry, positions, transform=name)
 
