@@ -12,6 +12,7 @@ from xgyrator import _units
 from xgyrator._wording import as_given, keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._choice import Chosen
+from xgyrator.io._joining import FILES
 from xgyrator.io._opening import Opening
 from xgyrator.io.formats._contents import Spacing
 from xgyrator.labelled import _fields
@@ -21,7 +22,7 @@ def label(chosen: Chosen, dtype: np.dtype, path: object, opening: Opening) -> xr
     """The field with every label and a stand-in for its values, which takes no memory."""
     raw, axes = chosen.raw, opening.axes
     shape = tuple(raw.data.shape)
-    own = shape if raw.files is None else shape[1:]
+    own = shape[raw.is_stacked :]
     given = {
         dim: _given_positions(dim, one) for dim, one in (opening.coords or {}).items() if dim not in chosen.vectors
     }
@@ -38,11 +39,11 @@ def label(chosen: Chosen, dtype: np.dtype, path: object, opening: Opening) -> xr
         dims = ["y", "x", *stack] if raw.stack_last else [*stack, "y", "x"]
     else:
         dims = _by_lengths(own, given) or _default_dims(own, raw.stack_last, path)
-    if raw.files is not None:
-        dims.insert(0, "file" if "frame" in dims else "frame")
-    field = xr.DataArray(np.broadcast_to(np.zeros((), dtype), shape), raw.coords, dims, raw.name, dict(raw.attrs))
-    if raw.files is not None:
-        field = field.assign_coords(filename=(dims[0], np.array(raw.files, object)))
+    coords = raw.coords
+    if raw.is_stacked:
+        dims.insert(0, "file" if "frame" in (*dims, *coords) else "frame")
+        coords = {name: _along(one, dims[0]) for name, one in coords.items()}
+    field = xr.DataArray(np.broadcast_to(np.zeros((), dtype), shape), coords, dims, raw.name, dict(raw.attrs))
 
     # A file's sizes belong to its rows and columns, whatever these are called.
     names = dims if axes is None else _given_axes(axes, shape, own, path)
@@ -63,6 +64,11 @@ def label(chosen: Chosen, dtype: np.dtype, path: object, opening: Opening) -> xr
         steps = zip((y, x), _given_spacings(opening.pixel_size), strict=True)
         field = _spaced(field, {dim: step for dim, step in steps if dim not in given})
     return field
+
+
+def _along(coordinate: xr.Variable, dim: str) -> xr.Variable:
+    dims = [dim if one == FILES else one for one in coordinate.dims]
+    return xr.Variable(dims, coordinate.data, coordinate.attrs, coordinate.encoding)
 
 
 def _spaced(field: xr.DataArray, spacings: Mapping[Any, Spacing]) -> xr.DataArray:

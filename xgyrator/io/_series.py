@@ -3,22 +3,25 @@
 import dataclasses
 import glob
 import os
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io import _choice
+from xgyrator.io import _choice, _joining
+from xgyrator.io._joining import mixed
 from xgyrator.io._names import in_order
 from xgyrator.io._opening import Opening
+from xgyrator.io._values import Values
 from xgyrator.io.formats import _picture
-from xgyrator.io.formats._contents import Key, Raw, read_by_index
+from xgyrator.io.formats._contents import Key, Raw
 from xgyrator.io.formats._table import READERS, ending_of
 from xgyrator.io.formats.text import _matrix, _sheets
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._place import Place
 
-#: Opening compares this many files with the first. Reading a frame always does.
+#: Opening compares this many files with the first. Reading a frame always does. Files with labels are all read.
 _CHECKED_HEADERS, _CHECKED_WHOLE = 2000, 20
 
 
@@ -45,49 +48,119 @@ def find(place: Place) -> list[Place]:
     return files
 
 
-class _Files:
-    def __init__(self, files: list[Place], opening: Opening, model: Place, raw: Raw) -> None:
-        self._files, self._opening, self._model, self._spacings = files, opening, model, raw.spacings
-        self.refers_to: list[Place] = []
-        self._is_colour, self._coords = "channel" in (raw.dims or ()), xr.Coordinates(raw.coords)
-        self.shape, self.dtype = (len(files), *raw.data.shape), raw.data.dtype
+@dataclasses.dataclass(frozen=True)
+class _File:
+    """One file of a series, with its axes in the order of the model's."""
+
+    place: Place
+    raw: Raw
+    values: Values
+    order: Sequence[int]
+
+    @classmethod
+    def of(cls, place: Place, raw: Raw, dims: Sequence[str] | None) -> "_File":
+        own = list(raw.dims or ())
+        is_permuted = dims is not None and sorted(own) == sorted(dims)
+        order = [own.index(dim) for dim in dims or ()] if is_permuted else range(len(raw.data.shape))
+        return cls(place, raw, Values(raw, place), order)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.values.shape[axis] for axis in self.order)
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether it has any besides its grid."""
+        return bool(set(self.raw.coords) - {"x", "y"} or self.values.attrs)
+
+    @property
+    def grid(self) -> dict[str, xr.Variable]:
+        coords = xr.Coordinates(self.raw.coords).variables if self.raw.coords else {}
+        return {dim: coords[dim] for dim in "xy" if dim in coords and coords[dim].dims == (dim,)}
+
+    def labels(self) -> xr.DataArray:
+        stand_in = np.broadcast_to(np.zeros(()), self.values.shape)
+        field = xr.DataArray(stand_in, self.raw.coords, self.raw.dims, attrs=self.values.attrs)
+        return field.transpose(*(field.dims[axis] for axis in self.order))
 
     def __getitem__(self, key: Key) -> np.ndarray:
-        return read_by_index(self.shape, self.dtype, key, 1, self._frame)
+        return self.values[tuple(key[axis] for axis in np.argsort(self.order))].transpose(self.order)
 
-    def _frame(self, number: int) -> np.ndarray:
-        data = self.open(self._files[number])
-        with reading(self._files[number]):
-            return np.asarray(data[(slice(None),) * len(data.shape)])
 
-    def open(self, file: Place) -> np.ndarray:
-        raw = _choice.read(file, self._opening).raw
-        self.refers_to += [other for other in raw.refers_to if other not in self.refers_to]
-        data = raw.data
-        if self._is_colour and data.shape == self.shape[1:-1]:
-            # A frame of a colour film that is all grey.
-            data = np.broadcast_to(data[(slice(None),) * len(data.shape)][..., None], self.shape[1:])
-        self.require_shape(file, data.shape, self.shape[1:])
-        if not np.can_cast(data.dtype, self.dtype, "equiv"):
-            self._refuse(file, "types", data.dtype, self.dtype)
-        if raw.spacings != self._spacings:
-            self._refuse(file, "pixel sizes", raw.spacings.get("x", "none"), self._spacings.get("x", "none"))
-        for dim in {"x", "y"} & {*raw.coords, *self._coords}:
-            if not (
-                dim in raw.coords and dim in self._coords and xr.Coordinates(raw.coords)[dim].equals(self._coords[dim])
-            ):
-                self._refuse(file, "coordinates", f"one {dim}", "another")
-        return data
+class _Model:
+    """What all files must have in common with one of them."""
 
-    def require_shape(self, file: Place, shape: tuple, expected: tuple) -> None:
+    def __init__(self, file: _File, opening: Opening) -> None:
+        self.place, self.dims, self.shape, self.dtype = file.place, file.raw.dims, file.shape, file.values.dtype
+        self._opening, self._spacings, self.grid = opening, file.raw.spacings, file.grid
+
+    def open(self, place: Place) -> _File:
+        file = _File.of(place, _choice.read(place, self._opening).raw, self.dims)
+        if file.values.dtype != self.dtype:
+            raise mixed("types", place, file.values.dtype, self.place, self.dtype)
+        if file.raw.spacings != self._spacings:
+            found, expected = (one.get("x", "none") for one in (file.raw.spacings, self._spacings))
+            raise mixed("pixel sizes", place, found, self.place, expected)
+        _joining.require_same_grid([self.place, place], [self.grid, file.grid])
+        dims = file.raw.dims
+        if dims and self.dims and len(dims) == len(self.dims) and set(dims) != set(self.dims):
+            raise mixed("dims", place, ", ".join(dims), self.place, ", ".join(self.dims))
+        return file
+
+    def is_grey(self, file: _File) -> bool:
+        """Whether it is a frame of a colour film that has no colours."""
+        return "channel" in (self.dims or ()) and file.shape == self.shape[:-1]
+
+    def require_shape(self, place: Place, shape: Sequence[int], expected: Sequence[int]) -> None:
         if tuple(shape) != tuple(expected):
-            self._refuse(file, "sizes", *("×".join(map(str, sizes)) for sizes in (shape, expected)))
+            found, wanted = ("×".join(map(str, sizes)) for sizes in (shape, expected))
+            raise mixed("sizes", place, found, self.place, wanted)
 
-    def _refuse(self, file: Place, what: str, found: object, expected: object) -> None:
-        raise GyratorError(
-            f"The frames have mixed {what}: {file} has {found}, and {self._model.path.name} has {expected}. "
-            "Move the odd files away, or pick the frames with a glob pattern."
+
+class _Files:
+    """The values of all files. `numbers` has the file at each position of the `axes` that they are joined along."""
+
+    def __init__(
+        self, files: list[Place], model: _Model, numbers: np.ndarray, axes: Sequence[int] | None, has_labels: bool
+    ) -> None:
+        self._files, self._model, self._numbers, self._has_labels = files, model, numbers, has_labels
+        self._is_stacked, self._axes = axes is None, axes or [0]
+        sizes = dict(enumerate((1,) * self._is_stacked + model.shape)) | dict(
+            zip(self._axes, numbers.shape, strict=True)
         )
+        self.shape, self.dtype = tuple(sizes.values()), model.dtype
+        # Where each file begins and ends, which is at its first and its last position.
+        flat = numbers.ravel()
+        first, last = np.zeros((2, len(files)), int)
+        first[flat[::-1]], last[flat] = np.arange(flat.size)[::-1], np.arange(flat.size)
+        self._starts, self._ends = (np.transpose(np.unravel_index(one, numbers.shape)) for one in (first, last))
+
+    def __getitem__(self, key: Key) -> np.ndarray:
+        wanted = [np.arange(*part.indices(size)) for part, size in zip(key, self.shape, strict=True)]
+        out = np.empty([at.size for at in wanted], self.dtype)
+        for number in np.unique(self._numbers[np.ix_(*(wanted[axis] for axis in self._axes))]):
+            inner, outer, shape = list(key), [slice(None)] * len(key), list(self.shape)
+            for axis, start, end in zip(self._axes, self._starts[number], self._ends[number], strict=True):
+                (inside,) = np.nonzero((start <= wanted[axis]) & (wanted[axis] <= end))
+                own, step = wanted[axis][inside] - start, key[axis].step or 1
+                inner[axis] = slice(int(own.min()), int(own.max()) + 1, abs(step))
+                outer[axis] = slice(inside[0], inside[-1] + 1) if step > 0 else _backwards(inside[0], inside[-1])
+                shape[axis] = end - start + 1
+            out[tuple(outer)] = self._read(self._files[number], shape[self._is_stacked :], inner[self._is_stacked :])
+        return out
+
+    def _read(self, place: Place, shape: Sequence[int], key: Sequence[slice]) -> np.ndarray:
+        file = self._model.open(place)
+        if file.has_labels and not self._has_labels:
+            raise mixed("labels", place, "coordinates or attributes", self._model.place, "none")
+        if self._model.is_grey(file):
+            return file[tuple(key[:-1])][..., None]
+        self._model.require_shape(place, file.shape, shape)
+        return file[tuple(key)]
+
+
+def _backwards(first: int, last: int) -> slice:
+    return slice(last, first - 1 if first else None, -1)
 
 
 def read(files: list[Place], opening: Opening) -> _choice.Chosen:
@@ -95,20 +168,66 @@ def read(files: list[Place], opening: Opening) -> _choice.Chosen:
     if len(files) > 1 and len(sets := _sets(files, first, opening)) < len(files):
         return first if len(sets) == 1 else read(sets, opening)
     ends = {files[0]: first} | {file: _choice.read(file, opening) for file in (files[len(files) // 2], files[-1])}
-    model, chosen = max(ends.items(), key=lambda pair: len(pair[1].raw.data.shape))
+    place, chosen = max(ends.items(), key=lambda pair: len(pair[1].raw.data.shape))
     raw = chosen.raw
-    stack = _Files(files, opening, model, raw)
-    is_picture = READERS[ending_of(model)] is _picture.contents
-    count = _CHECKED_WHOLE if isinstance(raw.data, np.ndarray) and not is_picture else _CHECKED_HEADERS
-    for file in files[:: -(-len(files) // count)]:
-        with reading(file):
-            if is_picture and file not in ends and (size := _picture.size_of(file)):
-                stack.require_shape(file, size, raw.data.shape[:2])
-            else:
-                stack.open(file)
-    names = [file.path.name for file in files]
-    raw = dataclasses.replace(raw, data=stack, chunks=(1, *raw.data.shape), files=names, refers_to=stack.refers_to)
+    model = _Model(_File.of(place, raw, None), opening)
+    is_loaded, is_picture = isinstance(raw.data, np.ndarray), READERS[ending_of(place)] is _picture.contents
+    sample = files[:: -(-len(files) // (_CHECKED_WHOLE if is_loaded and not is_picture else _CHECKED_HEADERS))]
+    if is_picture:
+        sample = [file for file in sample if not _has_size(file, model) or file in ends]
+    seen = {file: _Seen.of(model, file) for file in dict.fromkeys([*ends, *sample])}
+    has_labels = any(one.has_labels for one in seen.values())
+    if has_labels:
+        seen |= {file: _Seen.of(model, file) for file in files if file not in seen}
+        joined = _joining.join(files, [seen[file].labels for file in files])
+    else:
+        joined = _joining.Joined(dict(model.grid.items()), {}, xr.Variable(_joining.FILES, np.arange(len(files))))
+
+    dims, numbers = joined.numbers.dims, joined.numbers.values
+    axes = None if dims == (_joining.FILES,) else [list(model.dims or ()).index(str(dim)) for dim in dims]
+    for file, one in seen.items():
+        expected = [one.shape[i] if i in (axes or ()) else size for i, size in enumerate(model.shape)]
+        model.require_shape(file, one.shape, expected)
+    names = np.array([file.path.name for file in files], object)
+    raw = dataclasses.replace(
+        raw,
+        data=_Files(files, model, numbers, axes, has_labels),
+        coords=joined.coords | {"filename": xr.Variable(dims, names[numbers])},
+        attrs=joined.attrs,
+        valid=None,
+        unwritten=None,
+        chunks=(1, *model.shape) if axes is None else model.shape if is_loaded else raw.chunks,
+        is_stacked=axes is None,
+        refers_to=list(dict.fromkeys(other for one in seen.values() for other in one.refers_to)),
+    )
     return dataclasses.replace(chosen, raw=raw)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Seen:
+    """What opening keeps of a file. Its values may be large, and are let go."""
+
+    shape: tuple[int, ...]
+    labels: xr.DataArray
+    has_labels: bool
+    refers_to: Sequence[Place]
+
+    @classmethod
+    def of(cls, model: _Model, place: Place) -> "_Seen":
+        file = model.open(place)
+        shape = model.shape if model.is_grey(file) else file.shape
+        if len(shape) != len(model.shape):
+            model.require_shape(place, shape, model.shape)
+        return cls(shape, file.labels(), file.has_labels, file.raw.refers_to)
+
+
+def _has_size(picture: Place, model: _Model) -> bool:
+    """Check a picture by its header alone. False if that does not tell its size."""
+    with reading(picture):
+        size = _picture.size_of(picture)
+    if size:
+        model.require_shape(picture, size, model.shape[:2])
+    return bool(size)
 
 
 def _sets(files: list[Place], first: _choice.Chosen, opening: Opening) -> list[Place]:

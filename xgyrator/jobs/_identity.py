@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator._wording import keyword
+from xgyrator.io._joining import FROM_ATTRS
 from xgyrator.io._opening import Opening
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
@@ -35,7 +36,8 @@ def describe(streams: Sequence[Stream], target: Place, stored: Marker | None = N
         labels = stream.source.labels
         sizes = {dim: size for dim, size in old.get("shape", ()) if dim in labels.dims and dim not in stream.core}
         labels = labels.isel({dim: slice(size) for dim, size in sizes.items()})
-        coords = (coord.values for _, coord in sorted(labels.coords.items(), key=lambda pair: str(pair[0])))
+        names = sorted((name for name, one in labels.coords.items() if FROM_ATTRS not in one.encoding), key=str)
+        coords = (labels.coords[name].values for name in names)
         own = {"variable": labels.name, "shape": list(labels.sizes.items()), "labels": digest(*coords)}
         requests.append(stream.identity(sizes) | own | {"parts": _parts(stream.source.opening, target)})
     place, request = streams[0].source.place, json.loads(json.dumps(requests[0] | {"others": requests[1:]}))

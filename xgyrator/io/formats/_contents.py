@@ -53,8 +53,8 @@ class Raw:
     why_no_image: str | None = None
     #: Other files that hold some of the values.
     refers_to: Sequence[Place] = ()
-    #: For a stack of files, their names. `data` then has one more leading axis than the rest describes.
-    files: Sequence[str] | None = None
+    #: Whether it is a stack of files. `data` then has one more leading axis than `dims` names.
+    is_stacked: bool = False
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,20 @@ def only_record(attrs: Mapping) -> dict:
     return {key: value for key, value in attrs.items() if key in (_record.KEY, _FRAMES) or _is_axis(key)}
 
 
+def only_axes(attrs: Mapping) -> dict:
+    return {key: value for key, value in attrs.items() if _is_axis(key)}
+
+
+def of_sum(stamps: Sequence[Stamp]) -> dict[str, str]:
+    """The axis stamps of a field that combines others. A few distinct ones show whether those agree."""
+    distinct = {repr([one[key] for key in ("dims", "scale", "center")]): one for one in stamps}
+    attrs: dict[str, str] = {}
+    for one in list(distinct.values())[:_TERMS]:
+        ends = {dim: np.linspace(*ends) for dim, ends in one["grid"].items()}
+        attrs |= axis(one, ends, **{key: one[key] for key in ("transform",) if one.get(key)})
+    return attrs
+
+
 def _is_axis(key: object) -> bool:
     return isinstance(key, str) and key.startswith(_AXIS)
 
@@ -143,7 +157,7 @@ def label(variable: xr.Variable) -> str:
 
 def _history(field: xr.DataArray, previous: _record.Record) -> list[dict]:
     """For each earlier field, latest first, its axis stamps and its frames stamp."""
-    latest: dict[str, Any] = {"axes": dict([(key, field.attrs[key]) for key in field.attrs if _is_axis(key)][:_TERMS])}
+    latest: dict[str, Any] = {"axes": dict(list(only_axes(field.attrs).items())[:_TERMS])}
     frames = frames_of(field.attrs, previous)
     older = frames.pop("history") if frames else []
     if isinstance(alpha := previous.get("alpha"), dict) and alpha["coordinate"] not in field.coords:
