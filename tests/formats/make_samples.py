@@ -36,6 +36,10 @@ if __name__ == "__main__":
     chain = xg.frft(xg.gyrator(image(), 2.0, method="dhgf", **GEOMETRY), {"x": 0.3, "y": 0.4})
     xg.save_field(xg.gyrator(xg.gyrator(chain, 2.5, method="ccc"), -1.1), "chain.mat")
 
+    drift = xr.DataArray([0.3, 0.35, 0.4, 0.45], dims="t")
+    drifting = xg.gyrator(image(), 0.8, scale="natural", center=(drift, 0.7), keep="parameters")
+    xg.save_field(xg.gyrator(drifting, 0.4), "parameters.nc")
+
     for name, alpha in (("chaos", 0.7), ("phase", [0.7, 1.3])):
         key = xg.encryption.Key.generate(alpha, seed=1)
         key.save(f"{name}.key")

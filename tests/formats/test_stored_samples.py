@@ -17,8 +17,10 @@ def samples_of_a_release(request, here):
     shutil.copytree(request.param, here, dirs_exist_ok=True)
 
 
-@pytest.mark.parametrize(("name", "steps"), [("sweep.zarr", 1), ("full.nc", 1), ("chain.mat", 4)])
+@pytest.mark.parametrize(("name", "steps"), [("sweep.zarr", 1), ("full.nc", 1), ("chain.mat", 4), ("parameters.nc", 2)])
 def test_results_invert(name, steps):
+    if name == "parameters.nc" and not Path(name).exists():
+        pytest.skip("This release kept no parameters in coordinates.")
     field = xg.open_field(name)
     for _ in range(steps):
         field = xg.igyrator(field)
