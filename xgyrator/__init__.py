@@ -10,8 +10,8 @@ from xgyrator import accessor as _accessor  # noqa: F401
 from xgyrator import arrays, beam, encryption, modes, optics, quaternion, sampling, watermark
 from xgyrator.arrays._plan import Plan, plan
 from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning, ToleranceError
+from xgyrator.io._open import open_field
 from xgyrator.io._save import save_field
-from xgyrator.io._source import open_field
 from xgyrator.jobs._stores import inverse_store, map_store, propagate_store, transform_store
 from xgyrator.transforms._check import SamplingReport, check_sampling
 from xgyrator.transforms._frft import frft

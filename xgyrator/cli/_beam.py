@@ -13,9 +13,9 @@ from xgyrator._units import parse_angles, parse_lengths
 from xgyrator.beam._prepare import FIGURES
 from xgyrator.cli import _options, _output, _scans, _tables
 from xgyrator.errors import GyratorError
+from xgyrator.io._open import open_field
 from xgyrator.io._outputs import check_targets
 from xgyrator.io._save import save_field
-from xgyrator.io._source import open_field
 from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._place import Place
 from xgyrator.plotting import _figures, _saving

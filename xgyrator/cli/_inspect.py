@@ -13,8 +13,8 @@ from xgyrator._system import memory_room
 from xgyrator.cli import _options, _output
 from xgyrator.errors import GyratorError
 from xgyrator.io._info import info as describe
+from xgyrator.io._open import open_field
 from xgyrator.io._opening import Opening
-from xgyrator.io._source import open_field
 from xgyrator.io.stores import _finished
 from xgyrator.io.stores._disk import require_new_file
 from xgyrator.io.stores._place import Place

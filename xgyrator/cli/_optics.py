@@ -11,7 +11,7 @@ from xgyrator import beam
 from xgyrator._units import parse_lengths
 from xgyrator.cli import _options, _output
 from xgyrator.cli._transform import start_job
-from xgyrator.io._source import open_field
+from xgyrator.io._open import open_field
 from xgyrator.jobs import _stores
 from xgyrator.optics import three_lens_gyrator
 from xgyrator.optics._measures import in_degrees, in_mm

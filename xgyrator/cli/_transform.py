@@ -11,7 +11,7 @@ from xgyrator._progress import Progress
 from xgyrator._wording import worded
 from xgyrator.cli import _options, _output
 from xgyrator.cli._demo import demo as run_demo
-from xgyrator.io._source import open_field
+from xgyrator.io._open import open_field
 from xgyrator.io.stores._secrets import redacted
 from xgyrator.jobs import _stores
 from xgyrator.labelled._request import NAN_POLICIES, Request

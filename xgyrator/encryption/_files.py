@@ -7,10 +7,10 @@ import numpy as np
 from xgyrator.encryption import _cipher
 from xgyrator.encryption._key import Key
 from xgyrator.errors import GyratorError
+from xgyrator.io._open import open_field
 from xgyrator.io._outputs import check_targets, require_new_key, save_image
 from xgyrator.io._pictures import open_picture
 from xgyrator.io._save import save_field
-from xgyrator.io._source import open_field
 from xgyrator.io.formats._table import is_picture_file
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import holds

@@ -25,9 +25,11 @@ Shapes = Mapping[str, tuple[int, ...]]
 class AmbiguousVariable(GyratorError):
     """The file holds several candidates, and none was picked."""
 
-    def __init__(self, message: str, variables: Shapes | None = None) -> None:
+    def __init__(self, message: str, variables: Shapes | None = None, are_readings: bool = False) -> None:
         super().__init__(message)
         self.variables = variables or {}
+        #: Whether they are ways to read the same numbers.
+        self.are_readings = are_readings
 
 
 def is_image(shape: Sequence[int]) -> bool:
@@ -105,7 +107,9 @@ def _choose(path: object, contents: Contents, variable: str | None, others: set)
         raise _no_image(path, {key: entry.shape for key, entry in entries.items()})
     if name is None:
         opening = f"{contents.question} The readings are" if contents.question else f"{path} holds several fields"
-        raise AmbiguousVariable(f"{opening}: {_listing(images)}. Pick one with {keyword('variable')}.", images)
+        raise AmbiguousVariable(
+            f"{opening}: {_listing(images)}. Pick one with {keyword('variable')}.", images, bool(contents.question)
+        )
     raise GyratorError(
         f"{path} holds no field called {name!r}. Pick one of {_listing(images)} with {keyword('variable')}."
     )

@@ -14,6 +14,7 @@ from xgyrator.io.stores._place import PathLike
 
 PixelSize = TypeAliasType("PixelSize", Length | tuple[Length, Length] | Mapping[str, Length])
 Coords = TypeAliasType("Coords", Mapping[str, str | Sequence[Length] | ArrayLike])
+Chunks = TypeAliasType("Chunks", int | str | Mapping[str, int | str | tuple[int, ...] | None] | None)
 StorageOptions = TypeAliasType("StorageOptions", Mapping[str, object])
 
 
@@ -27,6 +28,7 @@ class OpenOptions(TypedDict, total=False):
     phase: PathLike | None
     intensity: bool
     storage_options: StorageOptions | None
+    chunks: Chunks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

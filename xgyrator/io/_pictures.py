@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xgyrator._system import optional
-from xgyrator.io._source import open_field
+from xgyrator.io._open import open_field
 from xgyrator.io.formats.conventions._colour import informative_channels
 from xgyrator.io.stores._place import Place
 

@@ -1,8 +1,7 @@
-"""`xg.open_field`, and the opened source that it shares with jobs."""
+"""An opened file, store or series, from which `xg.open_field`, the backend and jobs read."""
 
 import math
 import os
-import uuid
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +14,7 @@ from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io import _choice, _series
 from xgyrator.io._labels import label
-from xgyrator.io._opening import Coords, Opening, PixelSize, StorageOptions
+from xgyrator.io._opening import Opening
 from xgyrator.io._values import Joined, Values
 from xgyrator.io.formats import _zarr
 from xgyrator.io.formats._contents import unit_attrs
@@ -50,22 +49,7 @@ class Source:
     variables: Mapping[str, tuple[int, ...]]
     spacing_source: str
 
-    def field(self) -> xr.DataArray:
-        if self.is_loaded:
-            return self.labels.copy(deep=False, data=self.values[(slice(None),) * self.values.ndim])
-        import dask.array as da
-
-        # The name is unique, because the file may be rewritten and opened again.
-        data = da.from_array(
-            self.values,
-            self._dask_chunks(),
-            name=f"open_field-{uuid.uuid4().hex}",
-            fancy=False,
-            meta=np.empty((0,) * self.values.ndim, self.values.dtype),
-        )
-        return self.labels.copy(deep=False, data=data)
-
-    def _dask_chunks(self) -> tuple[int, ...]:
+    def preferred_chunks(self) -> tuple[int, ...]:
         """Whole stored pieces, joined along the image dims and then the stack until a block is a useful size."""
         image = _image_axes(self.labels)
         sizes = self.values.shape
@@ -221,68 +205,3 @@ def _store_in_zip(file: Place) -> Place:
         if _store.is_store(place):
             return place
     raise GyratorError(f"{file} is an archive of {', '.join(inner[:5])}, and no zarr store. Unpack it first.")
-
-
-def open_field(
-    path: PathLike,
-    *,
-    variable: str | None = None,
-    axes: str | Sequence[str] | None = None,
-    pixel_size: PixelSize | None = None,
-    coords: Coords | None = None,
-    imag: PathLike | None = None,
-    phase: PathLike | None = None,
-    intensity: bool = False,
-    storage_options: StorageOptions | None = None,
-) -> xr.DataArray:
-    """Open a field from a file, a zarr store (local or at a URL), a folder of frames or a glob pattern.
-
-    Stacks are read lazily wherever the format allows. Pixels are never rescaled or reordered, and y
-    grows with the row index. The field has coordinates only if the file gives a pixel size.
-
-    Parameters
-    ----------
-    path
-        A file's content tells its format, or else the ending of its name.
-    variable
-        Which array to read, where the file holds several or can be read in two ways.
-    axes
-        Names for the file's axes in their order, as letters ("yxt") or a sequence.
-    pixel_size
-        Text such as "3.75um", "4.8x5.2um" for x and y, a number, or a pair (Δy, Δx). It gives centred
-        coordinates, and overrides what the file says.
-    coords
-        Positions for x, y or a stack dim: {dim: the name of a vector in the file, or values}.
-    imag, phase
-        The imaginary part, or the phase: another variable of this file, or a path. A phase is in
-        radians unless its `units` attribute says degrees or waves.
-    intensity
-        The values are |field|², so their root is taken. Negative ones count as zero.
-    storage_options
-        For fsspec, if the path is a URL, such as {"anon": True}.
-
-    Returns
-    -------
-    xarray.DataArray
-        The field. It is backed by dask if the format can be read in parts.
-
-    Raises
-    ------
-    GyratorError
-        If the file cannot be read, or leaves a choice. The message shows the choices.
-
-    See Also
-    --------
-    xgyrator.save_field : Save a field.
-
-    Examples
-    --------
-    >>> import numpy as np, xgyrator as xg
-    >>> np.savez("beam.npz", power=4 * np.ones((2, 3)), phi=np.zeros((2, 3)), xs=[0.0, 0.5, 1.0])
-    >>> field = xg.open_field("beam.npz", phase="phi", intensity=True, coords={"x": "xs"})
-    >>> complex(field.sel(x=0.5)[0])
-    (2+0j)
-    """
-    return open_source(
-        path, Opening(variable, axes, pixel_size, coords, imag, phase, intensity, storage_options)
-    ).field()

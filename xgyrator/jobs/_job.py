@@ -66,6 +66,8 @@ class JobRequest:
     memory: Any = None
     #: The fields to work on, if the others are to be copied.
     variables: Any = None
+    #: As for `open_field`. The result gets them along the stack.
+    chunks: Any = None
 
 
 def _to_copy(sources: list[Source], request: JobRequest) -> list[Source]:
@@ -221,7 +223,7 @@ class Job:
     def _runner(self, stream: Stream, context: Context, stored: ChunkedArray | None) -> Runner | BandRunner:
         """A store that was begun in tiles goes on in tiles, whatever the memory is now."""
         if not isinstance(stream, Transforming):
-            return Runner(stream, context, stored)
+            return Runner(stream, context, stored, self._request.chunks)
         if stored is None:
             is_banded = stream.memory(1) + stream.source_frame_bytes > context.room
         else:
@@ -232,7 +234,9 @@ class Job:
                 f"One frame does not fit in the memory, so it cannot be written to {self._target} at once. End the "
                 f"name in .zarr, or raise the limit with {keyword('memory')}."
             )
-        return (BandRunner if is_banded else Runner)(stream, context, stored)
+        return (
+            BandRunner(stream, context, stored) if is_banded else Runner(stream, context, stored, self._request.chunks)
+        )
 
     def _is_finished(self, stored: Marker, marker: Marker, labels: _store.Labels) -> bool:
         """Check what an earlier run has left. After a power cut, a chunk of the full size may hold anything."""

@@ -9,8 +9,8 @@ from xgyrator._system import require_memory
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._datasets import open_dataset
+from xgyrator.io._open import open_field
 from xgyrator.io._outputs import as_shown, save_image
-from xgyrator.io._source import open_field
 from xgyrator.io.formats import _netcdf, _table
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._place import Place

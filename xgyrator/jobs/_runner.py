@@ -5,6 +5,7 @@ import math
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from xgyrator._system import format_bytes
 from xgyrator._wording import keyword
 from xgyrator.diagnosis._finding import Report
 from xgyrator.errors import GyratorError
+from xgyrator.io._dask import chunks_of
 from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray
 from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._place import Place
@@ -49,8 +51,8 @@ class Context:
 
 
 class Runner:
-    def __init__(self, stream: Stream, context: Context, stored: ChunkedArray | None) -> None:
-        """`stored` is the stream's first array, if the store has it already."""
+    def __init__(self, stream: Stream, context: Context, stored: ChunkedArray | None, wanted: Any) -> None:
+        """`stored` is the stream's first array, if the store has it already. `wanted` is the argument `chunks`."""
         self.stream, self._context, source = stream, context, stream.source
         room, one = context.room, stream.memory(1) + stream.source_frame_bytes
         if one > room:
@@ -61,6 +63,14 @@ class Runner:
         further = stream.memory(2) - stream.memory(1) + stream.source_frame_bytes
         shape = None if stored is None else [stored.chunks[stored.dims.index(str(dim))] for dim in stream.stack]
         self.blocks = stream.blocks(shape, max(1, (room / context.threads - one) // further))
+        if stored is None and wanted is not None:
+            sizes = dict(zip(source.labels.dims, map(max, chunks_of(source, wanted)), strict=True))
+            self.blocks = stream.blocks([sizes.get(dim, 1) for dim in stream.stack], 1)
+            if (need := stream.memory(self.blocks.frames)) > room:
+                raise GyratorError(
+                    f"A chunk of {self.blocks.frames} frames needs {format_bytes(need)} of memory, and "
+                    f"{format_bytes(room)} are left. Pass smaller chunks."
+                )
         block = stream.memory(self.blocks.frames)
         self._read_bytes = int(np.clip((room / context.threads - block) / 3, 1, _tasks.READ_BYTES))
         self.scratch = Scratch.for_source(source, stream.core, context.store, self._read_bytes)

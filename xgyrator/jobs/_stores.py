@@ -8,8 +8,9 @@ from typing_extensions import TypeAliasType
 
 from xgyrator._progress import Progress
 from xgyrator.errors import GyratorError
+from xgyrator.io._open import field_of, open_field
 from xgyrator.io._opening import Opening, OpenOptions
-from xgyrator.io._source import Source, open_field
+from xgyrator.io._source import Source
 from xgyrator.io.stores._place import PathLike
 from xgyrator.jobs._job import Job, JobRequest
 from xgyrator.jobs._mapping import Function, Mapped
@@ -25,7 +26,7 @@ from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 from xgyrator.transforms._inverse import igyrator, prepare_inverse
 from xgyrator.transforms._propagate import PropagateOptions, prepare_propagation, propagate
 
-_JOB_OPTIONS = ("overwrite", "workers", "scheduler", "memory", "variables")
+_JOB_OPTIONS = ("overwrite", "workers", "scheduler", "memory", "variables", "chunks")
 
 Stored = TypeAliasType("Stored", xr.DataArray | xr.Dataset)
 Prepare = Callable[[Source, bool], Stream]
@@ -74,7 +75,7 @@ def propagation(options: dict[str, Any]) -> Prepare:
     handling = Handling(**options)
     return _transforming(
         lambda source: prepare_propagation(
-            source.labels, system, wavelength, where, handling, lambda: [source.field()], *physics
+            source.labels, system, wavelength, where, handling, lambda: [field_of(source)], *physics
         )
     )
 

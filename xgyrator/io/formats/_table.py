@@ -49,6 +49,11 @@ def ending_of(file: Place) -> str:
     return Path(file.path.stem).suffix.lower() if file.suffix == ".gz" else file.suffix
 
 
+def is_foreign_to_xarray(file: Place) -> bool:
+    """Whether its ending names a format that is read here, and not by xarray's own engines."""
+    return READERS.get(ending_of(file)) not in (None, _netcdf.contents, _hdf5.contents)
+
+
 def reader_of(file: Place) -> Reader:
     """By the file's content, and by its name where the content bears no mark."""
     head, is_gzipped = _signatures.head_of(file)
