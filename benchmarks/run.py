@@ -18,6 +18,7 @@ import engines
 import gradients
 import jobs
 import pictures
+import pipeline
 import propagation
 import retrieval
 import scaling
@@ -45,6 +46,7 @@ SECTIONS = {
     "ciphers": telling.ciphers,
     "scaling": scaling.methods,
     "memory": scaling.memory,
+    "pipeline": pipeline.graphs,
     "jobs": jobs.local,
     "bands": bands.large_frames,
     "lazy-bands": bands.lazily,
