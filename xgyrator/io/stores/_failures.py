@@ -9,7 +9,19 @@ from xgyrator._system import require_memory
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._secrets import redacted
 
-_NETWORK = ("botocore", "aiobotocore", "aiohttp", "s3fs", "gcsfs", "requests", "urllib3", "paramiko")
+_NETWORK = (
+    "botocore",
+    "aiobotocore",
+    "aiohttp",
+    "s3fs",
+    "gcsfs",
+    "adlfs",
+    "azure",
+    "obstore",
+    "requests",
+    "urllib3",
+    "paramiko",
+)
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:
@@ -18,11 +30,23 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__
 
 
+def _status(error: BaseException) -> int | None:
+    """The HTTP status, which each library keeps under another name. gcsfs gives only words."""
+    if isinstance(error, OSError) and str(error).startswith("Forbidden"):
+        return 403
+    found = (getattr(error, name, None) for name in ("status", "status_code", "code"))
+    return next((status for status in found if isinstance(status, int) and 400 <= status < 600), None)
+
+
+def is_denial(error: BaseException) -> bool:
+    return isinstance(error, PermissionError) or _status(error) in (401, 403)
+
+
 def environmental_cause(error: BaseException) -> str | None:
     """The cause and the fix, if the fault lies with the machine or the network and not with the data."""
     said = redacted(str(getattr(error, "strerror", None) or error) or type(error).__name__).rstrip(".")
     is_remote = any(type(one).__module__.partition(".")[0] in _NETWORK for one in _chain(error))
-    status = getattr(error, "status", None)
+    status = _status(error)
     if "required filter" in said or "can't open directory" in said:
         return "its compression needs a plugin of HDF5. Install them with: python -m pip install hdf5plugin"
     if "filter returned failure" in said:
@@ -31,7 +55,7 @@ def environmental_cause(error: BaseException) -> str | None:
         return f"a package is missing ({said}). Install it with pip."
     if isinstance(error, MemoryError):
         return "there is not enough memory. Close other programs, or use smaller frames."
-    if isinstance(error, PermissionError) or status in (401, 403) or "Credentials" in type(error).__name__:
+    if is_denial(error) or "Credentials" in type(error).__name__:
         said = f"HTTP {status}" if status else said
         return f"permission is denied ({said}). Check its permissions{' and your credentials' * is_remote}."
     if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or "No space left" in said:
