@@ -72,5 +72,5 @@ def test_only_stores_are_replaced_and_only_lossless_formats_written(here):
     with pytest.raises(xg.GyratorError, match="not a zarr store"):
         xg.save_field(np.eye(4), "thesis", overwrite=True)
     with pytest.raises(xg.GyratorError, match=r"\.zarr, \.nc or \.mat"):
-        xg.save_field(np.eye(4), "a.png")
+        xg.save_field(1j * np.eye(4), "a.png")
     assert list(snapshot(here)) == [here / "thesis/chapter.tex"]

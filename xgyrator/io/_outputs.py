@@ -9,7 +9,7 @@ import xarray as xr
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.io._save import require_target, save_field
 from xgyrator.io.formats import _picture
-from xgyrator.io.formats._table import is_picture_file
+from xgyrator.io.formats._table import is_picture_file, target_of
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._place import Place
@@ -17,7 +17,7 @@ from xgyrator.io.stores._sameness import overlap
 
 
 def check_targets(targets: Sequence[str], sources: Sequence[str], overwrite: bool, *, png: bool = True) -> None:
-    places = [Place.of(path) for path in targets]
+    places = [target_of(path, None) for path in targets]
     for i, place in enumerate(places):
         for other in (*map(Place.of, sources), *places[:i]):
             if overlap(place, other):
@@ -36,11 +36,11 @@ def require_new_key(path: str, overwrite_key: bool) -> None:
         )
 
 
-def for_png(image: xr.DataArray, dtype: Any, path: str) -> np.ndarray:
+def for_png(image: xr.DataArray, dtype: Any, path: str | Place) -> np.ndarray:
     """The image as whole numbers, in the order that a PNG or a TIFF stores."""
     values = image.transpose(..., *["channel"] * ("channel" in image.dims)).values
     is_colour = values.ndim == 3 and "channel" in image.dims and values.shape[2] <= 4
-    is_tiff = Place.of(path).suffix != ".png"
+    is_tiff = (path if isinstance(path, Place) else target_of(path, None)).suffix != ".png"
     if is_tiff and np.dtype(dtype).kind == "f" and values.dtype.kind == "f":
         return values.astype(dtype)
     if np.dtype(dtype).name not in ("uint8", "uint16") or not (values.ndim == 2 or is_colour or is_tiff):
@@ -79,11 +79,11 @@ def as_shown(field: xr.DataArray, suffix: str) -> xr.DataArray:
     return real.astype(dtype)
 
 
-def save_image(image: xr.DataArray, path: str, dtype: Any, overwrite: bool) -> None:
-    place = Place.of(path)
+def save_image(image: xr.DataArray, path: str | Place, dtype: Any, overwrite: bool) -> None:
+    place = path if isinstance(path, Place) else target_of(path, None)
     if not is_picture_file(place):
-        save_field(image, path, overwrite=overwrite)
+        save_field(image, path if isinstance(path, str) else path.name, overwrite=overwrite)
         return
-    values = for_png(image, dtype, path)
+    values = for_png(image, dtype, place)
     with writing(place), whole_file(place.path) as partial:
         _picture.write(values, place.suffix, "channel" in image.dims, partial)

@@ -6,8 +6,9 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError
 from xgyrator.io._opening import StorageOptions
-from xgyrator.io.formats import _netcdf
-from xgyrator.io.formats._table import WRITERS, is_single_file
+from xgyrator.io.formats import _netcdf, _real
+from xgyrator.io.formats._table import REAL_WRITERS, WRITERS, is_real_file, is_single_file, target_of
+from xgyrator.io.formats.conventions import _ome
 from xgyrator.io.stores import _store, _whole
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._failures import writing
@@ -28,7 +29,9 @@ def save_field(
     field
         A field or a stack, or for zarr and netCDF a Dataset or a DataTree. What is lazy is written block by block.
     path
-        It ends in .nc for netCDF, .mat for MATLAB 5 or .zbf for Zemax. Any other is a zarr store, and may be a URL.
+        It ends in .nc for netCDF, .mat for MATLAB 5 or .zbf for Zemax. Real values may also go to .tif, .png or
+        .npy, without their labels. Any other is a zarr store, and may be a URL. One that ends in .ome.zarr also gets
+        OME-Zarr metadata.
     overwrite
         Replace a file or a zarr store. No other folder is ever replaced.
     storage_options
@@ -51,26 +54,31 @@ def save_field(
     >>> np.allclose(xg.igyrator(xg.open_field("result.zarr")), np.eye(8))
     True
     """
-    target = Place.of(path, storage_options)
-    labelled = _held_by(field, target)
+    target = target_of(path, storage_options)
+    labelled, is_file = _held_by(field, target), is_real_file(target) or is_single_file(target)
     with writing(target):
-        require_target(target, overwrite)
-        if is_single_file(target):
+        if is_file:
+            require_new_file(target.path, overwrite)
             with whole_file(target.path) as partial:
-                WRITERS[target.suffix](labelled, partial)
-        else:
-            _whole.write(labelled, target)
+                (WRITERS | REAL_WRITERS)[target.suffix](labelled, partial)
+            return
+        require_target(target, overwrite)
+        whole = _store.storable(labelled).to_dataset() if isinstance(labelled, xr.DataArray) else labelled
+        _whole.write(_ome.with_metadata(whole, str(target)) if isinstance(whole, xr.Dataset) else whole, target)
 
 
 def _held_by(field: Any, target: Place) -> Any:
     """What the target's format can hold of it."""
-    if not isinstance(field, xr.Dataset | xr.DataTree):
-        return as_field(field)
-    if not is_single_file(target) or WRITERS[target.suffix] is _netcdf.write:
-        return _plain(field) if isinstance(field, xr.Dataset) else field.map_over_datasets(_plain)
-    if isinstance(field, xr.DataTree) or len(field.data_vars) != 1:
-        raise GyratorError(f"{target} can hold one field. End the name in .zarr or .nc, or pass one variable.")
-    return as_field(next(iter(field.data_vars.values())))
+    if isinstance(field, xr.Dataset | xr.DataTree):
+        if not is_real_file(target) and (not is_single_file(target) or WRITERS[target.suffix] is _netcdf.write):
+            return _plain(field) if isinstance(field, xr.Dataset) else field.map_over_datasets(_plain)
+        if isinstance(field, xr.DataTree) or len(field.data_vars) != 1:
+            raise GyratorError(f"{target} can hold one field. End the name in .zarr or .nc, or pass one variable.")
+        (field,) = field.data_vars.values()
+    field = as_field(field)
+    if is_real_file(target):
+        _real.require_real(field, target)
+    return field
 
 
 def _plain(dataset: xr.Dataset) -> xr.Dataset:

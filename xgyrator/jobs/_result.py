@@ -11,7 +11,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._datasets import open_dataset
 from xgyrator.io._open import open_field
 from xgyrator.io._outputs import as_shown, save_image
-from xgyrator.io.formats import _netcdf, _table
+from xgyrator.io.formats import _netcdf, _real, _table
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._place import Place
 from xgyrator.jobs._streams import Stream
@@ -70,6 +70,8 @@ class Result:
                     f"{file} can hold one picture, and these are {dict(field.sizes)}. End the name in .tif."
                 )
             require_memory(4 * field.nbytes, f"Writing {file}", "End the name in .zarr.")
+        elif self._is_field and _table.is_real_file(file):
+            _real.require_real(self.dataset[self.name], file)
         elif self._is_field:
             _table.require_writable(self.dataset[self.name], file)
         elif _table.WRITERS.get(file.suffix) is _netcdf.write:
@@ -82,7 +84,7 @@ class Result:
     def write_file(self, store: Place, file: Place) -> None:
         if _table.is_picture_file(file):
             picture = as_shown(open_field(store.name), file.suffix)
-            save_image(picture, file.name, picture.dtype, overwrite=True)
+            save_image(picture, file, picture.dtype, overwrite=True)
             return
         with whole_file(file.path) as partial:
-            _table.WRITERS[file.suffix](self.opened(store), partial)  # type: ignore[arg-type]
+            (_table.WRITERS | _table.REAL_WRITERS)[file.suffix](self.opened(store), partial)  # type: ignore[arg-type]

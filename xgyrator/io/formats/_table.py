@@ -1,18 +1,20 @@
 """The table of single-file formats."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from xgyrator.errors import GyratorError
-from xgyrator.io.formats import _cameras, _fits, _hdf5, _netcdf, _numpy, _picture, _signatures, _tiff, _zbf
+from xgyrator.io.formats import _cameras, _fits, _hdf5, _netcdf, _numpy, _picture, _real, _signatures, _tiff, _zbf
 from xgyrator.io.formats._contents import Contents
 from xgyrator.io.formats.matlab import _matlab
 from xgyrator.io.formats.text import _cells, _matrix, _sheets
-from xgyrator.io.stores._place import Place
+from xgyrator.io.stores._place import PathLike, Place
 
 Reader = Callable[[Place], AbstractContextManager[Contents]]
 
@@ -42,6 +44,14 @@ WRITERS: dict[str, Callable[[xr.DataArray, Path], None]] = {
     ".mat": _matlab.write,
     ".zbf": _zbf.write,
 }
+REAL_WRITERS = {".npy": _real.write_npy, ".png": _real.write_png, ".tif": _real.write_tiff, ".tiff": _real.write_tiff}
+
+
+def target_of(path: PathLike, storage_options: Mapping[str, Any] | None) -> Place:
+    """A link's own name says the format, whatever the file behind it is called."""
+    place = Place.of(path, storage_options)
+    ending = Path(path).suffix.lower()
+    return replace(place, ending=ending) if ending in {*WRITERS, *REAL_WRITERS, ".zarr"} and not place.is_url else place
 
 
 def ending_of(file: Place) -> str:
@@ -83,6 +93,11 @@ def reader_of(file: Place) -> Reader:
 def is_picture_file(target: Place) -> bool:
     """Whether a target's name asks for a picture, which holds real values and no record."""
     return target.suffix in (".png", ".tif", ".tiff") and not target.is_url
+
+
+def is_real_file(target: Place) -> bool:
+    """Whether a target's name asks for a file that holds only real values."""
+    return target.suffix in REAL_WRITERS and not target.is_url
 
 
 def is_single_file(target: Place) -> bool:

@@ -18,6 +18,7 @@ from xgyrator.io.formats.conventions import _ome
 from xgyrator.io.formats.conventions._cf import decoded, from_xarray, inherited
 from xgyrator.io.formats.conventions._complex import is_numeric
 from xgyrator.io.stores import _finished, _marker, _store
+from xgyrator.io.stores._attrs import from_json
 from xgyrator.io.stores._chunks import ChunkedArray
 from xgyrator.io.stores._place import Place
 
@@ -130,7 +131,8 @@ def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
         above = above.parent
         found = _own_arrays(above)
         own |= {one.name: one for one in found.values() if one.place.parent == place.parent}
-        for path, pyramid, level in _ome.levels(_marker.group_attrs(above)):
+        # Our own coordinates say more than the OME metadata beside them.
+        for path, pyramid, level in () if found else _ome.levels(_marker.group_attrs(above)):
             if above / path == place:
                 raw.dims, raw.spacings = _ome.axes(pyramid, level, array.ndim)
                 raw.spacing_source = "the OME-Zarr metadata"
@@ -162,7 +164,7 @@ def dataset(place: Place) -> xr.Dataset:
         meta = np.empty((0,) * array.ndim, array.dtype)
         data = da.from_array(array, array.chunks, name=f"open-{uuid.uuid4().hex}", fancy=False, meta=meta)
         found[name] = found.variables[name].copy(deep=False, data=data)
-    found.attrs.pop(_marker.MARKER, None)
+    found.attrs = {key: value for key, value in found.attrs.items() if key not in (_marker.MARKER, "ome")}
     return found.drop_encoding()
 
 
@@ -179,6 +181,8 @@ def _decode(place: Place, listed: bool | None) -> xr.Dataset:
     group = zarr.open_group(_reader(place), mode="r", use_consolidated=listed)
     unnamed = [name for name, array in group.arrays() if array.ndim and _dims(array) is None]
     dataset = xr.open_zarr(_reader(place), chunks=None, consolidated=listed, decode_cf=False, drop_variables=unnamed)
+    for holder in (dataset, *dataset.variables.values()) if _marker.MARKER in dataset.attrs else ():
+        holder.attrs = from_json(holder.attrs)
     for variable in dataset.variables.values():
         # Format 2 has one fill value for both unwritten and missing data, and it is 0 unless set.
         is_packed = "scale_factor" in variable.attrs or "add_offset" in variable.attrs

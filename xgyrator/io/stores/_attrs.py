@@ -1,9 +1,29 @@
 """Attributes as a store can hold them."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+#: JSON has no such numbers, so they are stored as zarr stores a fill value.
+_NOT_FINITE = ("NaN", "Infinity", "-Infinity")
+
+
+def for_json(attrs: Mapping) -> dict:
+    stored = json.loads(json.dumps(plain(attrs)), parse_constant=str)
+    # xarray would compare the values with that text. They are NaN themselves.
+    return {
+        key: one for key, one in stored.items() if key not in ("_FillValue", "missing_value") or one not in _NOT_FINITE
+    }
+
+
+def from_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: from_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [from_json(item) for item in value]
+    return float(value) if isinstance(value, str) and value in _NOT_FINITE else value
 
 
 def plain(value: Any) -> Any:

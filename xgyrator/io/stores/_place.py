@@ -36,6 +36,8 @@ class Place:
     name: str
     #: The user's options for fsspec. They may hold secrets.
     storage_options: Mapping[str, Any] | None = field(default=None, compare=False)
+    #: If it was named through a link, the ending of that name.
+    ending: str | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, path: PathLike, storage_options: Mapping[str, Any] | None = None) -> "Place":
@@ -91,7 +93,7 @@ class Place:
 
     @property
     def suffix(self) -> str:
-        return self.path.suffix.lower()
+        return self.ending or self.path.suffix.lower()
 
     @property
     def parent(self) -> "Place | None":
@@ -230,8 +232,17 @@ class Place:
         """Each file at or under this place, as its relative path, its size and a mark of its last change."""
         if self.is_url:
             system, path = self.remote()
-            for name, info in system.find(path, detail=True).items():
-                change = info.get("ETag") or info.get("mtime") or info.get("updated") or info.get("created")
+            found = system.find(path, detail=True)
+            # For a single file, adlfs gives only its name.
+            found = found if isinstance(found, Mapping) else {name: system.info(name) for name in found}
+            for name, info in found.items():
+                change = (
+                    info.get("ETag")
+                    or info.get("etag")
+                    or info.get("mtime")
+                    or info.get("updated")
+                    or info.get("created")
+                )
                 change = change or info.get("LastModified") or info.get("last_modified")
                 # An empty key that ends in a slash is how a console marks a folder.
                 if not name.endswith("/") and info.get("type") != "directory":

@@ -10,9 +10,9 @@ import xarray as xr
 
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
-from xgyrator.io.stores._attrs import plain
+from xgyrator.io.stores._attrs import for_json
 from xgyrator.io.stores._chunks import ChunkedArray, checksum, fill_value
-from xgyrator.io.stores._failures import environmental_cause
+from xgyrator.io.stores._failures import environmental_cause, is_denial
 from xgyrator.io.stores._finished import OWN_ENDING
 from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import FORMAT, Marker, write_marker
@@ -30,7 +30,7 @@ def is_store(place: Place) -> bool:
             if (place / name).read() is not None:
                 return True
         except Exception as error:
-            if not isinstance(error, PermissionError) and getattr(error, "status", None) != 403:
+            if not is_denial(error):
                 raise
             refusal = error
     if refusal is not None:
@@ -118,9 +118,9 @@ def groups_of(data: xr.Dataset | xr.DataTree) -> dict[str, xr.Dataset]:
 
 
 def _attrs(group: xr.Dataset, name: Hashable) -> dict[str, Any]:
-    attrs = plain(group[name].attrs)
+    attrs = for_json(group[name].attrs)
     # xarray expects _FillValue in an encoded form in zarr 3. missing_value means the same, as a plain number.
-    if (missing := attrs.pop("_FillValue", math.nan)) == missing:
+    if (missing := attrs.pop("_FillValue", None)) is not None:
         attrs["missing_value"] = missing
     extra = [str(coord) for coord in group[name].coords if coord not in group.dims]
     return attrs | ({"coordinates": " ".join(extra)} if extra and name in group.data_vars else {})
@@ -159,10 +159,10 @@ class Labels:
         for name, one in group.variables.items():
             if path + str(name) not in self._chunks:
                 values = one.values.astype(object) if one.dtype.kind in "UT" else one.values
-                small[name] = one.dims, values, _attrs(group, name) if name in group.data_vars else plain(one.attrs)
+                small[name] = one.dims, values, _attrs(group, name) if name in group.data_vars else for_json(one.attrs)
         checked = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in small}
         extra = " ".join(str(name) for name in group.coords if name not in group.dims)
-        xr.Dataset(small, attrs=plain(group.attrs) | ({"coordinates": extra} if extra else {})).to_zarr(
+        xr.Dataset(small, attrs=for_json(group.attrs) | ({"coordinates": extra} if extra else {})).to_zarr(
             memory,
             group=path.rstrip("/") or None,
             zarr_format=3,

@@ -22,11 +22,11 @@ from xgyrator.io.stores._writer import Writer
 from xgyrator.labelled import _fields
 
 
-def write(data: xr.DataArray | xr.Dataset | xr.DataTree, place: Place) -> None:
+def write(data: xr.Dataset | xr.DataTree, place: Place) -> None:
     """Write beside the target and then swap, because the field may be read lazily from that very target."""
     import dask
 
-    groups = _store.groups_of(_store.storable(data).to_dataset() if isinstance(data, xr.DataArray) else data)
+    groups = _store.groups_of(data)
     variables = {path + str(name): group[name] for path, group in groups.items() for name in (*group, *group.coords)}
     # A lazy coordinate may come from the same tasks as the values, so both are written in one computation.
     lazy = [key for key, one in variables.items() if one.chunks is not None]
