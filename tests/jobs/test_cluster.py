@@ -128,7 +128,8 @@ def test_a_function_on_a_cluster_object(cluster):
     with pytest.raises(xg.GyratorError, match="t=(8|10) to .*ZeroDivisionError"):
         xg.map_store(intensity, "in.zarr", "out.zarr", scheduler=cluster)
     limit = 99
-    result = xg.map_store(intensity, "in.zarr", "out.zarr", scheduler=cluster).compute()
+    with pytest.warns(xg.GyratorWarning, match="other captured values"):
+        result = xg.map_store(intensity, "in.zarr", "out.zarr", scheduler=cluster).compute()
     np.testing.assert_array_equal(result, intensity(beams(12)))
 
 

@@ -60,7 +60,8 @@ def test_an_exception_names_the_frames_and_keeps_what_is_done(cli):
     assert isinstance(caught.value.__cause__, KeyError)
     assert "of 9 frames" in cli("info out.zarr")
     done, seen = chunk_files("out.zarr"), []
-    np.testing.assert_array_equal(run(lambda block: seen.extend(block.t.values) or block + block), 2 * beams(9))
+    with pytest.warns(xg.GyratorWarning, match="another function"):
+        np.testing.assert_array_equal(run(lambda block: seen.extend(block.t.values) or block + block), 2 * beams(9))
     assert len(done) >= 3
     assert done.items() <= chunk_files("out.zarr").items()
     assert 1.0 not in seen

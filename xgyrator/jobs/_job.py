@@ -14,12 +14,13 @@ from xgyrator._progress import Progress
 from xgyrator._system import count_workers, format_bytes, memory_room
 from xgyrator._wording import keyword
 from xgyrator.diagnosis._finding import Report
-from xgyrator.diagnosis._wording import summary, warn_of
-from xgyrator.errors import GyratorError, ToleranceError
+from xgyrator.diagnosis._wording import notes, summary, warn_of
+from xgyrator.errors import GyratorError, GyratorWarning, ToleranceError
 from xgyrator.io._datasets import open_sources
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source
 from xgyrator.io.formats import _table
+from xgyrator.io.formats.conventions import _ome
 from xgyrator.io.stores import _finished, _ledger, _marker, _store
 from xgyrator.io.stores._chunks import ChunkedArray
 from xgyrator.io.stores._failures import reading, writing
@@ -90,9 +91,11 @@ class Job:
         self._request, self._progress = request, request.progress
         self._threads, self._memory = count_workers(request.workers), parse_bytes(request.memory)
         source, target = (uncached(one) if isinstance(one, str) else one for one in (request.source, request.target))
-        self._target = Place.of(target, request.opening.storage_options)
+        self._target = _table.target_of(target, request.opening.storage_options)
         self._is_picture = request.gives_pictures and _table.is_picture_file(self._target)
-        self._is_file = self._is_picture or _table.is_single_file(self._target)
+        self._is_file = (request.gives_pictures and _table.is_real_file(self._target)) or _table.is_single_file(
+            self._target
+        )
         sources, carried = open_sources(source, request.opening, request.dims, request.variables)
         self._source = sources[0]
         _target.require_apart(self._source, self._target)
@@ -110,7 +113,8 @@ class Job:
                 raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
         self._result = Result.of(self._streams, carried)
         copied = [one.labels.name for one in copies]
-        self._result = replace(self._result, dataset=with_copied(self._result.dataset, results, copied))
+        dataset = _ome.with_metadata(with_copied(self._result.dataset, results, copied), str(self._target))
+        self._result = replace(self._result, dataset=dataset)
         self._require_held: Callable[[], None] = lambda: None
         self._context: Context | None = None
         #: While chunks are written: the marker, and when to save the ledger and to mention missing workers next.
@@ -189,6 +193,8 @@ class Job:
         )
         marker = _identity.describe(self._streams, store) | {"stamp": self._stamp, "run": uuid.uuid4().hex}
         marker |= {"command": redacted(self._request.command), "stack": list(map(str, self._streams[-1].stack))}
+        functions = [stream.fingerprint for stream in self._streams]
+        marker["functions"] = functions if stored is None else stored.get("functions")
         marker["id"] = uuid.uuid4().hex if stored is None else stored["id"]
         self._ledger, writer = (
             (stored and Ledger.read(store, stored)) or Ledger(),
@@ -196,7 +202,17 @@ class Job:
         )
         for runner in runners:
             runner.attach(labels.arrays(store), self._ledger, writer)
-        if stored is not None and self._is_finished(stored, marker, labels):
+        is_finished = stored is not None and self._is_finished(stored, marker, labels)
+        if not any(runner.done.any() for runner in runners):
+            marker["functions"] = functions
+        if marker["functions"] not in (None, functions):
+            text = (
+                f"{self._target} was begun by another function, or by this one with other captured values. The blocks "
+                f"that were compared agree, so all finished ones are kept. To compute them again, pass "
+                f"{keyword(overwrite=True)}."
+            )
+            context.report |= notes([GyratorWarning(text)])
+        if is_finished:
             self._progress.say(f"{self._target} is already complete. There is nothing to do.")
             return
 

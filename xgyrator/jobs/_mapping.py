@@ -18,6 +18,7 @@ from xgyrator.io._source import Source
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._chunks import checksum, spelled
+from xgyrator.jobs._fingerprint import fingerprint
 from xgyrator.jobs._identity import digest
 from xgyrator.jobs._streams import BlockFunction, Region, Stream
 from xgyrator.labelled import _fields
@@ -179,7 +180,43 @@ class _Apply(BlockFunction):
                 report |= notes([GyratorWarning(text)])
         for name in self.names:
             outputs.append(result.variables[name].set_dims({**self.first.variables[name].sizes, **sizes}).values)
+        if not any(part.start for part in region.values()) and math.prod(sizes.values()) > 1:
+            report |= self._doubts(data, region, result)
         return outputs, report
+
+    def _doubts(self, data: np.ndarray, region: Region, result: xr.Dataset) -> Report:
+        """Compare the first block's first and last frame with what the function gives for each alone."""
+        first, last = (
+            dict.fromkeys(region, slice(0, 1)),
+            {dim: slice(at.stop - 1, at.stop) for dim, at in region.items()},
+        )
+        alone = self.caller(data[tuple(last.get(dim, slice(None)) for dim in self.caller.dims)], last)[0]
+        for name in self.names[: self.compared]:
+            whole = result.variables[name]
+            for frame, own in ((first, self.first), (last, alone)):
+                part = whole.isel(frame, missing_dims="ignore")
+                one = own.variables.get(name)
+                # What differs in more than its values is refused with the next block.
+                is_alike = one is not None and one.dtype == part.dtype
+                is_alike = is_alike and own[name].attrs.get(_record.KEY) == part.attrs.get(_record.KEY)
+                if is_alike and not _are_close(part, own.variables[name], whole.values):
+                    text = (
+                        f"The function gives other values of {name} for a frame alone than within its block. It seems "
+                        "to mix frames or to draw random numbers, so the result depends on the size of the blocks. "
+                        "Reduce only over the frame's dims, as in block.max(['y', 'x'])."
+                    )
+                    return notes([GyratorWarning(text)])
+        return Report()
+
+
+def _are_close(first: xr.Variable, second: xr.Variable, block: np.ndarray) -> bool:
+    """Up to rounding, which a figure that should be zero consists of."""
+    first, second = first.squeeze(), second.squeeze()
+    if first.sizes != second.sizes:
+        return False
+    slack = 1e-3 if block.dtype in ("f2", "f4", "c8") else 1e-6
+    scale = float(np.abs(block * 1.0).max(initial=0, where=np.isfinite(block)))
+    return np.allclose(first, second.transpose(*first.dims), 0, slack * max(scale, slack), equal_nan=True)
 
 
 def _own(attrs: Mapping) -> str:
@@ -192,7 +229,7 @@ class Mapped(Stream):
     def __init__(
         self, source: Source, function: Function, dims: Any, handling: Handling, is_one_of_several: bool
     ) -> None:
-        labels, self.source = source.labels, source
+        labels, self.source, self.fingerprint = source.labels, source, fingerprint(function)
         self.core = _fields.dims_of(labels, dims)
         self.stack = tuple(dim for dim in labels.dims if dim not in self.core)
         if not labels.size:

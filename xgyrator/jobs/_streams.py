@@ -84,6 +84,8 @@ class Stream(ABC):
     is_dataset = False
     #: Whether its identity says all about the computation. If not, resuming computes some finished blocks again.
     is_identified = True
+    #: A digest of the user's function, if it has one.
+    fingerprint: str | None = None
     #: Whether `function.scan` can find anything.
     needs_scan = False
     #: What the rehearsal has found.

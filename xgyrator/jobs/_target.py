@@ -59,5 +59,7 @@ def resumable(store: Place, streams: Sequence[Stream], stamp: str | None, overwr
             f"target, or pass {keyword(overwrite=True)} to replace it."
         )
     # A command with overwrite=True also finishes its own interrupted run.
-    restart = overwrite and (stored["state"] == "complete" or stored["stamp"] != stamp)
+    functions = [stream.fingerprint for stream in streams]
+    is_other = stored["stamp"] != stamp or stored.get("functions") not in (None, functions)
+    restart = overwrite and (stored["state"] == "complete" or is_other)
     return None if changed or restart or stored["state"] == "creating" else stored
