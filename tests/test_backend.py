@@ -118,3 +118,10 @@ def test_the_dask_name_changes_with_the_file_and_the_reading_alone(name):
     os.rename(name, "old")
     WRITERS[name](name)
     assert xg.open_field(name).data.name != first
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
+def test_a_saved_dataset_comes_back_whole(name):
+    data = xr.Dataset({"a": beams(3), "b": 2 * beams(3), "heat": ("t", [1.0, 2, 3])}, attrs={"run": 7})
+    xg.save_field(data, name)
+    xr.testing.assert_identical(xr.open_dataset(name, engine="xgyrator"), data)

@@ -156,7 +156,13 @@ def angle_ratio(unit: str | None, what: str = "alpha") -> float:
 
 def _typed_angles(text: str, what: str) -> float | list[float]:
     try:
-        return parse_angles(_with_point(text, what))
+        angles = parse_angles(read := _with_point(text, what))
+        if read != text:
+            _warn(
+                f"{as_given(what, text)} is read as the one angle {read}. At the command line it would be two. Write a "
+                "point for one angle, or a list for two."
+            )
+        return angles
     except GyratorError:
         raise
     except ValueError as error:

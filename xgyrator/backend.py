@@ -11,7 +11,8 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from xgyrator.errors import GyratorError
-from xgyrator.io._choice import AmbiguousVariable
+from xgyrator.io._choice import AmbiguousVariable, is_image
+from xgyrator.io._datasets import open_dataset
 from xgyrator.io._opening import Coords, Opening, PixelSize, StorageOptions
 from xgyrator.io._source import Source, open_source
 from xgyrator.io._values import Values
@@ -61,10 +62,22 @@ class _Backend(BackendEntrypoint):
                 )
             except ValueError:
                 raise error._between("", " They lie on different grids, so one Dataset cannot hold them.") from None
+        if variable is None and opening.part is None:
+            dataset = _with_the_rest(dataset, Place.of(filename_or_obj, storage_options))
         dataset = dataset.drop_vars(dropped, errors="ignore")
         # No file is held open, but xr.open_mfdataset needs something to call.
         dataset.set_close(_close)
         return dataset
+
+
+def _with_the_rest(fields: xr.Dataset, place: Place) -> xr.Dataset:
+    """With the attributes of a netCDF file or a zarr store, and its variables that are no images."""
+    if (whole := open_dataset(place)) is None or not set(fields) <= set(whole):
+        return fields
+    rest = {
+        name: one.variable for name, one in whole.items() if name not in fields.variables and not is_image(one.shape)
+    }
+    return fields.assign(rest).assign_attrs(whole.attrs)
 
 
 def _close() -> None:
@@ -73,7 +86,7 @@ def _close() -> None:
 
 def _lazy(source: Source, name: str | None = None) -> xr.DataArray:
     labels = source.labels
-    encoding = {"preferred_chunks": dict(zip(labels.dims, source.preferred_chunks(), strict=True))}
+    encoding = {"preferred_chunks": dict(zip(labels.dims, source.pieces(), strict=True))}
     data = indexing.LazilyIndexedArray(_Array(source.values))
     field = xr.DataArray(
         xr.Variable(labels.dims, data, labels.attrs), labels.coords, name=name or labels.name or "field"

@@ -150,3 +150,26 @@ def test_a_file_whose_own_record_is_doubtful_is_not_trusted_in_a_series():
     joined = xr.concat([xg.gyrator(beams(1)[0], alpha, scale=10) for alpha in (0.3, 0.9)], "shot")
     with pytest.raises(xg.GyratorError, match="no record"):
         xg.igyrator(saved(joined, joined))
+
+
+def test_a_glob_of_stores_is_a_series():
+    xr.testing.assert_equal(opened(WHOLE[:4], WHOLE[4:], ending="zarr").drop_vars("filename"), WHOLE)
+
+
+def test_attributes_do_not_take_the_names_of_results():
+    attrs = [{"alpha": i, "power": i, "u": i, "gain/dB": i, "tag": f"0{i}a", "same": [1, np.nan]} for i in (1, 2)]
+    field = opened(*(beams(1)[0].assign_attrs(one) for one in attrs))
+    assert field.tag.values.tolist() == ["01a", "02a"]
+    assert list(field.attrs) == ["same"]
+    assert xg.gyrator(field, [1.3, 1.5], scale=10, method="dft").dims == ("alpha", "frame", "y", "x")
+    assert xg.beam.measure(field).power[0] > 100
+    xg.save_field(field, "all.nc")
+
+
+def test_parts_and_given_labels_follow_the_files():
+    for i, t in enumerate((2, 1)):
+        xg.save_field(abs(WHOLE[[t]]), f"f{i}.nc")
+        np.save(f"phase{i}.npy", np.full((8, 8), t))
+    with pytest.raises(xg.GyratorError, match="cannot be paired"):
+        xg.open_field("f*.nc", phase="phase*.npy")
+    assert xg.open_field("f*.nc", coords={"t": [20, 10]}).filename.sel(t=20) == "f0.nc"

@@ -201,3 +201,51 @@ def test_a_parameter_that_is_gone_is_asked_for():
         xg.igyrator(result)
     with pytest.raises(xg.GyratorError, match="gone"):
         xg.gyrator(result, 0.1)
+
+
+def test_dataset_map_may_be_chained():
+    first = mapped(xg.resample(xg.gyrator(beam(), 0, scale=38), 1))
+    second = first.map(xg.gyrator, alpha=0.2, keep="parameters")
+    assert nrmse(xg.igyrator(second).E, first.E) < 1e-12
+
+
+def test_the_names_of_parameters_do_not_depend_on_values_that_are_equal_by_chance():
+    first = xg.gyrator(beam(), 0.3, scale=38, keep="parameters")
+    parts = [xg.gyrator(first, 0.4, center=(0, y0), keep="parameters") for y0 in (0, 20)]
+    joined = xr.concat(parts, "k", coords="different", compat="equals")
+    assert abs(xg.igyrator(joined) - first).max() < 1e-12
+
+
+def test_parameters_that_share_a_new_dim_are_paired_by_their_labels():
+    result = xg.gyrator(beam(), ALPHA[::-1], scale=SCALE, center=(CX[[1, 2, 0]], 0)).sel(t=10)
+    assert (result.alpha, result.scale, result.center_x) == (0.3, 36, 12)
+
+
+def test_an_inverse_of_some_variables_leaves_the_others_their_parameters():
+    data = xr.Dataset({"a": beam(), "b": 2 * beam()})
+    half = xg.igyrator(xg.gyrator(data, 0.4, scale=38, keep="parameters"), variables="a")
+    again = xg.gyrator(half, 0.9, scale=38, variables=data.a, keep="parameters")
+    assert nrmse(xg.igyrator(again, variables="b").b, data.b) < 1e-12
+    twice = xg.gyrator(xg.gyrator(data, 0.5, scale=38), 0.3, variables="a")
+    xr.testing.assert_allclose(xg.igyrator(xg.igyrator(twice)), data, atol=1e-12)
+
+
+def test_a_frame_that_is_picked_from_plain_joined_results_is_doubted():
+    parts = [xg.gyrator(beam().expand_dims(t=t), alpha, scale=38) for t, alpha in (([0, 1], 0.3), ([2, 3], 0.8))]
+    with pytest.warns(xg.GyratorWarning, match="did not see"):
+        xg.igyrator(xr.concat(parts, "t").chunk().sel(t=3))
+
+
+def test_a_concat_that_takes_only_the_first_parameters_by_default_is_doubted():
+    with xr.set_options(use_new_combine_kwarg_defaults=True), pytest.warns(xg.GyratorWarning, match='coords="all"'):
+        xg.igyrator(xr.concat([kept(drifting()[[i]]) for i in range(2)], "t"))
+
+
+def test_a_drifting_result_can_be_measured():
+    result = xg.gyrator(drifting(), 0, **PLACES)
+    np.testing.assert_allclose(xg.beam.measure(result).center_x, xg.beam.measure(drifting()).center_x)
+
+
+def test_a_decimal_comma_in_an_angle_is_told_of():
+    with pytest.warns(xg.GyratorWarning, match="one angle 30.60deg"):
+        xg.gyrator(beam(), "30,60deg", scale=38)

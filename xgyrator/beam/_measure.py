@@ -123,6 +123,8 @@ def measure(
         *_OF_FIELD * (not intensity),
         *_WITH_WAVELENGTH * (wavelength is not None and not intensity),
     ]
+    # A transform's own scale and centre give way to the beam's.
+    table = table.drop_vars([*wanted, "moments"], errors="ignore")
     result = xr.Dataset({name: table.isel(figure=_NAMES.index(name)) for name in wanted})
     # In each dim's own unit, so that it can be passed on as the centre.
     per_y = _units.factor(unit, rulers[0].unit) or 1

@@ -1,5 +1,6 @@
 """Joins the labels of the files of a series, and finds where each file lies in the whole."""
 
+import json
 import numbers
 import re
 from collections.abc import Hashable, Mapping, Sequence
@@ -12,14 +13,16 @@ import xarray as xr
 from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.io.formats._contents import unit_attrs
+from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled import _fields
+from xgyrator.labelled.coordinates._angles import FROM_ATTRS
 from xgyrator.labelled.record import _joining, _record, _stamps
 
 #: The dim along which files are stacked, until it gets its name.
 FILES = "\0files"
-#: In the encoding of a coordinate that was an attribute in each file.
-FROM_ATTRS = "xgyrator_from_attrs"
+#: Results use these names, so the attributes get others.
+_RESERVED = {"filename", "frame", "file", "field", "error", "k", "l", "p", "u", "v", "row", "column"}
 _NUMBER = "\0number"
 
 
@@ -52,7 +55,7 @@ def require_same_grid(files: Sequence[Place], grids: Sequence[Mapping[str, xr.Va
             raise mixed("coordinates", files[1], f"one {dim}", files[0], "another")
 
 
-def join(files: Sequence[Place], fields: Sequence[xr.DataArray]) -> Joined:
+def join(files: Sequence[Place], fields: Sequence[xr.DataArray], may_sort: bool) -> Joined:
     """Files go on along the dims whose labels differ. If there is none, they are stacked along a new one."""
     record, parameters = _joining.joined(fields)
     attrs, from_attrs = _joined_attrs(files, fields, {name for own in parameters for name in own})
@@ -75,7 +78,7 @@ def join(files: Sequence[Place], fields: Sequence[xr.DataArray]) -> Joined:
         sizes = {dim: own[dim].size for dim in dims} or {FILES: 1}
         spread = {name: one if name in dims else _spread(one, sizes) for name, one in own.items()}
         parts.append(xr.Dataset({_NUMBER: _spread(xr.Variable((), number), sizes)} | spread))
-    whole = _concatenated(parts, dims, files[0])
+    whole = _concatenated(parts, dims, files[0], may_sort)
     for name in from_attrs:
         whole.variables[name].encoding[FROM_ATTRS] = True
     return Joined(shared | {name: whole.variables[name] for name in differing}, attrs | record, whole[_NUMBER].variable)
@@ -86,10 +89,10 @@ def _spread(variable: xr.Variable, sizes: Mapping[Hashable, int]) -> xr.Variable
     return variable.set_dims({**sizes, **variable.sizes})
 
 
-def _concatenated(parts: list[xr.Dataset], dims: Sequence[Hashable], first: Place) -> xr.Dataset:
+def _concatenated(parts: list[xr.Dataset], dims: Sequence[Hashable], first: Place, may_sort: bool) -> xr.Dataset:
     """In the order of their labels, or in that of the files if the labels give none."""
     options: dict[str, Any] = {"data_vars": "all", "coords": "minimal", "compat": "override", "join": "exact"}
-    if dims:
+    if len(dims) > 1 or (dims and may_sort):
         try:
             whole = xr.combine_by_coords(parts, combine_attrs="override", **options)
             # xarray keeps only one of several files that have the same labels.
@@ -146,34 +149,40 @@ def _joined_attrs(
         if unit != units[0] and _units.factor(unit, units[0]) != 1:
             raise mixed("units", file, unit or "none", files[0], units[0] or "none")
     each = [_stamps.without_record(field.attrs) for field in fields]
-    taken = taken | {"filename", "frame", "file", *(name for field in fields for name in (*field.dims, *field.coords))}
+    taken = taken | _RESERVED | {name for field in fields for name in (*field.dims, *field.coords, field.name)}
     shared, columns = {}, dict[Hashable, list[xr.Variable]]()
     for key in dict.fromkeys(key for attrs in each for key in attrs):
         values = [attrs.get(key) for attrs in each]
         if all(_is_same(value, values[0]) for value in values) or unit_attrs({key: values[0]}):
             shared[key] = values[0]
-        elif key not in taken and not str(key).startswith(_record.KEY) and all(map(_is_single, values)):
+        elif not str(key).startswith(_record.KEY) and all(map(_is_single, values)):
+            name = re.sub(r"\W", "_", str(key))
+            while name in taken or name in columns:
+                name += "_of_file"
             try:
-                columns[key] = _alike(files, key, [None if one is None else _as_number(one) for one in values])
+                columns[name] = _alike(files, key, [None if one is None else _as_number(one, values) for one in values])
             except GyratorError:
-                columns[key] = [xr.Variable((), np.array("" if one is None else str(one), object)) for one in values]
+                columns[name] = [xr.Variable((), np.array("" if one is None else str(one), object)) for one in values]
     return shared, columns
 
 
 def _is_same(first: Any, second: Any) -> bool:
-    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return np.array_equal(first, second)
-    return bool(first == second) or (first != first and second != second)
+    return json.dumps(plain(first)) == json.dumps(plain(second)) or (
+        np.isscalar(first) and np.array_equal(first, second)
+    )
 
 
 def _is_single(value: Any) -> bool:
     return value is None or isinstance(value, str | numbers.Number | np.bool_)
 
 
-def _as_number(value: Any) -> xr.Variable:
-    """A number, or text such as "532 nm"."""
+def _as_number(value: Any, among: Sequence) -> xr.Variable:
+    """A number, or text such as "532nm" or "2 ms"."""
+    if isinstance(value, numbers.Integral) and abs(int(value)) > 2**53 and None in among:
+        raise GyratorError(f"{value} would lose digits beside NaN.")
     if not isinstance(value, str):
         return xr.Variable((), value)
-    if not (found := re.fullmatch(rf"\s*({_units.NUMBER})\s*([^\W\d]+|°)\s*", value)):
+    found = re.fullmatch(rf"\s*({_units.NUMBER})(\s*)([^\W\d]+|°)\s*", value)
+    if not found or not (found[2] or _units.is_length(found[3]) or _units.is_angle(found[3])):
         raise GyratorError(f"{value!r} is no number with a unit.")
-    return xr.Variable((), float(found[1]), {"units": found[2]})
+    return xr.Variable((), float(found[1]), {"units": found[3]})

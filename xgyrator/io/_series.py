@@ -14,10 +14,11 @@ from xgyrator.io._joining import mixed
 from xgyrator.io._names import in_order
 from xgyrator.io._opening import Opening
 from xgyrator.io._values import Values
-from xgyrator.io.formats import _picture
+from xgyrator.io.formats import _picture, _zarr
 from xgyrator.io.formats._contents import Key, Raw
 from xgyrator.io.formats._table import READERS, ending_of
 from xgyrator.io.formats.text import _matrix, _sheets
+from xgyrator.io.stores import _store
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._place import Place
 
@@ -39,6 +40,8 @@ def find(place: Place) -> list[Place]:
     files = [Place(name) for name in visible if ending_of(Place(name)) in READERS and os.path.isfile(name)]
     # Text files and workbooks beside pictures are notes.
     files = [file for file in files if READERS[ending_of(file)] not in (_matrix.contents, _sheets.contents)] or files
+    if not files and not place.path.is_dir():
+        return [Place(name) for name in in_order(names) if _store.is_store(Place(name))]
     kinds = sorted({file.suffix.replace(".tiff", ".tif").replace(".jpeg", ".jpg") for file in files})
     if len(kinds) > 1:
         raise GyratorError(
@@ -46,6 +49,10 @@ def find(place: Place) -> list[Place]:
             f'such as "{files[0].path.parent / "*"}{files[0].suffix}".'
         )
     return files
+
+
+def _read(place: Place, opening: Opening) -> _choice.Chosen:
+    return _choice.read(place, opening, _zarr.contents if place.path.is_dir() else None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +87,7 @@ class _File:
 
     def labels(self) -> xr.DataArray:
         stand_in = np.broadcast_to(np.zeros(()), self.values.shape)
-        field = xr.DataArray(stand_in, self.raw.coords, self.raw.dims, attrs=self.values.attrs)
+        field = xr.DataArray(stand_in, self.raw.coords, self.raw.dims, self.raw.name, attrs=self.values.attrs)
         return field.transpose(*(field.dims[axis] for axis in self.order))
 
     def __getitem__(self, key: Key) -> np.ndarray:
@@ -95,7 +102,7 @@ class _Model:
         self._opening, self._spacings, self.grid = opening, file.raw.spacings, file.grid
 
     def open(self, place: Place) -> _File:
-        file = _File.of(place, _choice.read(place, self._opening).raw, self.dims)
+        file = _File.of(place, _read(place, self._opening).raw, self.dims)
         if file.values.dtype != self.dtype:
             raise mixed("types", place, file.values.dtype, self.place, self.dtype)
         if file.raw.spacings != self._spacings:
@@ -164,14 +171,14 @@ def _backwards(first: int, last: int) -> slice:
 
 
 def read(files: list[Place], opening: Opening) -> _choice.Chosen:
-    first = _choice.read(files[0], opening)
+    first = _read(files[0], opening)
     if len(files) > 1 and len(sets := _sets(files, first, opening)) < len(files):
         return first if len(sets) == 1 else read(sets, opening)
-    ends = {files[0]: first} | {file: _choice.read(file, opening) for file in (files[len(files) // 2], files[-1])}
+    ends = {files[0]: first} | {file: _read(file, opening) for file in (files[len(files) // 2], files[-1])}
     place, chosen = max(ends.items(), key=lambda pair: len(pair[1].raw.data.shape))
     raw = chosen.raw
     model = _Model(_File.of(place, raw, None), opening)
-    is_loaded, is_picture = isinstance(raw.data, np.ndarray), READERS[ending_of(place)] is _picture.contents
+    is_loaded, is_picture = isinstance(raw.data, np.ndarray), READERS.get(ending_of(place)) is _picture.contents
     sample = files[:: -(-len(files) // (_CHECKED_WHOLE if is_loaded and not is_picture else _CHECKED_HEADERS))]
     if is_picture:
         sample = [file for file in sample if not _has_size(file, model) or file in ends]
@@ -179,7 +186,9 @@ def read(files: list[Place], opening: Opening) -> _choice.Chosen:
     has_labels = any(one.has_labels for one in seen.values())
     if has_labels:
         seen |= {file: _Seen.of(model, file) for file in files if file not in seen}
-        joined = _joining.join(files, [seen[file].labels for file in files])
+        joined = _joining.join(
+            files, [seen[file].labels for file in files], may_sort=not set(opening.coords or ()) - {"x", "y"}
+        )
     else:
         joined = _joining.Joined(dict(model.grid.items()), {}, xr.Variable(_joining.FILES, np.arange(len(files))))
 
@@ -238,5 +247,5 @@ def _sets(files: list[Place], first: _choice.Chosen, opening: Opening) -> list[P
     for file in files:
         if Place.of(file.name) not in covered:
             kept.append(file)
-            covered.update(_choice.read(file, opening).raw.refers_to)
+            covered.update(_read(file, opening).raw.refers_to)
     return kept

@@ -24,6 +24,7 @@ from xgyrator.io.stores._failures import reading, require_readable_size
 from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.io.stores._sameness import underlying
 from xgyrator.labelled import _fields
+from xgyrator.labelled.coordinates._angles import FROM_ATTRS
 
 _BLOCK_BYTES = 16 * 2**20
 #: A frame with more samples than a square of this side is read by rows, where its format allows.
@@ -49,11 +50,16 @@ class Source:
     variables: Mapping[str, tuple[int, ...]]
     spacing_source: str
 
+    def pieces(self) -> list[int]:
+        """The least that can be read alone."""
+        image = _image_axes(self.labels)
+        return list(self.chunks or [size if i in image else 1 for i, size in enumerate(self.values.shape)])
+
     def preferred_chunks(self) -> tuple[int, ...]:
         """Whole stored pieces, joined along the image dims and then the stack until a block is a useful size."""
         image = _image_axes(self.labels)
         sizes = self.values.shape
-        chunks = list(self.chunks or [size if i in image else 1 for i, size in enumerate(sizes)])
+        chunks = self.pieces()
         for i in (*sorted(image, reverse=True), *(i for i in reversed(range(len(sizes))) if i not in image)):
             more = max(1, _BLOCK_BYTES // (math.prod(chunks) * self.values.dtype.itemsize))
             chunks[i] = max(1, min(sizes[i], chunks[i] * more))
@@ -129,7 +135,11 @@ def _joined(source: Source, is_in_file: bool) -> Source:
                 f"{keyword(kind)} names no array of {source.place}, or one that cannot be used. {error._draft}"
             ) from None
         opening = opening if is_in_file else replace(opening, **{kind: other.spelled})  # type: ignore[arg-type]
-        shared = [dim for dim in labels.dims if dim in labels.coords and dim in other.labels.coords]
+        _require_same_order(source, other, kind)
+        own = (name for name, one in labels.coords.items() if one.ndim == 1 and FROM_ATTRS not in one.encoding)
+        shared = [
+            name for name in own if name in other.labels.coords and (name in labels.dims or len(source.files) > 1)
+        ]
         if labels.shape != other.labels.shape or not all(_agree(labels[dim], other.labels[dim]) for dim in shared):
             raise GyratorError(
                 f"{keyword(kind)} has the sizes {dict(other.labels.sizes)}, and the field {dict(labels.sizes)}. They "
@@ -155,6 +165,26 @@ def _joined(source: Source, is_in_file: bool) -> Source:
     return replace(
         source, opening=opening, files=files, labels=labels, values=values, is_loaded=all(p.is_loaded for p in parts)
     )
+
+
+def _require_same_order(source: Source, other: Source, kind: str) -> None:
+    """A series may have been put in the order of its labels. Its parts are paired only if that holds for both."""
+
+    def is_reordered(one: Source) -> bool:
+        names = (
+            list(dict.fromkeys(one.labels.coords["filename"].values.flat))
+            if len(one.files) > 1 and "filename" in one.labels.coords
+            else []
+        )
+        return names != [name for name in dict.fromkeys(file.path.name for file in one.files) if name in names]
+
+    if is_reordered(source) != is_reordered(other) and set(source.labels.xindexes) - {"x", "y"} != set(
+        other.labels.xindexes
+    ) - {"x", "y"}:
+        raise GyratorError(
+            f"{keyword(kind)} cannot be paired with {source.place}: one has labels that put its files in another "
+            "order, and the other has none. Open each with xg.open_field, and combine them yourself."
+        )
 
 
 def _open_part(path: PathLike, opening: Opening, variable: str | None) -> Source:

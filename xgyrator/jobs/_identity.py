@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from xgyrator._wording import keyword
-from xgyrator.io._joining import FROM_ATTRS
 from xgyrator.io._opening import Opening
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._secrets import redacted
 from xgyrator.jobs._streams import Stream
+from xgyrator.labelled.coordinates._angles import FROM_ATTRS
 
 _WORDS = {"input": "grid", "labels": "coordinates", "angles": "alpha", "options": "route or antialias"}
 _WORDS |= {

@@ -39,9 +39,8 @@ from xgyrator.jobs._runner import Context, Runner
 from xgyrator.jobs._streams import Stream
 from xgyrator.jobs._transforming import Transforming
 from xgyrator.jobs._worker import Changed
-from xgyrator.labelled._containers import names_in, require_same_grid, with_copied
+from xgyrator.labelled._containers import names_in, not_copied, require_same_grid, with_copied
 from xgyrator.labelled._request import Handling
-from xgyrator.transforms._inverse import not_copied
 
 #: In seconds: how often the ledger is saved at most, and how often a job says that it has no workers.
 _SAVING, _WAITING = 1.0, 10.0
@@ -112,7 +111,7 @@ class Job:
                 sizes = dict(stream.result.sizes)
                 raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
         self._result = Result.of(self._streams, carried)
-        copied = [one.labels.name for one in copies]
+        copied = [] if request.is_inverse else [one.labels.name for one in copies]
         dataset = _ome.with_metadata(with_copied(self._result.dataset, results, copied), str(self._target))
         self._result = replace(self._result, dataset=dataset)
         self._require_held: Callable[[], None] = lambda: None

@@ -7,14 +7,21 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from xgyrator.errors import GyratorError
+
 _Holder = TypeVar("_Holder", xr.DataArray, xr.Dataset)
 
 
-def whole_frames(data: Any, samples: int, dtype: Any, core: int = 2) -> Any:
+def whole_frames(data: Any, samples: int, dtype: Any, core: int = 2, needs_dask: bool = True) -> Any:
     """Rechunk so that the last `core` axes are whole, for a result with so many `samples` of a type in each frame.
 
     The other chunks stay unless a block would take more than twice dask's array.chunk-size.
     """
+    if needs_dask and not hasattr(data, "dask"):
+        raise GyratorError(
+            f"This function takes lazy arrays from dask alone, and not from {type(data).__module__.partition('.')[0]}. "
+            "Compute the field first."
+        )
     frame_bytes = samples * np.dtype(dtype).itemsize
     if any(len(sizes) > 1 for sizes in data.chunks[-core:]):
         frame_bytes = max(frame_bytes, math.prod(data.shape[-core:]) * data.dtype.itemsize)

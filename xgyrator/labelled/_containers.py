@@ -11,7 +11,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.labelled._chunks import chunked_alike
 from xgyrator.labelled._fields import SWEEP_COORDS, rulers_of
 from xgyrator.labelled.coordinates import _errors, _quantities
-from xgyrator.labelled.record import _backup, _stamps
+from xgyrator.labelled.record import _backup, _parameters, _record, _stamps
 
 #: Takes a field, its image dims as (x, y) if its container determines them, and its name there.
 Transform = Callable[[Any, Sequence[str] | None, str | None], xr.DataArray]
@@ -22,9 +22,10 @@ Picker = Callable[[xr.Dataset], list[Hashable] | None]
 
 
 def map_fields(
-    holder: Any, find_dims: Finder, transform: Transform, variables: Any = None, by_default: Picker | None = None
+    holder: Any, find_dims: Finder, transform: Transform, variables: Any = None, is_inverse: bool = False
 ) -> Any:
-    """`variables` names those to transform. Without it, `by_default` may pick them."""
+    """`variables` names those to transform. Without it, an inverse leaves out what its transform has copied."""
+    by_default = not_copied(holder) if is_inverse else None
     names = None if variables is None else names_in(holder, variables)
 
     def picked(dataset: xr.Dataset, prefix: str) -> list[Hashable] | None:
@@ -33,12 +34,37 @@ def map_fields(
         return [name for name in dataset.data_vars if name in names or f"{prefix}{name}" in names]
 
     if isinstance(holder, xr.DataTree):
-        return _map_nodes(holder, find_dims, transform, picked)
+        return _map_nodes(holder, find_dims, transform, picked, is_inverse)
     if isinstance(holder, xr.Dataset):
         holder = _backup.repaired_variables(holder)
         chosen = picked(holder, "")
-        return _map_variables(holder, find_dims(holder if chosen is None else holder[chosen]), transform, "", chosen)
+        return _map_variables(
+            holder, find_dims(holder if chosen is None else holder[chosen]), transform, "", chosen, is_inverse
+        )
     return _quantities.like(chunked_alike(transform(holder, None, None)), holder)
+
+
+def variables_of(holder: Any) -> list[xr.DataArray]:
+    """Those of a Dataset or a tree. Anything else has none."""
+    nodes: Any = holder.subtree if isinstance(holder, xr.DataTree) else [holder] * isinstance(holder, xr.Dataset)
+    return [one for node in nodes for one in node.data_vars.values()]
+
+
+def not_copied(holder: Any) -> Picker | None:
+    """If the forward transform copied some variables, what picks the others."""
+    copied = {name for one in variables_of(holder) for name in _stamps.copied_beside(one.attrs)}
+    if not copied:
+        return None
+
+    def picked(dataset: xr.Dataset) -> list[Hashable] | None:
+        made = [name for name, one in dataset.data_vars.items() if _stamps.copied_beside(one.attrs)]
+        dims = {dim for name in made for dim in _record.read_within(dataset[name].attrs).get("dims", ())}
+        others = [name for name, one in dataset.data_vars.items() if str(name) not in copied and name not in made]
+        if not made and others:
+            return None
+        return made + [name for name in others if dims & set(dataset[name].dims)]
+
+    return picked
 
 
 def names_in(holder: Any, variables: Any) -> set[Hashable]:
@@ -50,7 +76,12 @@ def names_in(holder: Any, variables: Any) -> set[Hashable]:
         known = list(holder.data_vars)
     else:
         raise GyratorError("variables= picks from a Dataset or a DataTree, and this is a single field. Leave it out.")
-    given = list(variables) if isinstance(variables, Iterable) and not isinstance(variables, str) else [variables]
+    given = (
+        list(variables)
+        if isinstance(variables, Iterable) and not isinstance(variables, str | xr.DataArray)
+        else [variables]
+    )
+    given = [one.name if isinstance(one, xr.DataArray) else one for one in given]
     names = [name if name in known else f"/{name}" for name in given]
     if not names or any(name not in known for name in names):
         raise GyratorError(f"variables={variables!r} must name some of these: {', '.join(map(str, known))}.")
@@ -58,7 +89,11 @@ def names_in(holder: Any, variables: Any) -> set[Hashable]:
 
 
 def _map_nodes(
-    tree: xr.DataTree, find_dims: Finder, transform: Transform, picked: Callable[[xr.Dataset, str], list | None]
+    tree: xr.DataTree,
+    find_dims: Finder,
+    transform: Transform,
+    picked: Callable[[xr.Dataset, str], list | None],
+    is_inverse: bool,
 ) -> xr.DataTree:
     """Transform the nodes that hold images. The others pass through, without the coordinates that have changed."""
     results, stale, problem = {}, set[Any](), None
@@ -78,14 +113,14 @@ def _map_nodes(
         if not chosen and not any(set(dims) <= set(variable.dims) for variable in meant.data_vars.values()):
             continue
         try:
-            results[path] = result = _map_variables(dataset, dims, transform, prefix, chosen)
+            results[path] = result = _map_variables(dataset, dims, transform, prefix, chosen, is_inverse)
         except GyratorError as error:
             raise error._between(f"In the node {node.path}: ") from None
         stale |= {dim for dim in dims if dim not in result.coords or not result[dim].equals(dataset[dim])}
     if not results:
         cause = problem._draft if problem else ""
         raise GyratorError(f"No node of this DataTree holds a field to transform. {cause}".strip())
-    passing = (node for path, node in tree.subtree_with_keys if path not in results)
+    passing = (node for path, node in tree.subtree_with_keys if path not in results and not is_inverse)
     copied = [name for node in passing if picked(node.to_dataset(), "") is not None for name in node.data_vars]
 
     def passed(node: xr.DataTree) -> xr.Dataset:
@@ -106,7 +141,12 @@ def _map_nodes(
 
 
 def _map_variables(
-    dataset: xr.Dataset, dims: Sequence[str], transform: Transform, prefix: str, chosen: list[Hashable] | None
+    dataset: xr.Dataset,
+    dims: Sequence[str],
+    transform: Transform,
+    prefix: str,
+    chosen: list[Hashable] | None,
+    is_inverse: bool,
 ) -> xr.Dataset:
     """Transform the `chosen` variables, or else those that have any of `dims`, and copy the others."""
     given, dataset = dataset, _quantities.plain(dataset)
@@ -137,7 +177,7 @@ def _map_variables(
             (merged.coords if cells.name in given.coords else merged)[cells.name] = cells.variable
         else:
             merged[dim].attrs.pop("bounds", None)
-    merged = with_copied(merged, chosen, copied)
+    merged = merged if is_inverse else with_copied(merged, chosen, copied)
     return _quantities.like(chunked_alike(merged, results.values()), given)
 
 
@@ -149,6 +189,7 @@ def _merged(
     for taken in gained & set(dataset.data_vars):
         raise GyratorError(f"The result has a coordinate called {taken}, as a variable is. Rename that first.")
     stale = {name for key, result in results.items() for name in dataset[key].coords if name not in result.coords}
+    stale -= {name for key in copied for name in _parameters.named_in(dataset[key].attrs)}
     stale |= set(_errors.among(dataset.coords.variables))
     kept = dataset.drop_dims(dims).assign({name: dataset.variables[name] for name in copied})
     kept = kept.drop_vars(stale, errors="ignore")

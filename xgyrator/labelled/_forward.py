@@ -51,7 +51,7 @@ def with_places(
     taken: dict[Hashable, Any] = dict.fromkeys(
         [*field.dims, *new_coords, *(dim for one in values.values() for dim in one.dims)]
     )
-    return _parameters.as_coordinates(entry, values, taken | dict(field.coords.variables))
+    return _parameters.as_coordinates(entry, values, taken | dict(field.coords.variables), geometry.given)
 
 
 def new_positions(
@@ -59,6 +59,9 @@ def new_positions(
 ) -> tuple[list[Hashable], dict[Hashable, xr.Variable], dict[str, np.ndarray]]:
     """The coordinates that the result loses and gains, and its positions along each dim."""
     new_coords, old_coords = {**setup.geometry.labels, **setup.angles.coords}, list[Hashable]()
+    for dim in setup.geometry.labels.keys() & setup.angles.coords.keys():
+        if not setup.geometry.labels[dim].equals(setup.angles.coords[dim]):
+            raise GyratorError(f"The parameters share the dim {dim}, and differ in its labels. Align them first.")
     positions = None if setup.keeps_positions else setup.out_positions()
     for i, ruler in enumerate(setup.geometry.rulers):
         position = xr.Variable(ruler.dim, ruler.values) if positions is None and not ruler.given else None

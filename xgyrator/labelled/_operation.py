@@ -236,7 +236,7 @@ class Operation:
         if len(rulers) == 2 and may_differ and rulers[0].size == rulers[1].size and rulers[0].step == rulers[1].step:
             for dim in set(self.geometry.dims) & set(result.coords):
                 result.coords.variables[dim].encoding[FORMER_NAME] = dim
-        _backup.store(result, self.field.attrs, is_wanted="parameters" in self.block.handling.keep)
+        _backup.store(result, self.field, is_wanted="parameters" in self.block.handling.keep)
         return result
 
 

@@ -193,4 +193,4 @@ def igyrator(field: Labelled, **options: Unpack[InverseOptions]) -> Labelled:
         return _inverse.recorded_dims(inner, alpha)
 
     with collector:
-        return map_fields(field, dims_of, undo, variables, _inverse.not_copied(field))
+        return map_fields(field, dims_of, undo, variables, is_inverse=True)

@@ -113,7 +113,7 @@ def frft(  # type: ignore[misc]
         core = tuple(ruler.dim for ruler in rulers)
         geometry = _varying.resolve(one, rulers, scale, center, recalled, central=True)
         angles = _angles.resolve(
-            alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core, deferring(one, True)
+            alpha[core[-1]] if isinstance(alpha, Mapping) else alpha, one, core, deferring(one, True), geometry.labels
         )
         alpha_y = float(_units.radians(alpha[core[0]])) if isinstance(alpha, Mapping) and len(core) == 2 else None
         spec = _table.specify(FRACTIONAL[method](alpha_y), angles.first, geometry.grid(), handling.precision(one))

@@ -188,7 +188,7 @@ def prepare_gyrator(field: Any, request: Request) -> Operation:
         offer=f", or choose an {keyword('out_grid')}",
     )
     is_fixed = method.keeps_grid and method.without_margins() is method and not isinstance(where.out_grid, str)
-    angles = _angles.resolve(request.alpha, field, geometry.dims, deferring(field, is_fixed))
+    angles = _angles.resolve(request.alpha, field, geometry.dims, deferring(field, is_fixed), geometry.labels)
 
     if isinstance(where.out_grid, str):
         _require_choice("named out_grid", where.out_grid, ["whole"])

@@ -1,7 +1,7 @@
 """`xg.igyrator`. It reads a record, checks that the field still fits it, and undoes the recorded transform."""
 
 import zlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from xgyrator.kernels.engines._choice import Engine
 from xgyrator.kernels.methods._auto import Auto
 from xgyrator.kernels.methods._table import Precision
 from xgyrator.labelled import _fields
-from xgyrator.labelled._containers import Picker, map_fields
+from xgyrator.labelled._containers import map_fields, variables_of
 from xgyrator.labelled._operation import Operation, Relabelling
 from xgyrator.labelled._request import Handling, Placement, Request
 from xgyrator.labelled._setup import Setup
@@ -86,13 +86,14 @@ def igyrator(
     True
     """
     handling = Handling(dtype, nan_policy, workers, tolerance, engine, keep, strict)
+    claimed = {name for one in variables_of(field) for name in _parameters.named_in(one.attrs)}
     with Collector() as collector:
         return map_fields(
             _fields.kept(field, engine),
             lambda dataset: recorded_dims(dataset, alpha),
-            lambda one, _, name: prepare_inverse(one, handling, alpha).apply(collector, name),
+            lambda one, _, name: prepare_inverse(one, handling, alpha, claimed).apply(collector, name),
             variables,
-            not_copied(field),
+            is_inverse=True,
         )
 
 
@@ -107,24 +108,6 @@ def transform_record(field: Any) -> _record.Record:
     return record
 
 
-def not_copied(holder: Any) -> Picker | None:
-    """If the forward transform copied some variables, what picks the others."""
-    nodes = holder.subtree if isinstance(holder, xr.DataTree) else [holder] if isinstance(holder, xr.Dataset) else []
-    copied = {name for node in nodes for one in node.data_vars.values() for name in _stamps.copied_beside(one.attrs)}
-    if not copied:
-        return None
-
-    def picked(dataset: xr.Dataset) -> list[Hashable] | None:
-        made = [name for name, one in dataset.data_vars.items() if _stamps.copied_beside(one.attrs)]
-        dims = {dim for name in made for dim in _record.read_within(dataset[name].attrs).get("dims", ())}
-        others = [name for name, one in dataset.data_vars.items() if str(name) not in copied and name not in made]
-        if not made and others:
-            return None
-        return made + [name for name in others if dims & set(dataset[name].dims)]
-
-    return picked
-
-
 def recorded_dims(dataset: xr.Dataset, alpha: Any) -> list[str]:
     recorded = (variable for variable in dataset.data_vars.values() if "method" in _record.read(variable.attrs))
     first = next(recorded, None)
@@ -135,11 +118,12 @@ def recorded_dims(dataset: xr.Dataset, alpha: Any) -> list[str]:
     return transform_record(first)["dims"][::-1]
 
 
-def prepare_inverse(field: Any, handling: Handling, alpha: Any = None) -> Operation:
+def prepare_inverse(field: Any, handling: Handling, alpha: Any = None, claimed: Collection = ()) -> Operation:
+    """`claimed` are the coordinates that the records of other variables name."""
     field = _fields.as_field(field)
     if "method" not in _record.read(field.attrs) and _record.QUATERNION_KEY in field.attrs:
         raise GyratorError("This field holds quaternions. Undo its transform with xg.quaternion.igyrator.")
-    kept = _parameters.unrecorded(field) if alpha is None else None
+    kept = _parameters.unrecorded(field, claimed) if alpha is None else None
     if "method" not in _record.read(field.attrs):
         if alpha is not None:
             return _without_record(field, handling, alpha, Placement())

@@ -120,7 +120,7 @@ def _resample(field: Any, upsample: float, pad: float, dims: Any, nan_policy: st
         "Use smaller factors, or chunk the field with dask.",
     )
     if field.chunks:
-        data = whole_frames(variable.data, math.prod(fine), dtype, len(core))
+        data = whole_frames(variable.data, math.prod(fine), dtype, len(core), needs_dask=False)
         chunks = (*data.chunks[: -len(core)], *((size,) for size in fine))
         enlarge = functools.partial(_enlarge, wide=wide, fine=fine, dtype=dtype, nan_policy=nan_policy)
         more = {"meta": np.empty((0,) * data.ndim, dtype), "token": "resample"} if hasattr(data, "dask") else {}

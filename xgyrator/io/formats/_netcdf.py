@@ -87,6 +87,9 @@ def write(field: xr.DataArray | xr.Dataset | xr.DataTree, path: Path) -> None:
 
 def _with_plain_attrs(dataset: xr.Dataset) -> xr.Dataset:
     dataset = dataset.copy()
+    for variable in dataset.variables.values():
+        if variable.chunks is not None and not hasattr(variable.data, "dask"):
+            variable.load()  # Other chunk managers write only to zarr.
     holders: list[Any] = [dataset, *dataset.variables.values()]
     for holder in holders:
         holder.attrs = {str(key): _attribute(value) for key, value in holder.attrs.items()}

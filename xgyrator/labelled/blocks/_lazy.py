@@ -25,7 +25,7 @@ def transform_lazily(
 ) -> tuple[Any, Any]:
     """The lazy result for `data` (*stack, y, x), and its errors if they are wanted. `parameters` may be lazy too."""
     samples, dtype = math.prod(transform.result.shape), np.dtype(transform.spec.dtype)
-    data = whole_frames(data, samples, dtype)
+    data = whole_frames(data, samples, dtype, needs_dask=False)
     if transform.layout.parts is not None:
         axis = transform.layout.stack.index(transform.layout.parts)
         data = data.rechunk({axis: data.shape[axis]})

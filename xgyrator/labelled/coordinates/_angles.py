@@ -1,6 +1,6 @@
 """One angle, a sweep, or one angle for each frame."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,9 @@ from pandas.errors import InvalidIndexError
 from xgyrator import _units
 from xgyrator.errors import GyratorError
 from xgyrator.labelled.coordinates._quantities import plain
+
+#: In the encoding of a coordinate that was an attribute in each file of a series.
+FROM_ATTRS = "xgyrator_from_attrs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +55,23 @@ def along(values: Any, dims: Sequence[Hashable], stack: Sequence[Hashable]) -> A
 
 
 def resolve(
-    alpha: Any, frames: xr.DataArray, image_dims: Sequence[str], defer: Callable[[xr.DataArray], Any] | None = None
+    alpha: Any,
+    frames: xr.DataArray,
+    image_dims: Sequence[str],
+    defer: Callable[[xr.DataArray], Any] | None = None,
+    labels: Mapping[Hashable, xr.Variable] | None = None,
 ) -> Angles:
-    """If lazy angles may stay so, `defer` gives their radians lazily."""
+    """If lazy angles may stay so, `defer` gives their radians lazily. `labels` are those of the other parameters."""
     if not (isinstance(alpha, xr.DataArray) and alpha.ndim):
         values = _units.radians(alpha)
         if values.ndim == 0:
             return Angles(values)
         if values.ndim > 1:
             raise GyratorError(f"alpha has shape {values.shape}. Pass a flat sequence, or a DataArray with named dims.")
-        name = free_name([*frames.coords, *frames.dims])
+        name = free_name(names_in_use(frames))
         return Angles(values, (name,), name, {name: xr.Variable(name, values, {"units": "rad"})})
 
-    alpha = aligned(alpha, frames, image_dims)
+    alpha = aligned(alpha, frames, image_dims, labels=labels)
     # A dim of angles that has no coordinate yet takes the angles as its coordinate, which cannot be lazy.
     if defer is not None and hasattr(plain(alpha).data, "dask") and alpha.dims != ("alpha",):
         values = defer(plain(alpha))
@@ -86,18 +93,34 @@ def _holds(coordinate: xr.Variable, radians: Any, alpha: xr.DataArray) -> bool:
     return coordinate.data is alpha.data and _units.angle_ratio(_units.split(alpha)[1]) == 1
 
 
+def names_in_use(field: xr.DataArray) -> list[Hashable]:
+    """What a new dim cannot be called. A coordinate that was only an attribute of each file gives way."""
+    return [*field.dims, *(name for name, one in field.coords.variables.items() if FROM_ATTRS not in one.encoding)]
+
+
 def free_name(taken: Sequence[Hashable], stem: str = "alpha") -> str:
     names = (stem, *(f"{stem}_{i}" for i in range(2, len(taken) + 2)))
     return next(name for name in names if name not in taken)
 
 
-def aligned(alpha: xr.DataArray, frames: xr.DataArray, image_dims: Sequence[str], what: str = "angle") -> xr.DataArray:
-    """Values for each frame, in the order of the field's labels. They may have more labels than the field."""
+def aligned(
+    alpha: xr.DataArray,
+    frames: xr.DataArray,
+    image_dims: Sequence[str],
+    what: str = "angle",
+    labels: Mapping[Hashable, xr.Variable] | None = None,
+) -> xr.DataArray:
+    """Values for each frame, in the order of the field's labels, and of any further `labels`. They may have more."""
+    if labels:
+        alpha = aligned(alpha, xr.Dataset(coords=labels), (), what)  # type: ignore[arg-type]
     for dim in alpha.dims:
         if dim in image_dims:
             raise GyratorError(f"The {what} varies along {dim}, which is transformed. Give one {what} for each frame.")
         if dim in frames.coords and dim not in frames.dims:
-            raise GyratorError(f"The {what} has the dim {dim}, which is a coordinate of the field. Rename one of them.")
+            raise GyratorError(
+                f"The {what} has the dim {dim}, which is a coordinate of the field and no dim of it. Make it one with "
+                "swap_dims or expand_dims, or rename it."
+            )
     try:
         for dim in set(alpha.dims) & set(alpha.xindexes) & set(frames.xindexes):
             if not alpha.get_index(dim).equals(frames.get_index(dim)):

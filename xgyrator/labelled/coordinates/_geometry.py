@@ -46,6 +46,8 @@ class Geometry:
     #: The coordinates of the dims that only they have, and whether they must lie in the middle half of the window.
     labels: Mapping[Hashable, xr.Variable] = field(default_factory=dict)
     is_central: bool = False
+    #: Those of `places` that the caller has passed, and that did not come from the record.
+    given: tuple = ()
 
     @property
     def places(self) -> dict[Any, xr.Variable]:
@@ -139,7 +141,12 @@ def resolve(
         raise GyratorError("\n".join(problems + warnings))
     if warnings:
         _warn(" ".join(warnings))
-    return Geometry(rulers, value, centers, scale is not None or value != 1 or any(ruler.unit for ruler in rulers))
+    has_scale = scale is not None or value != 1 or any(ruler.unit for ruler in rulers)
+    return Geometry(rulers, value, centers, has_scale, given=given_keys(rulers, scale, center))
+
+
+def given_keys(rulers: Sequence[Ruler], scale: Any, center: Any) -> tuple:
+    return (SCALE,) * (scale is not None) + tuple(ruler.dim for ruler in rulers if center is not None)
 
 
 def _scale(rulers: Sequence[Ruler], scale: Any, recalled: Recalled) -> float:

@@ -74,7 +74,7 @@ class Sweep:
         coords: dict[Hashable, xr.Variable] = {}
         for element in system.elements:
             if isinstance(element, Space) and element._sweep is not None:
-                dim = _angles.free_name([*field.dims, *field.coords, *coords], "z")
+                dim = _angles.free_name([*_angles.names_in_use(field), *coords], "z")
                 coords[dim] = xr.Variable(dim, element._sweep[0], {"units": element._sweep[1]})
         words = (
             [f"{dim} = {_units.describe(z, one.attrs['units'])}" for z in one.values] for dim, one in coords.items()
@@ -107,7 +107,7 @@ class Sweep:
             ):
                 coords["wavelength"] = xr.Variable(dims, values, attrs)
         else:
-            dims = (_angles.free_name([*field.dims, *field.coords], "wavelength"),)
+            dims = (_angles.free_name(_angles.names_in_use(field), "wavelength"),)
             coords = {dims[0]: xr.Variable(dims, values, attrs)}
         own = xr.Variable(dims, np.arange(values.size).reshape(values.shape))
         try:
@@ -130,7 +130,7 @@ class Sweep:
 
     @classmethod
     def _along(cls, systems: list[System], names: list[str], labels: xr.Variable, field: xr.DataArray) -> "Sweep":
-        dim = _angles.free_name([*field.dims, *field.coords], str(labels.dims[0]))
+        dim = _angles.free_name(_angles.names_in_use(field), str(labels.dims[0]))
         coordinate = xr.Variable(dim, labels.values, labels.attrs)
         return cls(
             systems, names, _angles.Angles(np.arange(len(systems), dtype=float), (dim,), coords={dim: coordinate})

@@ -24,10 +24,13 @@ def resolve(
     dims = [ruler.dim for ruler in rulers]
     pair = _geometry.center_pair(rulers, center)
     given = {SCALE: scale} | ({} if pair is None else dict(zip(dims, pair, strict=True)))
-    arrays = {key: value for key, value in given.items() if isinstance(value, xr.DataArray) and value.ndim}
-    arrays = {
-        key: aligned(plain(one), field, dims, "scale" if key is SCALE else "centre") for key, one in arrays.items()
-    }
+    arrays: dict[Any, xr.DataArray] = {}
+    labels: dict[Hashable, xr.Variable] = {}
+    for key, value in given.items():
+        if isinstance(value, xr.DataArray) and value.ndim:
+            arrays[key] = one = aligned(plain(value), field, dims, "scale" if key is SCALE else "centre", labels)
+            labels |= {dim: one[dim].variable for dim in one.dims if dim in one.coords and dim not in field.dims}
+    keys = _geometry.given_keys(rulers, scale, center)
     for key, recorded in recalled.varying.items():
         if (scale if key is SCALE else center) is None:
             arrays[key] = xr.DataArray(recorded)
@@ -43,14 +46,8 @@ def resolve(
     centers = {ruler.dim: {"value": middles[ruler.dim], "unit": ruler.unit} for ruler in rulers if ruler.dim in middles}
     recalled = replace(recalled, centers={**recalled.centers, **centers}, varying={})
     geometry = _geometry.resolve(rulers, scale, center, recalled, **options)
-    labels = {
-        dim: one[dim].variable
-        for one in arrays.values()
-        for dim in one.dims
-        if dim in one.coords and dim not in field.dims
-    }
     varying = {key: in_ruler_unit(one.variable, key, rulers) for key, one in arrays.items()}
-    return replace(geometry, varying=varying, labels=labels, is_central=options["central"])
+    return replace(geometry, varying=varying, labels=labels, is_central=options["central"], given=keys)
 
 
 def in_ruler_unit(values: xr.Variable, key: Hashable, rulers: Sequence[Ruler]) -> xr.Variable:

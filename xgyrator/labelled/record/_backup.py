@@ -3,29 +3,31 @@
 It leaves a result's encoding alone, so that holds a copy.
 """
 
-from collections.abc import Mapping
-
 import xarray as xr
 
 from xgyrator.labelled.record import _stamps
 
 _KEY = "xgyrator_record"
+#: In a repaired field's encoding: the record that it came with, which the next `Dataset.map` will pass on.
+_REPLACED = "xgyrator_replaced_record"
 
 
-def store(result: xr.DataArray, former: Mapping, is_wanted: bool) -> None:
+def store(result: xr.DataArray, field: xr.DataArray, is_wanted: bool) -> None:
     """If the input had no record, a result without one may have been stripped on purpose. So the user must ask."""
-    before = _stamps.only_record(former)
-    if before or is_wanted:
+    before = [_stamps.only_record(field.attrs), *field.encoding.get(_REPLACED, ())]
+    if before != [{}] or is_wanted:
         result.encoding[_KEY] = before, _stamps.only_record(result.attrs)
 
 
 def repaired(field: xr.DataArray) -> xr.DataArray:
     """The field with its own record, if it has been given that of its input."""
-    backup = field.encoding.get(_KEY)
-    if backup is None or _stamps.only_record(field.attrs) != backup[0] or backup[0] == backup[1]:
+    if _KEY not in field.encoding:
+        return field
+    (before, own), found = field.encoding[_KEY], _stamps.only_record(field.attrs)
+    if found not in before or found == own:
         return field
     field = field.copy(deep=False)
-    field.attrs = _stamps.without_record(field.attrs) | backup[1]
+    field.attrs, field.encoding = _stamps.without_record(field.attrs) | own, field.encoding | {_REPLACED: [found]}
     return field
 
 

@@ -116,6 +116,10 @@ def _why_frames_may_differ(field: xr.DataArray, core: list[str], frames: _stamps
     for name, label in frames["labels"].items():
         if name in field.coords and field[name].size == 1 and _stamps.label(field[name].variable) != label:
             return f"the transform was of the frame with {name} = {label}, and this is another"
+    for dim, (low, high) in frames.get("spans", {}).items():
+        span = _stamps.span_of(field, dim) if field.sizes.get(dim, 1) < then[dim] else None
+        if span and (span[0] < low - 1e-6 * (high - low) or span[1] > high + 1e-6 * (high - low)):
+            return f"it has labels of {dim} that the transform did not see, as in a selection after concat"
     base = getattr(data, "base", None)
     if isinstance(base, np.ndarray) and base.dtype == field.dtype and base.ndim > 2:
         whole, rest = divmod(base.size, math.prod(field.sizes.get(dim, 1) for dim in core))

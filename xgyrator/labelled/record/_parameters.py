@@ -3,7 +3,7 @@
 A record then names the coordinate in place of the value, so results with different parameters have the same record.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,19 @@ def marked(angles: xr.Variable, entry: _record.Record) -> xr.Variable:
     return xr.Variable(angles.dims, angles.data, angles.attrs | {_METHOD: entry["method"]})
 
 
-def unrecorded(field: xr.DataArray) -> xr.DataArray | None:
-    """Kept angles of a gyrator transform that the field's record does not know."""
-    record = _record.read(field.attrs)
-    known = {name for entry in (record, *record.get("history", ())) for name in entry.get("parameters", ())}
+def named_in(attrs: Mapping) -> set[Hashable]:
+    """The coordinates that a field's record needs, also for its earlier transforms."""
+    record = _record.read_within(attrs)
+    entries = [record, *record.get("history", ())]
+    stated = (
+        one for entry in entries for one in (entry.get("alpha"), entry.get("scale"), *entry.get("center", {}).values())
+    )
+    return {one["coordinate"] for one in stated if isinstance(one, dict) and "coordinate" in one}
+
+
+def unrecorded(field: xr.DataArray, claimed: Collection = ()) -> xr.DataArray | None:
+    """Kept angles of a gyrator transform that the field's record does not know, and no other has `claimed`."""
+    known = {*named_in(field.attrs), *claimed}
     for name, one in field.coords.variables.items():
         if one.attrs.get(_METHOD, "frft") != "frft" and name not in known and name not in field.xindexes:
             return field[name]
@@ -33,12 +42,16 @@ def unrecorded(field: xr.DataArray) -> xr.DataArray | None:
 
 
 def as_coordinates(
-    entry: _record.Record, values: Mapping[str | None, xr.Variable], taken: Mapping[Hashable, xr.Variable]
+    entry: _record.Record,
+    values: Mapping[str | None, xr.Variable],
+    taken: Mapping[Hashable, xr.Variable],
+    given: Collection = (),
 ) -> tuple[_record.Record, dict[Hashable, xr.Variable]]:
     """The entry with some of its scale and centres in coordinates, and those that are new.
 
     `values` has the scale under None and each centre under its dim. `taken` is the names that are in use, with any
-    coordinate of that name. One that holds the same values already is used again.
+    coordinate of that name. One that holds the same values already is used again. For a parameter that the caller has
+    `given`, it must be the very array, because the names must not depend on values that are equal by chance.
     """
     entry, coords = entry | {"center": dict(entry["center"])}, dict[Hashable, xr.Variable]()
     roles = dict(zip(entry["dims"], "xy" if len(entry["dims"]) == 2 else entry["dims"], strict=True))
@@ -47,6 +60,7 @@ def as_coordinates(
         variable = xr.Variable(variable.dims, variable.data, {"units": unit} if unit else {})
         stem = "scale" if dim is None else f"center_{roles[dim]}"
         alike = (name for name, other in taken.items() if str(name).startswith(stem) and _is_same(other, variable))
+        alike = (name for name in alike if dim not in given or (variable.ndim and taken[name].data is variable.data))
         if (name := next(alike, None)) is None:
             name = free_name(list(taken), stem)
             coords[name] = variable
@@ -94,6 +108,13 @@ def warn_if_overwritten(field: xr.DataArray, record: _record.Record) -> None:
     has_grown |= any(
         size > 1 and dim not in (*frames.get("stack", ()), *record["dims"]) for dim, size in field.sizes.items()
     )
+    scalars = [name for name in frames.get("scalars", ()) if name in field.coords and not field[name].ndim]
+    is_overridden = xr.get_options().get("use_new_combine_kwarg_defaults")  # type: ignore[no-untyped-call]
+    if has_grown and is_overridden and scalars and len(scalars) == len(frames["scalars"]):
+        _warn(
+            "The frames may not match their recorded parameters: with xarray's new defaults, concat keeps only the "
+            'scalar coordinates of the first result. Pass coords="all" to it.'
+        )
     for name, value in frames.get("scalars", {}).items() if has_grown else ():
         now = field.coords.variables.get(name)
         if now is not None and not now.ndim and now.dtype.kind == "f" and not np.isclose(now.values, value, 1e-6, 0):

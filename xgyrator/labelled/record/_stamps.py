@@ -129,6 +129,7 @@ def transformed(
         "transform": name,
         "stack": {str(dim): field.sizes[dim] for dim in stack},
         "unique": [str(dim) for dim in stack if dim in field.xindexes and field.get_index(dim).is_unique],
+        "spans": {str(dim): span for dim in stack if (span := span_of(field, dim))},
         "labels": {str(key): label(one) for key, one in singles.items()},
         "angles": None if distinct is None or distinct.size > _ANGLES else _packing.pack(distinct),
         "range": None if distinct is None else [distinct[0], distinct[-1]],
@@ -149,6 +150,16 @@ def other_axes(attrs: Mapping, dims: Sequence[str]) -> dict[str, str]:
             ends = {dim: np.linspace(*old["grid"][dim]) for dim in others if dim in old["grid"]}
             stamps |= axis(kept, ends, **({"mode": True} if old.get("mode") else {}))
     return stamps
+
+
+def span_of(field: xr.DataArray, dim: Hashable) -> list[float] | None:
+    """The least and the greatest label along a dim, if those are numbers or times."""
+    labels = field.coords.variables.get(dim)
+    if labels is None or labels.chunks or labels.dtype.kind not in "iufM" or not labels.size:
+        return None
+    values = labels.values.astype("M8[us]") if labels.dtype.kind == "M" else labels.values
+    ends = [float(end.astype(float)) for end in (values.min(), values.max())]
+    return ends if np.isfinite(ends).all() else None
 
 
 def label(variable: xr.Variable) -> str:
