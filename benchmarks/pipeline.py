@@ -16,16 +16,20 @@ import xgyrator as xg
 
 def graphs(toy: bool) -> Iterator[str]:
     frames = 100 if toy else 100_000
-    stack = xr.DataArray(da.zeros((frames, 256, 256), chunks=(1, -1, -1)), dims=("t", "y", "x"))
+    zeros = partial(da.zeros, (frames, 256, 256), chunks=(1, -1, -1))
+    stack, (source,) = xr.DataArray(zeros(), dims=("t", "y", "x")), best_times(zeros)
     each = xr.DataArray(np.linspace(0, 1, frames), dims="t")
     cases = {"one angle": {"alpha": 0.5}, "an angle for each": {"alpha": each}}
     cases["a lazy angle and centre for each"] = {"alpha": each.chunk(), "center": (each.chunk() / 2, 0)}
     yield HEADER
     for name, options in cases.items():
         call = partial(xg.gyrator, stack, **options)
-        own, plain = best_times(call, partial(stack.astype, complex))
-        size = len(pickle.dumps(call().data.dask)) / 1e6
-        yield row(f"the graph of {frames} frames, {name}", own / plain, f"× `astype` ({own:.2f} s, {size:.2f} MB)")
+        (seconds,), size = best_times(call), len(pickle.dumps(call().data.dask)) / 1e6
+        yield row(
+            f"the graph of {frames} frames, {name}",
+            seconds / source,
+            f"× the source's ({seconds:.2f} s, {size:.2f} MB)",
+        )
 
     frames, side = (4, 32) if toy else (200, 512)
     with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,9 @@
 """The chunks of lazy results: whole frames, and along the stack those of the input for as long as they fit."""
 
+import functools
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +12,25 @@ import xarray as xr
 from xgyrator.errors import GyratorError
 
 _Holder = TypeVar("_Holder", xr.DataArray, xr.Dataset)
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Where the blocks begin along one dim. It is small for regular chunks, because every task holds it."""
+
+    total: int
+    step: int
+    starts: np.ndarray | None
+
+    @classmethod
+    def of(cls, sizes: tuple[int, ...]) -> "Cuts":
+        is_regular = sizes[:-1].count(sizes[0]) == len(sizes) - 1 and sizes[-1] <= sizes[0]
+        return cls(sum(sizes), sizes[0], None if is_regular else np.cumsum((0, *sizes)))
+
+    def block(self, number: int) -> slice:
+        if self.starts is not None:
+            return slice(int(self.starts[number]), int(self.starts[number + 1]))
+        return slice(number * self.step, min((number + 1) * self.step, self.total))
 
 
 def whole_frames(data: Any, samples: int, dtype: Any, core: int = 2, needs_dask: bool = True) -> Any:
@@ -66,7 +87,7 @@ def chunked_alike(holder: _Holder, results: Iterable[xr.DataArray] | None = None
             chunks[dim] = max(chunks.get(dim, sizes), sizes, key=len)
     variables = holder.variables if isinstance(holder, xr.Dataset) else holder.coords.variables
     changed = {
-        name: variable.chunk({dim: chunks[dim] for dim in variable.dims if dim in chunks})
+        name: _rechunked(variable, chunks)
         for name, variable in variables.items()
         if chunks and any(chunks.get(dim, sizes) != sizes for dim, sizes in variable.chunksizes.items())
     }
@@ -76,3 +97,21 @@ def chunked_alike(holder: _Holder, results: Iterable[xr.DataArray] | None = None
     for name, variable in changed.items():
         (holder.coords if name in holder.coords else holder)[name] = variable
     return holder
+
+
+def _rechunked(variable: xr.Variable, chunks: Mapping[Hashable, tuple[int, ...]]) -> xr.Variable:
+    """dask's rechunk lists every task at once, which takes seconds for a long stack. A single block needs no list."""
+    wanted, data = tuple(chunks.get(dim, sizes) for dim, sizes in variable.chunksizes.items()), variable.data
+    if not hasattr(data, "dask") or data.npartitions > 1:
+        return variable.chunk(dict(zip(variable.dims, wanted, strict=True)))
+    import dask.array as da
+
+    part = functools.partial(_part, tuple(map(Cuts.of, wanted)))
+    blocks = da.empty(data.shape, chunks=wanted, dtype=bool)
+    return variable.copy(
+        deep=False, data=da.map_blocks(part, blocks, data, chunks=wanted, meta=data._meta, token="split")
+    )
+
+
+def _part(cuts: Sequence[Cuts], _: Any, whole: np.ndarray, block_id: Sequence[int] = ()) -> np.ndarray:
+    return whole[tuple(map(Cuts.block, cuts, block_id))]

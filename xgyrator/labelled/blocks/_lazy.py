@@ -10,7 +10,7 @@ import numpy as np
 from xarray.namedarray.parallelcompat import get_chunked_array_type
 
 from xgyrator.kernels import _devices
-from xgyrator.labelled._chunks import frames_in, split, whole_frames
+from xgyrator.labelled._chunks import Cuts, frames_in, split, whole_frames
 from xgyrator.labelled.blocks._bands import whole_frame_bytes
 from xgyrator.labelled.blocks._blocks import BlockTransform
 from xgyrator.labelled.blocks._placed import inspect_block, part_of, transform_block
@@ -32,7 +32,7 @@ def transform_lazily(
     room = _SWEEP_BYTES // (samples * dtype.itemsize * max(frames_in(data.chunks[:-2]), 1))
     swept = split([(size,) for size in parameters[0].shape[: transform.swept]], max(room, 1))
     stack = (*swept, *data.chunks[transform.swept : -2])
-    task = _Task(transform, tuple(map(_Cuts.of, stack)), workers, relay)
+    task = _Task(transform, tuple(map(Cuts.of, stack)), workers, relay)
     return (_with_dask if hasattr(data, "dask") else _with_other_manager)(task, data, parameters, stack)
 
 
@@ -101,28 +101,9 @@ def _with_other_manager(task: "_Task", data: Any, parameters: Sequence[Any], sta
 
 
 @dataclass(frozen=True, eq=False)
-class _Cuts:
-    """Where the blocks begin along one dim. It is small for regular chunks, because every task holds it."""
-
-    total: int
-    step: int
-    starts: np.ndarray | None
-
-    @classmethod
-    def of(cls, sizes: tuple[int, ...]) -> "_Cuts":
-        is_regular = sizes[:-1].count(sizes[0]) == len(sizes) - 1 and sizes[-1] <= sizes[0]
-        return cls(sum(sizes), sizes[0], None if is_regular else np.cumsum((0, *sizes)))
-
-    def block(self, number: int) -> slice:
-        if self.starts is not None:
-            return slice(int(self.starts[number]), int(self.starts[number + 1]))
-        return slice(number * self.step, min((number + 1) * self.step, self.total))
-
-
-@dataclass(frozen=True, eq=False)
 class _Task:
     transform: BlockTransform
-    cuts: tuple[_Cuts, ...]
+    cuts: tuple[Cuts, ...]
     workers: int
     relay: Relay
     #: Those of the whole stack, unless they come as arguments.
