@@ -157,7 +157,9 @@ def angle_ratio(unit: str | None, what: str = "alpha") -> float:
 def _typed_angles(text: str, what: str) -> float | list[float]:
     try:
         angles = parse_angles(read := _with_point(text, what))
-        if read != text:
+        # Only a pair that rises, such as 30,60, looks like a list.
+        pair = re.match(r"\s*([-+]?\d+),(\d\d+)", text)
+        if read != text and pair and int(pair[1]) < int(pair[2]):
             _warn(
                 f"{as_given(what, text)} is read as the one angle {read}. At the command line it would be two. Write a "
                 "point for one angle, or a list for two."
