@@ -88,4 +88,4 @@ def test_the_citation_has_this_version():
 def test_a_signature_shows_its_types_by_name(name):
     signature = str(inspect.signature(MEMBERS[name]))
     assert not re.search(r"\bAny\b|_SupportsArray", signature)
-    assert len(signature) < 1000
+    assert max((len(str(one)) for one in inspect.signature(MEMBERS[name]).parameters.values()), default=0) < 100

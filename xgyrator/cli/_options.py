@@ -193,7 +193,17 @@ transforming = together(
 job = together(
     overwrite,
     click.option("--workers", type=int, metavar="N", help="Threads. By default, all cores."),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address."),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address, or on threads or synchronous."
+    ),
+    click.option(
+        "--encoding",
+        metavar="JSON",
+        callback=parsed(_json_object),
+        help="Chunks, shards, compressors or packing, by variable, as for to_zarr.",
+    ),
+    click.option("--zarr-format", type=click.IntRange(2, 3), help="2 or 3, which is the default."),
+    click.option("--group", metavar="PATH", help="Write to this group of the target."),
     memory,
     quiet,
 )

@@ -52,7 +52,7 @@ def _progress(place: Place, marker: _marker.Marker) -> dict[str, Any]:
     }
     if marker["state"] == "creating" or "request" not in marker:
         return job
-    if (array := _finished.stored_array(place, _finished.names_in(marker)[-1])) is None:
+    if (array := _finished.stored_array(place, _finished.names_in(marker)[-1], marker)) is None:
         return job
     stack = marker.get("stack") or [dim for dim in array.dims if dim not in marker["request"]["dims"]]
     frame = math.prod(size for dim, size in zip(array.dims, array.shape, strict=True) if dim not in stack)

@@ -13,6 +13,7 @@ from xgyrator.io.stores import _store, _whole
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._place import PathLike, Place
+from xgyrator.io.stores._storage import Encoding, Storage
 from xgyrator.labelled._fields import as_field
 from xgyrator.labelled._types import Fields
 from xgyrator.labelled.coordinates import _quantities
@@ -20,7 +21,13 @@ from xgyrator.labelled.record import _backup
 
 
 def save_field(
-    field: Fields, path: PathLike, *, overwrite: bool = False, storage_options: StorageOptions | None = None
+    field: Fields,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    storage_options: StorageOptions | None = None,
+    encoding: Encoding = None,
+    zarr_format: int | None = None,
 ) -> None:
     """Save a field with its coordinates and its record. The file or store appears whole or not at all.
 
@@ -36,6 +43,8 @@ def save_field(
         Replace a file or a zarr store. No other folder is ever replaced.
     storage_options
         For fsspec, if the path is a URL.
+    encoding, zarr_format
+        For a zarr store, as for `xg.transform_store`.
 
     Raises
     ------
@@ -56,6 +65,9 @@ def save_field(
     """
     target = target_of(path, storage_options)
     labelled, is_file = _held_by(field, target), is_real_file(target) or is_single_file(target)
+    storage = Storage(encoding, zarr_format)
+    if is_file and (encoding or zarr_format):
+        raise only_for_stores(target)
     with writing(target):
         if is_file:
             require_new_file(target.path, overwrite)
@@ -64,7 +76,13 @@ def save_field(
             return
         require_target(target, overwrite)
         whole = _store.storable(labelled).to_dataset() if isinstance(labelled, xr.DataArray) else labelled
-        _whole.write(_ome.with_metadata(whole, str(target)) if isinstance(whole, xr.Dataset) else whole, target)
+        _whole.write(
+            _ome.with_metadata(whole, str(target)) if isinstance(whole, xr.Dataset) else whole, target, storage
+        )
+
+
+def only_for_stores(target: Place) -> GyratorError:
+    return GyratorError(f"encoding, zarr_format and group are for zarr stores, and {target} is a file. Leave them out.")
 
 
 def _held_by(field: Any, target: Place) -> Any:

@@ -65,13 +65,18 @@ class Source:
             chunks[i] = max(1, min(sizes[i], chunks[i] * more))
         return tuple(chunks)
 
-    def stamp(self) -> str | None:
-        """Changes whenever one of the source's files does, in any order. None if the files cannot be listed."""
+    def stamp(self, without: str = "") -> str | None:
+        """Changes whenever one of the source's files does, in any order. None if the files cannot be listed.
+
+        `without` is a group of its store that a job writes, which also changes the root's metadata.
+        """
         total, count = 0, 0
         for i, file in enumerate(map(underlying, self.files)):
             if file.is_web:
                 return None
             for entry in file.files():
+                if without and (entry[0].startswith((f"{without}/", ".")) or entry[0] == "zarr.json"):
+                    continue
                 if entry[2] == "None":
                     return None
                 total, count = total + zlib.crc32(ascii((i, entry)).encode()), count + 1

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import math
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +23,7 @@ from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._writer import Writer
 from xgyrator.jobs import _pool
 from xgyrator.jobs._band_tasks import PLAIN, Passing, Reading, Tiles, View, survey
-from xgyrator.jobs._runner import Context
+from xgyrator.jobs._runner import Context, StreamWork
 from xgyrator.jobs._tasks import Action
 from xgyrator.jobs._transforming import Transforming
 from xgyrator.jobs._worker import BandWorker, Changed, Outcome, SourceReference
@@ -43,8 +43,8 @@ def _refusal(what: str) -> GyratorError:
     return GyratorError(f"The job's temporary tiles cannot be read: {what}. Run the same command again.")
 
 
-class BandRunner:
-    """It has the methods of `Runner`."""
+class BandRunner(StreamWork):
+    stream: Transforming
 
     def __init__(self, stream: Transforming, context: Context, stored: ChunkedArray | None) -> None:
         self.stream, self._context, source = stream, context, stream.source
@@ -122,7 +122,7 @@ class BandRunner:
         """The ledger's entries for a frame's tiles, as a view (y, x)."""
         return result.view.oriented(self._table[result.view.key(slice(None), slice(None))])
 
-    def check(self, stored_sizes: Sequence[int], trusts: bool, is_touched: bool) -> None:
+    def check(self, stored_sizes: Mapping[Hashable, int], trusts: bool, is_touched: bool) -> None:
         """Keep in the ledger only the tiles that are still right, and refuse a source that has changed."""
         for frame, view, result in self._frames():
             if (self._sources[frame.index] != UNKNOWN).any():

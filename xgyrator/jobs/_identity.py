@@ -22,10 +22,18 @@ _WORDS |= {
     "others": "set of variables",
     "places": "scale or center",
     "outputs": "function",
+    "encoding": "encoding or zarr format",
     "keep": f"choice of {keyword('keep')}",
 }
 #: What an earlier release meant by leaving these out.
-_UNSTATED = {"parts": {}, "others": [], "model": "paraxial", "outside": "dark", "keep": []}
+_UNSTATED: dict[str, Any] = {
+    "parts": {},
+    "others": [],
+    "model": "paraxial",
+    "outside": "dark",
+    "keep": [],
+    "encoding": None,
+}
 
 
 def describe(streams: Sequence[Stream], target: Place, stored: Marker | None = None) -> Marker:

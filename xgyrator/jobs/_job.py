@@ -1,46 +1,40 @@
 """A run: validate, take the target, do what is missing, and mark it complete."""
 
 import contextlib
-import tempfile
 import time
 import uuid
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
 from xgyrator._progress import Progress
-from xgyrator._system import count_workers, format_bytes, memory_room
+from xgyrator._system import count_workers, memory_room
 from xgyrator._wording import keyword
 from xgyrator.diagnosis._finding import Report
 from xgyrator.diagnosis._wording import notes, summary, warn_of
 from xgyrator.errors import GyratorError, GyratorWarning, ToleranceError
-from xgyrator.io._datasets import open_sources
 from xgyrator.io._opening import Opening
+from xgyrator.io._save import only_for_stores
 from xgyrator.io._source import Source
 from xgyrator.io.formats import _table
-from xgyrator.io.formats.conventions import _ome
-from xgyrator.io.stores import _finished, _ledger, _marker, _store
-from xgyrator.io.stores._chunks import ChunkedArray
-from xgyrator.io.stores._failures import reading, writing
+from xgyrator.io.stores import _finished, _ledger, _marker, _parents, _store
+from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import PathLike, Place
-from xgyrator.io.stores._sameness import uncached, writes_appear_in
+from xgyrator.io.stores._sameness import uncached
 from xgyrator.io.stores._secrets import redacted
+from xgyrator.io.stores._storage import Storage
 from xgyrator.io.stores._writer import Writer
-from xgyrator.jobs import _identity, _lock, _pool, _target
-from xgyrator.jobs._band_runner import BandRunner, scratch_of
-from xgyrator.jobs._mapping import Mapped, copy
+from xgyrator.jobs import _lock, _pool, _target
+from xgyrator.jobs._band_runner import scratch_of
 from xgyrator.jobs._memory import parse_bytes
-from xgyrator.jobs._result import Result
-from xgyrator.jobs._runner import Context, Runner
+from xgyrator.jobs._runner import Context, Work
 from xgyrator.jobs._streams import Stream
-from xgyrator.jobs._transforming import Transforming
 from xgyrator.jobs._worker import Changed
-from xgyrator.labelled._containers import names_in, not_copied, require_same_grid, with_copied
-from xgyrator.labelled._request import Handling
 
 #: In seconds: how often the ledger is saved at most, and how often a job says that it has no workers.
 _SAVING, _WAITING = 1.0, 10.0
@@ -68,57 +62,77 @@ class JobRequest:
     variables: Any = None
     #: As for `open_field`. The result gets them along the stack.
     chunks: Any = None
+    encoding: Any = None
+    zarr_format: int | None = None
+    group: str | None = None
 
 
-def _to_copy(sources: list[Source], request: JobRequest) -> list[Source]:
-    """The fields that `variables` leaves out, or else those that an inverse finds to have been copied."""
-    if len(sources) == 1:
-        return []
-    fields = xr.Dataset({one.labels.name: one.labels.variable for one in sources})
-    if request.variables is not None:
-        chosen: Any = names_in(fields, request.variables)
-    else:
-        picker = not_copied(fields) if request.is_inverse else None
-        chosen = picker(fields) if picker else None
-    return [one for one in sources if chosen is not None and one.labels.name not in chosen]
+class Job(ABC):
+    """The run of any kind of work on a target. Making one validates the request and touches nothing."""
 
-
-class Job:
-    """Making one validates the request and touches nothing."""
+    #: The labels of the result, by group.
+    _groups: Mapping[str, xr.Dataset]
+    #: Changes when the source does, if that can be told.
+    _stamp: str | None = None
+    #: Whether single precision would halve the result, and what its `functions` in the marker stand for.
+    _is_double = False
+    _other_function = "another function, or by this one with other captured values"
 
     def __init__(self, request: JobRequest) -> None:
         self._request, self._progress = request, request.progress
         self._threads, self._memory = count_workers(request.workers), parse_bytes(request.memory)
-        source, target = (uncached(one) if isinstance(one, str) else one for one in (request.source, request.target))
-        self._target = _table.target_of(target, request.opening.storage_options)
-        self._is_picture = request.gives_pictures and _table.is_picture_file(self._target)
-        self._is_file = (request.gives_pictures and _table.is_real_file(self._target)) or _table.is_single_file(
-            self._target
+        target = uncached(request.target) if isinstance(request.target, str) else request.target
+        self._root, self._path = (
+            _table.target_of(target, request.opening.storage_options),
+            _parents.parts_of(request.group),
         )
-        sources, carried = open_sources(source, request.opening, request.dims, request.variables)
-        self._source = sources[0]
-        _target.require_apart(self._source, self._target)
-        with reading(self._source.place):
-            self._stamp, self._inodes = self._source.stamp(), self._source.inodes()
-        copies = _to_copy(sources, request)
-        self._streams = [request.prepare(one, len(sources) > 1) for one in sources if one not in copies]
-        results = [stream.names[0] for stream in self._streams]
-        for one in copies:
-            require_same_grid(one.labels, self._streams[0].result[results[0]], self._streams[0].core)
-            self._streams.append(Mapped(one, copy, request.dims, Handling(), True))
-        for stream in self._streams:
-            if not stream.frames:
-                sizes = dict(stream.result.sizes)
-                raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
-        self._result = Result.of(self._streams, carried)
-        copied = [] if request.is_inverse else [one.labels.name for one in copies]
-        dataset = _ome.with_metadata(with_copied(self._result.dataset, results, copied), str(self._target))
-        self._result = replace(self._result, dataset=dataset)
+        self._storage, self._target = Storage(request.encoding, request.zarr_format), self._root / "/".join(self._path)
+        self._is_picture = request.gives_pictures and _table.is_picture_file(self._root)
+        self._is_file = (request.gives_pictures and _table.is_real_file(self._root)) or _table.is_single_file(
+            self._root
+        )
+        if self._is_file and (self._path or request.encoding or request.zarr_format):
+            raise only_for_stores(self._root)
+        if self._path:
+            with writing(self._root):
+                zarr_format = _parents.format_of(self._root, self._path, request.zarr_format)
+            self._storage = Storage(request.encoding, zarr_format)
         self._require_held: Callable[[], None] = lambda: None
         self._context: Context | None = None
         #: While chunks are written: the marker, and when to save the ledger and to mention missing workers next.
         self._active: Marker | None = None
         self._next_save = self._next_mention = 0.0
+
+    @abstractmethod
+    def opened(self) -> Any:
+        """The finished result."""
+
+    @abstractmethod
+    def _write_file(self) -> None:
+        """Run it for a target that is a single file."""
+
+    @abstractmethod
+    def _describe(self, store: Place, stored: Marker | None) -> Marker:
+        """Its `source`, `request`, `stack` and `functions`. With `stored`, for only as many frames as that has."""
+
+    @abstractmethod
+    def _work(self, context: Context, stored: Marker | None) -> Sequence[Work]:
+        """What there is to do, in order."""
+
+    @abstractmethod
+    def _summary(self) -> dict[str, str]:
+        """The rows that it prints before it starts."""
+
+    @abstractmethod
+    def _require_source_apart(self, store: Place) -> None:
+        """The last check before a store is emptied."""
+
+    def _source_has_changed(self) -> bool:
+        return False
+
+    def _marker(self, store: Place, stored: Marker | None = None) -> Marker:
+        marker = self._describe(store, stored)
+        return marker | {"stamp": self._stamp, "request": marker["request"] | self._storage.identity()}
 
     def run(self) -> None:
         try:
@@ -142,35 +156,32 @@ class Job:
         self._progress.log(f"{self._target} is complete.")
         warn_of(self.report)
 
-    def opened(self) -> xr.DataArray | xr.Dataset:
-        return self._result.opened(self._target)
-
     @property
     def report(self) -> Report:
         return Report() if self._context is None else self._context.report
 
-    def _write_file(self) -> None:
-        """A single file cannot be written in parts, so the job goes through a temporary store beside it."""
-        path = self._target.path
-        self._result.require_file(self._target, self._request.overwrite)
-        with writing(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(".partial", f".{path.name}.", path.parent) as folder:
-                self._write_store(Place.of(folder))
-                self._result.write_file(Place.of(folder), self._target)
-
     def _write_store(self, store: Place) -> None:
-        stored = _target.resumable(store, self._streams, self._stamp, self._request.overwrite)
-        self._store, self._runners = store, list[Runner | BandRunner]()
+        stored = _target.resumable(store, lambda stored: self._marker(store, stored), self._request.overwrite)
+        self._store, self._runners = store, list[Work]()
         try:
             # The pool closes first, so that its tasks have ended before the lock or the temporary store goes.
             with _pool.open_pool(self._request.scheduler, self._threads) as pool:
-                limit, threads = self._memory, self._threads
+                limit, threads = self._memory, pool.threads if isinstance(pool, _pool.Threads) else self._threads
                 if isinstance(pool, _pool.Cluster):
                     limit = min(filter(None, (limit, pool.memory())), default=None)
                 room, workers = memory_room(limit), self._request.workers
                 self._context = Context(
-                    store, pool, self._progress, workers, self._memory, threads, room, self._tick, self._save
+                    store,
+                    pool,
+                    self._progress,
+                    workers,
+                    self._memory,
+                    threads,
+                    room,
+                    self._tick,
+                    self._save,
+                    self._storage,
+                    self._request.chunks,
                 )
                 try:
                     self._complete(self._context, stored)
@@ -185,14 +196,12 @@ class Job:
 
     def _complete(self, context: Context, stored: Marker | None) -> None:
         store, self._is_new = self._store, stored is None
-        arrays = [None if stored is None else _finished.stored_array(store, one.names[0]) for one in self._streams]
-        self._runners = runners = list(map(self._runner, self._streams, [context] * len(arrays), arrays))
+        self._runners = runners = list(self._work(context, stored))
         labels = _store.Labels(
-            {"": self._result.dataset}, {k: v for runner in runners for k, v in runner.chunks.items()}
+            self._groups, {k: v for runner in runners for k, v in runner.chunks.items()}, self._storage
         )
-        marker = _identity.describe(self._streams, store) | {"stamp": self._stamp, "run": uuid.uuid4().hex}
-        marker |= {"command": redacted(self._request.command), "stack": list(map(str, self._streams[-1].stack))}
-        functions = [stream.fingerprint for stream in self._streams]
+        marker = self._marker(store) | {"run": uuid.uuid4().hex, "command": redacted(self._request.command)}
+        functions = marker["functions"]
         marker["functions"] = functions if stored is None else stored.get("functions")
         marker["id"] = uuid.uuid4().hex if stored is None else stored["id"]
         self._ledger, writer = (
@@ -206,17 +215,18 @@ class Job:
             marker["functions"] = functions
         if marker["functions"] not in (None, functions):
             text = (
-                f"{self._target} was begun by another function, or by this one with other captured values. The blocks "
+                f"{self._target} was begun by {self._other_function}. The blocks "
                 f"that were compared agree, so all finished ones are kept. To compute them again, pass "
                 f"{keyword(overwrite=True)}."
             )
             context.report |= notes([GyratorWarning(text)])
         if is_finished:
+            _parents.consolidate(self._root, self._path)
             self._progress.say(f"{self._target} is already complete. There is nothing to do.")
             return
 
         needed = sum(runner.bytes_left for runner in runners) * (2 if self._is_file else 1)
-        _target.require_disk(store, needed, stored is None, self._result.is_double)
+        _target.require_disk(store, needed, stored is None, self._is_double)
         self._print_summary(context)
         self._require_held()
         if stored is None:
@@ -226,32 +236,16 @@ class Job:
             self._progress.say(f"Resuming: {done} of {total} chunks are already done.")
             _marker.write_marker(store, stored | {"state": "unfinished"})
         marker = labels.write(store, marker, self._ledger)
+        _parents.consolidate(self._root, self._path)
         try:
             self._write(writer, marker)
             self._finish(writer, marker, labels)
+            _parents.consolidate(self._root, self._path)
         except GyratorError as error:
             if self._is_file:
                 raise
             note = f"\n{store} is unfinished. What is done is kept for the next run."
             raise error._between("", note) from error.__cause__
-
-    def _runner(self, stream: Stream, context: Context, stored: ChunkedArray | None) -> Runner | BandRunner:
-        """A store that was begun in tiles goes on in tiles, whatever the memory is now."""
-        if not isinstance(stream, Transforming):
-            return Runner(stream, context, stored, self._request.chunks)
-        if stored is None:
-            is_banded = stream.memory(1) + stream.source_frame_bytes > context.room
-        else:
-            sizes = zip(stored.dims, stored.chunks, stored.shape, strict=True)
-            is_banded = any(dim in stream.core and chunk != size for dim, chunk, size in sizes)
-        if is_banded and self._is_file:
-            raise GyratorError(
-                f"One frame does not fit in the memory, so it cannot be written to {self._target} at once. End the "
-                f"name in .zarr, or raise the limit with {keyword('memory')}."
-            )
-        return (
-            BandRunner(stream, context, stored) if is_banded else Runner(stream, context, stored, self._request.chunks)
-        )
 
     def _is_finished(self, stored: Marker, marker: Marker, labels: _store.Labels) -> bool:
         """Check what an earlier run has left. After a power cut, a chunk of the full size may hold anything."""
@@ -261,8 +255,7 @@ class Job:
         for runner, request in zip(
             self._runners, [stored["request"], *stored["request"].get("others", ())], strict=True
         ):
-            sizes = dict(runner.stream.result.sizes) | dict(request["shape"])
-            runner.check([sizes[dim] for dim in runner.stream.stack], trusts, is_touched)
+            runner.check(dict(request["shape"]), trusts, is_touched)
             if len(self._runners) > 1:
                 runner.remove_scratch()
         if stored["request"]["shape"] != marker["request"]["shape"]:
@@ -274,37 +267,23 @@ class Job:
         return False
 
     def _print_summary(self, context: Context) -> None:
-        source, fields = self._source, [stream.source.labels for stream in self._streams]
-        names = f" [{', '.join(str(one.name) for one in fields)}]" * (fields[0].name is not None)
-        types = dict.fromkeys(
-            stream.result[name].dtype.name
-            for stream in self._streams
-            for name in stream.names
-            if name in stream.result.data_vars
-        )
-        size = f"{format_bytes(sum(one.nbytes for one in self._streams))} of {', '.join(types)}"
-        threads, is_local = min(runner.threads for runner in self._runners), isinstance(context.pool, _pool.Threads)
-        rows = {
-            "source": f"{source.place}{names}, {source.labels.dtype}",
-            "frames": str(sum(stream.frames for stream in self._streams)),
-            **self._runners[0].summary,
-            "output": f"{self._target}, {'the real part as a picture' if self._is_picture else size}",
-            "using": f"{self._threads} local thread{'s' * (self._threads > 1)}" if is_local else str(context.pool),
-        }
-        if is_local and threads < self._threads:
-            rows["using"] += f", on {threads} block{'s' * (threads > 1)} at a time to fit the memory"
+        rows, total = self._summary() | {"using": str(context.pool)}, context.threads
+        if isinstance(context.pool, _pool.Threads):
+            rows["using"] = f"{total} local thread{'s' * (total > 1)}"
+            if (threads := min(runner.threads for runner in self._runners)) < total:
+                rows["using"] += f", on {threads} block{'s' * (threads > 1)} at a time to fit the memory"
         self._progress.say("\n".join(f"{row:<9} {text}".replace("\n", "\n" + " " * 10) for row, text in rows.items()))
 
     def _clear(self, marker: Marker) -> None:
         """Empty the store, but only after every check that could still refuse the job."""
         if not _store.is_vacant(store := self._store):
             for runner in self._runners:
-                if runner.stream.needs_scan:
+                if runner.needs_scan:
                     runner.perform("scan", ~runner.done, "checking the source before replacing")
                 if len(self._runners) > 1:
                     runner.remove_scratch()
-            if (store.is_url or self._source.place.is_url) and writes_appear_in(store, self._source.place):
-                raise _target.overlapping(self._source.place, self._target)
+            self._require_source_apart(store)
+        _parents.create(self._root, self._path, self._storage.zarr_format)
         _store.clear(store, marker)
         with contextlib.suppress(OSError):
             scratch_of(store).remove()
@@ -314,8 +293,7 @@ class Job:
         try:
             with writer.running():
                 for runner in self._runners:
-                    name = f" {runner.stream.source.labels.name}" * (len(self._runners) > 1)
-                    runner.perform("write", ~runner.done, runner.stream.verb + name)
+                    runner.perform("write", ~runner.done, runner.label(len(self._runners) > 1))
                     runner.remove_scratch()
         except BaseException:
             with contextlib.suppress(Exception):
@@ -350,7 +328,7 @@ class Job:
         self._ledger.write(store, marker)
         if not all(runner.present.all() for runner in self._runners):
             raise GyratorError(f"Some chunks of {store} vanished during the run. Run the same command again.")
-        if self._source.stamp() != self._stamp or self._source.inodes() != self._inodes:
+        if self._source_has_changed():
             raise GyratorError("The source's files changed during the run. Run the same command again to check them.")
         with contextlib.suppress(PermissionError):
             _ledger.remove_earlier(store, marker)

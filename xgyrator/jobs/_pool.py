@@ -23,8 +23,12 @@ if TYPE_CHECKING:
     from distributed import Client
     from distributed.deploy import Cluster as DaskCluster
 
-#: The address of a dask scheduler, a client, or a cluster.
+#: The address of a dask scheduler, a client, a cluster, "threads" or "synchronous".
 Scheduler = TypeAliasType("Scheduler", "str | Client | DaskCluster")
+#: dask's names for its schedulers in this process, and whether they run one task at a time.
+_LOCAL = dict.fromkeys(["threads", "threading"], False) | dict.fromkeys(
+    ["synchronous", "sync", "single-threaded"], True
+)
 #: How long a scheduler may take to connect, and to answer.
 _CONNECT_SECONDS, _SILENT_SECONDS = 10, 30
 #: An adaptive cluster grows by the work that it sees queued, so this many tasks wait beyond two for each thread.
@@ -152,8 +156,10 @@ def _lost() -> GyratorError:
 def open_pool(scheduler: Any, threads: int) -> Iterator[Pool]:
     """The cluster that `scheduler` names, or else the active client's, or else local threads."""
     with contextlib.ExitStack() as stack:
-        client = scheduler
-        if scheduler is None and "distributed" in sys.modules:
+        client = scheduler = _configured() if scheduler is None else scheduler
+        if isinstance(scheduler, str) and scheduler in _LOCAL:
+            client, threads = None, 1 if _LOCAL[scheduler] else threads
+        elif scheduler is None and "distributed" in sys.modules:
             with contextlib.suppress(ValueError):
                 client = sys.modules["distributed"].default_client()
         elif scheduler is not None and not hasattr(scheduler, "submit"):
@@ -165,16 +171,24 @@ def open_pool(scheduler: Any, threads: int) -> Iterator[Pool]:
         yield pool
 
 
+def _configured() -> Any:
+    """dask's own setting, if it names something that a job can run on. An active client is found without it."""
+    import dask
+
+    setting = dask.config.get("scheduler", None)
+    return setting if hasattr(setting, "scheduler") or (isinstance(setting, str) and setting in _LOCAL) else None
+
+
 def _not_a_scheduler(scheduler: Any) -> GyratorError:
     return GyratorError(
-        f"scheduler must be the address of a dask scheduler, a Client or a cluster, not {scheduler!r}. "
-        "Leave it out to use local threads."
+        'scheduler must be the address of a dask scheduler, a Client or a cluster, "threads" or "synchronous", not '
+        f"{scheduler!r}."
     )
 
 
 def _connect(scheduler: Any) -> Any:
     address = scheduler if isinstance(scheduler, str) else getattr(scheduler, "scheduler_address", None)
-    if address is None or address in ("threads", "threading", "processes", "sync", "synchronous"):
+    if address is None or address in ("processes", "multiprocessing"):
         raise _not_a_scheduler(scheduler)
     distributed = optional("distributed", "Running on a cluster")
     try:

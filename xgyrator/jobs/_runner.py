@@ -3,7 +3,8 @@
 import contextlib
 import math
 import uuid
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from xgyrator.io._dask import chunks_of
 from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray
 from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._place import Place
+from xgyrator.io.stores._storage import Storage
 from xgyrator.io.stores._writer import Writer
 from xgyrator.jobs import _pool, _tasks
 from xgyrator.jobs._scratch import Scratch
@@ -47,12 +49,78 @@ class Context:
     tick: Callable[[], None]
     #: Writes the ledger now.
     save: Callable[[], None]
+    storage: Storage
+    #: The argument `chunks`.
+    chunks: Any
     report: Report = field(default_factory=Report)
 
 
-class Runner:
-    def __init__(self, stream: Stream, context: Context, stored: ChunkedArray | None, wanted: Any) -> None:
-        """`stored` is the stream's first array, if the store has it already. `wanted` is the argument `chunks`."""
+class Work(ABC):
+    """One kind of work that a job does on some arrays of its store."""
+
+    #: How many threads fit the memory, and rows for the job's summary.
+    threads: int
+    summary: dict[str, str]
+
+    @property
+    @abstractmethod
+    def chunks(self) -> dict[str, tuple[int, ...]]:
+        """For each of its arrays, what one task writes."""
+
+    @abstractmethod
+    def attach(self, arrays: dict[str, ChunkedArray], ledger: Ledger, writer: Writer) -> None:
+        """Take its arrays, and its tables in the ledger."""
+
+    @property
+    @abstractmethod
+    def done(self) -> np.ndarray:
+        """For each part of the work, whether the ledger has it."""
+
+    @property
+    @abstractmethod
+    def present(self) -> np.ndarray:
+        """For each part of the work, whether its files are there."""
+
+    @property
+    @abstractmethod
+    def bytes_left(self) -> int:
+        """On the disk."""
+
+    @property
+    @abstractmethod
+    def needs_scan(self) -> bool:
+        """Whether the action "scan" could find a reason not to replace a store."""
+
+    @abstractmethod
+    def label(self, is_one_of_several: bool) -> str:
+        """The words for it in the progress bar."""
+
+    @abstractmethod
+    def check(self, stored_sizes: Mapping[Hashable, int], trusts: bool, is_touched: bool) -> None:
+        """Keep in the ledger only the parts that are still right."""
+
+    @abstractmethod
+    def perform(self, action: Action, which: np.ndarray, label: str) -> None:
+        """Do something to the parts that `which` marks, and enter their checksums in the ledger."""
+
+    def remove_scratch(self) -> None:
+        return
+
+
+class StreamWork(Work):
+    stream: Stream
+
+    @property
+    def needs_scan(self) -> bool:
+        return self.stream.needs_scan
+
+    def label(self, is_one_of_several: bool) -> str:
+        return self.stream.verb + f" {self.stream.source.labels.name}" * is_one_of_several
+
+
+class Runner(StreamWork):
+    def __init__(self, stream: Stream, context: Context, stored: ChunkedArray | None) -> None:
+        """`stored` is the stream's first array, if the store has it already."""
         self.stream, self._context, source = stream, context, stream.source
         room, one = context.room, stream.memory(1) + stream.source_frame_bytes
         if one > room:
@@ -63,13 +131,18 @@ class Runner:
         further = stream.memory(2) - stream.memory(1) + stream.source_frame_bytes
         shape = None if stored is None else [stored.chunks[stored.dims.index(str(dim))] for dim in stream.stack]
         self.blocks = stream.blocks(shape, max(1, (room / context.threads - one) // further))
-        if stored is None and wanted is not None:
-            sizes = dict(zip(source.labels.dims, map(max, chunks_of(source, wanted)), strict=True))
-            self.blocks = stream.blocks([sizes.get(dim, 1) for dim in stream.stack], 1)
+        if stored is None and (context.chunks is not None or context.storage.encoding):
+            sizes = dict(zip(stream.stack, self.blocks.shape, strict=True))
+            if context.chunks is not None:
+                given = dict(zip(source.labels.dims, map(max, chunks_of(source, context.chunks)), strict=True))
+                sizes = {dim: given.get(dim, 1) for dim in stream.stack}
+            # No two tasks write one file.
+            sizes = context.storage.block({name: stream.result.variables[name] for name in stream.names}, sizes)
+            self.blocks = stream.blocks(list(sizes.values()), 1)
             if (need := stream.memory(self.blocks.frames)) > room:
                 raise GyratorError(
                     f"A chunk of {self.blocks.frames} frames needs {format_bytes(need)} of memory, and "
-                    f"{format_bytes(room)} are left. Pass smaller chunks."
+                    f"{format_bytes(room)} are left. Pass smaller chunks or shards."
                 )
         block = stream.memory(self.blocks.frames)
         self._read_bytes = int(np.clip((room / context.threads - block) / 3, 1, _tasks.READ_BYTES))
@@ -106,11 +179,10 @@ class Runner:
 
     @property
     def bytes_left(self) -> int:
-        """On the disk."""
         copy = self.stream.source.labels.nbytes * (self.scratch is not None)
-        return int((~self.done).sum()) * sum(array.chunk_bytes for array in self._arrays) + copy
+        return int((~self.done).sum()) * sum(array.disk_bytes for array in self._arrays) + copy
 
-    def check(self, stored_sizes: Sequence[int], trusts: bool, is_touched: bool) -> None:
+    def check(self, stored_sizes: Mapping[Hashable, int], trusts: bool, is_touched: bool) -> None:
         """Keep in the ledger only the blocks that are still right.
 
         A store from before ledgers has none, and its whole chunks count if it `trusts` them. They are then computed
@@ -119,8 +191,10 @@ class Runner:
         kept = self.present & (self.done | trusts)
         # A block that ended within its chunk has more frames now that the source has grown.
         grid = kept.reshape(self.blocks.grid)
-        for axis, (old, size, step) in enumerate(zip(stored_sizes, self.blocks.sizes, self.blocks.shape, strict=True)):
-            if old < size:
+        for axis, (dim, size, step) in enumerate(
+            zip(self.blocks.dims, self.blocks.sizes, self.blocks.shape, strict=True)
+        ):
+            if (old := stored_sizes.get(dim, size)) < size:
                 grid[(slice(None),) * axis + (slice(old // step, None),)] = False
         for table in self._tables:
             table[~kept] = UNKNOWN
@@ -132,7 +206,6 @@ class Runner:
         self.perform("verify", kept & ~compared, "checking")
 
     def perform(self, action: Action, which: np.ndarray, label: str) -> None:
-        """Do something to the blocks that `which` marks, and enter their checksums in the ledger."""
         if not which.any():
             return
         context, count = self._context, int(which.sum())

@@ -12,9 +12,11 @@ from xgyrator.io._open import field_of, open_field
 from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source
 from xgyrator.io.stores._place import PathLike
+from xgyrator.io.stores._storage import Encoding
 from xgyrator.jobs._job import Job, JobRequest
 from xgyrator.jobs._mapping import Function, Mapped
 from xgyrator.jobs._pool import Scheduler
+from xgyrator.jobs._stream_job import StreamJob
 from xgyrator.jobs._streams import Stream
 from xgyrator.jobs._transforming import Transforming
 from xgyrator.labelled._keywords import forwards_keywords
@@ -26,7 +28,17 @@ from xgyrator.transforms._gyrator import gyrator, prepare_gyrator
 from xgyrator.transforms._inverse import igyrator, prepare_inverse
 from xgyrator.transforms._propagate import PropagateOptions, prepare_propagation, propagate
 
-_JOB_OPTIONS = ("overwrite", "workers", "scheduler", "memory", "variables", "chunks")
+_JOB_OPTIONS = (
+    "overwrite",
+    "workers",
+    "scheduler",
+    "memory",
+    "variables",
+    "chunks",
+    "encoding",
+    "zarr_format",
+    "group",
+)
 
 Stored = TypeAliasType("Stored", xr.DataArray | xr.Dataset)
 Prepare = Callable[[Source, bool], Stream]
@@ -37,7 +49,7 @@ def run_job(source: PathLike, target: PathLike, command: str, progress: Progress
     """Run a job. The options that are not the job's own, or for opening, go to its kind of operation."""
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
     opening, dims = take(Opening, options), options.get("dims")
-    job = Job(
+    job = StreamJob(
         JobRequest(
             source,
             target,
@@ -112,6 +124,9 @@ def transform_store(
     progress: bool | None = None,
     scheduler: Scheduler | None = None,
     memory: str | int | None = None,
+    encoding: Encoding = None,
+    zarr_format: int | None = None,
+    group: str | None = None,
     **options: Unpack[TransformOptions],
 ) -> Stored:
     """Transform a stored stack of any size in bounded memory, and return the result, opened lazily.
@@ -135,9 +150,16 @@ def transform_store(
     progress
         Describe the job and show its progress on standard error. By default, only on a terminal.
     scheduler
-        The address of a dask scheduler, a client or a cluster.
+        The address of a dask scheduler, a client, a cluster, "threads" or "synchronous". By default, dask's setting.
     memory
         The most that one process may use, such as "2GB". By default, what the machine, container or worker allows.
+    encoding
+        As for `to_zarr`, by variable: `chunks`, `shards`, `compressors`, and `dtype` with `scale_factor`, `add_offset`
+        and `_FillValue`. A variable that it names is compressed unless `compressors` is None.
+    zarr_format
+        2 or 3. By default 3, or that of the store which holds `group`.
+    group
+        A group within the target. That may be the source's own store.
     **options
         Those of `xg.gyrator` and `xg.open_field`.
 
@@ -166,6 +188,7 @@ def transform_store(
     """
     command = "xg.transform_store with the same arguments"
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
+    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group}
     return run_job(source, target, command, Progress(progress), forward, alpha=alpha, **every).opened()
 
 
@@ -179,13 +202,16 @@ def inverse_store(
     progress: bool | None = None,
     scheduler: Scheduler | None = None,
     memory: str | int | None = None,
+    encoding: Encoding = None,
+    zarr_format: int | None = None,
+    group: str | None = None,
     **options: Unpack[UndoOptions],
 ) -> Stored:
     """Undo a stored transform as a job, and return the result, opened lazily.
 
     Parameters
     ----------
-    source, target, variable, overwrite, progress, scheduler, memory
+    source, target, variable, overwrite, progress, scheduler, memory, encoding, zarr_format, group
         As for `xg.transform_store`. The target may also end in .png or .tif, and then gets the real part.
     **options
         Those of `xg.igyrator`.
@@ -212,6 +238,7 @@ def inverse_store(
     True
     """
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
+    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group}
     return run_job(
         source, target, "xg.inverse_store with the same arguments", Progress(progress), inverse, **every
     ).opened()
@@ -229,13 +256,16 @@ def propagate_store(
     progress: bool | None = None,
     scheduler: Scheduler | None = None,
     memory: str | int | None = None,
+    encoding: Encoding = None,
+    zarr_format: int | None = None,
+    group: str | None = None,
     **options: Unpack[PropagateStoreOptions],
 ) -> Stored:
     """Send a stored stack through an optical system as a job, and return the result, opened lazily.
 
     Parameters
     ----------
-    source, target, variable, overwrite, progress, scheduler, memory
+    source, target, variable, overwrite, progress, scheduler, memory, encoding, zarr_format, group
         As for `xg.transform_store`.
     system, wavelength
         As for `xg.propagate`.
@@ -266,6 +296,7 @@ def propagate_store(
     ('z', 'y', 'x')
     """
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
+    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group}
     command = "xg.propagate_store with the same arguments"
     return run_job(
         source, target, command, Progress(progress), propagation, system=system, wavelength=wavelength, **every
@@ -283,6 +314,9 @@ def map_store(
     progress: bool | None = None,
     scheduler: Scheduler | None = None,
     memory: str | int | None = None,
+    encoding: Encoding = None,
+    zarr_format: int | None = None,
+    group: str | None = None,
     workers: int | None = None,
     dims: Dims | None = None,
     keep: Keep = None,
@@ -300,7 +334,7 @@ def map_store(
         It takes a block of whole frames, as a DataArray in memory with its coordinates. It returns a DataArray or a
         Dataset that keeps the block's stack dims, and may have any others. Those must be the same for every block.
         It is first tried on one frame, and is then called from several threads at once.
-    source, target, variable, overwrite, progress, scheduler, memory
+    source, target, variable, overwrite, progress, scheduler, memory, encoding, zarr_format, group
         As for `xg.transform_store`. The function is applied to each field of a source with several.
     workers
         The number of threads. By default, all cores.
@@ -337,6 +371,7 @@ def map_store(
     array([1., 1., 1.])
     """
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
+    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group}
     every |= {"function": function, "workers": workers, "dims": dims, "keep": keep, "strict": strict}
     return run_job(
         source, target, "xg.map_store with the same arguments", Progress(progress), mapping, **every

@@ -1,7 +1,7 @@
 """Whether a job may write to its target, and what it can keep of an earlier run there."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable
 
 from xgyrator._system import format_bytes
 from xgyrator._wording import keyword
@@ -10,9 +10,8 @@ from xgyrator.io._source import Source
 from xgyrator.io.stores import _finished, _store
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
-from xgyrator.io.stores._sameness import overlap, referred_to
+from xgyrator.io.stores._sameness import holds, overlap, referred_to
 from xgyrator.jobs import _identity
-from xgyrator.jobs._streams import Stream
 
 
 def require_apart(source: Source, target: Place) -> None:
@@ -21,6 +20,17 @@ def require_apart(source: Source, target: Place) -> None:
     for part in dict.fromkeys([*parts, *referred_to(parts)]):
         if overlap(part, target):
             raise overlapping(part, target)
+
+
+def is_free_group(source: Source, root: Place, parts: list[str]) -> bool:
+    """Whether the target is a group of the source's own store, which holds nothing but this or an earlier result."""
+    group = root / "/".join(parts)
+    if not parts or not (holds(source.place, root) and holds(root, source.place)):
+        return False
+    if str(source.labels.name).startswith(f"{parts[0]}/") or any(holds(group, part) for part in referred_to([root])):
+        return False
+    # A run that was killed at its very start has left a marker alone.
+    return _store.is_vacant(group) or _finished.own_marker(group) is not None
 
 
 def overlapping(part: Place, target: Place) -> GyratorError:
@@ -44,22 +54,24 @@ def require_disk(store: Place, nbytes: int, is_new: bool, is_double: bool) -> No
         )
 
 
-def resumable(store: Place, streams: Sequence[Stream], stamp: str | None, overwrite: bool) -> Marker | None:
-    """The marker of this same job in the target, perhaps with fewer frames. None if the target is to be made anew."""
+def resumable(store: Place, describe: Callable[[Marker], Marker], overwrite: bool) -> Marker | None:
+    """The marker of this same job in the target, perhaps with fewer frames. None if the target is to be made anew.
+
+    `describe` gives this job's marker, for as many frames as a stored one has.
+    """
     if _store.is_vacant(store):
         return None
     stored = _finished.own_marker(store) if _store.is_store(store) else None
     if stored is None or "request" not in stored:
         _store.require_replaceable(store, overwrite)
         return None
-    changed = _identity.differences(stored, _identity.describe(streams, store, stored))
+    changed = _identity.differences(stored, wanted := describe(stored))
     if changed and not overwrite:
         raise GyratorError(
             f"{store} already exists, from a job with another {' and '.join(changed)}. Repeat that job, choose another "
             f"target, or pass {keyword(overwrite=True)} to replace it."
         )
     # A command with overwrite=True also finishes its own interrupted run.
-    functions = [stream.fingerprint for stream in streams]
-    is_other = stored["stamp"] != stamp or stored.get("functions") not in (None, functions)
+    is_other = stored["stamp"] != wanted["stamp"] or stored.get("functions") not in (None, wanted["functions"])
     restart = overwrite and (stored["state"] == "complete" or is_other)
     return None if changed or restart or stored["state"] == "creating" else stored

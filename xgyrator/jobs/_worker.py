@@ -188,19 +188,20 @@ class BlockWorker(Worker):
             return found, self.function.inspect(block, region, self.threads)
         results, report = self.function(block, region, self.threads)
         for fresh, array, index in zip(results[: self.function.compared], self.arrays, indices, strict=False):
-            if not _agree(fresh, array[array.region(index)]):
+            if not agrees(fresh, array, index):
                 what = "The source has changed" if known[0] == UNKNOWN else "The function gives other values"
                 raise Changed.since(target, what, f", in {array.frames_of([index])}")
         return found, report
 
 
-def _agree(fresh: np.ndarray, stored: np.ndarray) -> bool:
-    """Up to the rounding by which two machines or engines differ."""
+def agrees(fresh: np.ndarray, array: ChunkedArray, index: tuple[int, ...]) -> bool:
+    """Whether a stored chunk has these values, up to the rounding by which two machines or engines differ."""
+    (fresh, step), stored = array.rounded(fresh), array[array.region(index)]
     if stored.dtype.kind not in "fc":
         return np.array_equal(fresh, stored)
     slack = 1e-5 if np.finfo(stored.dtype).eps > 1e-10 else 1e-11
     scale = np.abs(fresh).max(initial=0, where=np.isfinite(fresh))
-    return np.allclose(fresh, stored, rtol=0, atol=slack * scale, equal_nan=True)
+    return np.allclose(fresh, stored, rtol=0, atol=slack * scale + step, equal_nan=True)
 
 
 @cached(LRUCache(2), key=lambda worker: worker.token, lock=threading.Lock())

@@ -110,6 +110,10 @@ def _group_contents(place: Place, nodes: dict[str, Any], listed: bool | None) ->
                 finest.setdefault(path, posixpath.join(path, name))
             if level is not pyramid["datasets"][0] or "labels" in path.split("/"):
                 helpers.add(posixpath.join(path, name))
+    # The results that jobs have put into groups of a store do not make its own field ambiguous.
+    results = tuple(f"{path}/" for path, node in nodes.items() if path and _marker.MARKER in node.attrs)
+    if any(len(one.shape) > 1 and not path.startswith(results) and path not in helpers for path, one in arrays.items()):
+        helpers |= {path for path in arrays if path.startswith(results)}
     return Contents(
         {path: entry for path, entry in arrays.items() if path not in helpers},
         helpers={path: entry for path, entry in arrays.items() if path in helpers},
@@ -150,7 +154,10 @@ def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
     raw = replace(from_xarray(inherited(field, _groups_above(place.parent, listed))), name=name)
     if place.leaf in own:
         # `Values` masks and unpacks as xarray would have.
-        packing = {key: attrs[key] for key in _PACKING if key in attrs}
+        packing = {
+            key: attrs[key] for key in _PACKING if key in attrs and key not in getattr(own[place.leaf], "packing", ())
+        }
+        raw.chunks = own[place.leaf].chunks
         raw.data, raw.attrs = own[place.leaf], {**raw.attrs, **packing}
     return raw
 

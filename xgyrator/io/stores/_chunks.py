@@ -17,6 +17,8 @@ import numpy as np
 from xgyrator.io.stores._place import Place, in_parallel
 
 Index = tuple[int, ...]
+#: Files, each with the pieces of its content.
+Contents = list[tuple[Place, list[Any]]]
 
 #: In a table of checksums: a chunk that is not there, or not known.
 UNKNOWN = -1
@@ -79,6 +81,20 @@ class ChunkedArray:
     @property
     def chunk_bytes(self) -> int:
         return math.prod(self.chunks) * self.dtype.itemsize
+
+    @property
+    def disk_bytes(self) -> int:
+        """What a chunk is known to need."""
+        return self.chunk_bytes
+
+    def contents(self, index: Sequence[int], values: np.ndarray) -> tuple[Contents, int]:
+        """The files that hold a chunk, and its checksum."""
+        crc = checksum(content := self.encoded(values))
+        return [(self.file(index), [content.data, ending(crc)])], crc
+
+    def rounded(self, values: np.ndarray) -> tuple[np.ndarray, float]:
+        """The values as they would be read back, and by how much two that are nearly equal may then differ."""
+        return values, 0.0
 
     def file(self, index: Sequence[int]) -> Place:
         return self.place / "/".join(["c", *map(str, index)])

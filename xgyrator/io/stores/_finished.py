@@ -10,6 +10,7 @@ import numpy as np
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores import _ledger, _marker
 from xgyrator.io.stores._chunks import PIECE_BYTES, UNKNOWN, ChunkedArray, checksum
+from xgyrator.io.stores._encoded import EncodedArray
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import Marker
@@ -47,8 +48,10 @@ def _consolidated(place: Place) -> dict:
     return (((place / "zarr.json").read_json() or {}).get("consolidated_metadata") or {}).get("metadata", {})
 
 
-def stored_array(place: Place, name: str) -> ChunkedArray | None:
+def stored_array(place: Place, name: str, marker: Marker) -> ChunkedArray | None:
     """By the root's copy of its metadata, which has been read whole together with the marker."""
+    if name in marker.get("encoded", ()):
+        return EncodedArray.from_entry(place / name, marker["encoded"][name])
     metadata = _consolidated(place).get(name) or (place / name / "zarr.json").read_json()
     return None if metadata is None else ChunkedArray.described(place / name, metadata)
 
@@ -70,12 +73,23 @@ def arrays(place: Place, marker: Marker) -> dict[str, ChunkedArray]:
             raise refusal(f"it has lost its coordinate {name}")
     found = {}
     for name in names_in(marker):
-        if (metadata := (place / name / "zarr.json").read_json()) is None:
+        if (metadata := (place / name / "zarr.json").read_json() or (place / name / ".zarray").read_json()) is None:
             raise refusal(f"it has lost its array {name}")
-        if (array := ChunkedArray.described(place / name, metadata)) is None:
+        entry = marker.get("encoded", {}).get(name)
+        if entry is None:
+            array = ChunkedArray.described(place / name, metadata)
+        else:
+            # Its owner may have appended to it since.
+            array = (
+                EncodedArray.from_entry(place / name, entry)
+                if metadata["shape"] == entry["metadata"]["shape"]
+                else None
+            )
+        if array is None:
             continue
         # Only on an object store can a killed job's chunk arrive late. On a disk, it would be the owner's own change.
-        expected = ledger.table(name, array.grid) if ledger and place.is_url else None
+        # But encoded files have no checksum of their own.
+        expected = ledger.table(name, array.grid) if ledger and (place.is_url or entry) else None
         found[name] = replace(array, refusal=refusal, expected=expected)
         is_listed = not place.is_web and math.prod(array.grid) <= _LISTED
         if is_listed and len(missing := np.argwhere(~array.present())):
@@ -101,9 +115,13 @@ def verify(place: Place, room: float = math.inf) -> int:
         _marker.require_finished(place)
         refusal, ledger, total = functools.partial(_broken, place, marker.get("command")), Ledger.read(place, marker), 0
         for name in names_in(marker):
-            if (array := stored_array(place, name)) is None:
+            if (array := stored_array(place, name, marker)) is None:
                 continue
-            threads = int(np.clip(room // (3 * min(array.chunk_bytes, PIECE_BYTES) + 2**23), 1, 16))
+            threads = int(
+                np.clip(
+                    room // (3 * min(array.chunk_bytes, PIECE_BYTES if array.disk_bytes else math.inf) + 2**23), 1, 16
+                )
+            )
             found = np.reshape(in_parallel(array.stored_checksum, np.ndindex(array.grid), threads), array.grid)
             wanted = found if ledger is None else ledger.table(name, array.grid)
             for bad, how in ((found == UNKNOWN, "are missing or damaged"), (found != wanted, "are not those it wrote")):

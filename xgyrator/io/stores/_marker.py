@@ -41,13 +41,24 @@ def require_finished(place: Place) -> None:
 
 def write_marker(place: Place, marker: Marker, root: dict | None = None) -> None:
     """Put the marker into the root's metadata: those given, or those that are stored."""
-    root = (place / "zarr.json").read_json() if root is None else root
+    attrs = {MARKER: json.dumps({"format": FORMAT, "version": _VERSION} | marker)}
+    if root is None:
+        root = (place / "zarr.json").read_json() or (place / ".zmetadata").read_json()
+    if root and "zarr_consolidated_format" in root:
+        _write_old_root(place, root, attrs)
+        return
     root = {"zarr_format": 3, "node_type": "group", **(root or {})}
-    root["attributes"] = {
-        **root.get("attributes", {}),
-        MARKER: json.dumps({"format": FORMAT, "version": _VERSION} | marker),
-    }
+    root["attributes"] = root.get("attributes", {}) | attrs
     (place / "zarr.json").write(json.dumps(root, indent=2).encode())
+
+
+def _write_old_root(place: Place, consolidated: dict, attrs: dict) -> None:
+    """Format 2 has three files. The marker that counts changes last: it is in .zattrs, or in an older zarr.json."""
+    files = consolidated["metadata"] | {".zattrs": consolidated["metadata"].get(".zattrs", {}) | attrs}
+    (place / ".zmetadata").write(json.dumps(consolidated | {"metadata": files}, indent=2).encode())
+    for name in (".zattrs", ".zgroup"):
+        (place / name).write(json.dumps(files[name], indent=2).encode())
+    (place / "zarr.json").remove()
 
 
 def require_own(place: Place, own: Marker) -> None:

@@ -12,11 +12,13 @@ from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._attrs import for_json
 from xgyrator.io.stores._chunks import ChunkedArray, checksum, fill_value
+from xgyrator.io.stores._encoded import EncodedArray
 from xgyrator.io.stores._failures import environmental_cause, is_denial
 from xgyrator.io.stores._finished import OWN_ENDING
 from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import FORMAT, Marker, write_marker
 from xgyrator.io.stores._place import NOT_CONTENT, Place, in_parallel
+from xgyrator.io.stores._storage import Storage
 
 _ROOTS = ("zarr.json", ".zgroup", ".zarray")
 _CHUNK_BYTES = 8 * 2**20
@@ -61,7 +63,7 @@ def clear(place: Place, marker: Marker) -> None:
     names = [name for name in place.children() if name != "zarr.json" and not _is_kept(place, name)]
     if place.is_url and place.parent is None:
         # A bucket holds other things beside the store at its root.
-        names = [name for name in names if name.startswith(".z") or _is_array(place / name)]
+        names = [name for name in names if name.startswith(".z") or is_store(place / name)]
     write_marker(place, marker | {"state": "creating"}, root={})
     # Hidden files first: they are a format 2 store's metadata.
     for name in sorted(names):
@@ -73,7 +75,7 @@ def _is_kept(place: Place, name: str) -> bool:
     return name.endswith(NOT_CONTENT) and (place.is_url or name == "lost+found" or name.startswith(f".{place.leaf}."))
 
 
-def _is_array(place: Place) -> bool:
+def is_array(place: Place) -> bool:
     return ((place / "zarr.json").read_json() or {}).get("node_type") == "array" or (place / ".zarray").is_file()
 
 
@@ -132,44 +134,75 @@ class Labels:
     They are made in memory, because zarr would delete on a URL by patterns, and would not sync.
     """
 
-    def __init__(self, groups: Mapping[str, xr.Dataset], chunks: Mapping[str, Sequence[int]]) -> None:
+    def __init__(self, groups: Mapping[str, xr.Dataset], chunks: Mapping[str, Sequence[int]], storage: Storage) -> None:
         import zarr
 
-        self._chunks, files = chunks, dict[str, Any]()
+        self._chunks, self._storage, files = chunks, storage, dict[str, Any]()
         self._variables = {
             path + str(name): one for path, group in groups.items() for name, one in group.variables.items()
         }
+        storage.require_names(list(self._variables))
+        packings = {name: storage.packing(name, self._variables[name]) for name in chunks if storage.encodes(name)}
         memory: Any = zarr.storage.MemoryStore(files)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=".*(Consolidated metadata|is not recognized as a component).*")
-            for path, group in groups.items():
-                self._describe(memory, path, group)
+            try:
+                for path, group in groups.items():
+                    self._describe(memory, path, group)
+            except (ValueError, TypeError, KeyError, AttributeError) as error:
+                if storage.is_plain:
+                    raise
+                raise GyratorError(f"zarr cannot use this encoding. {type(error).__name__}: {error}") from error
             zarr.consolidate_metadata(memory)
         self._memory, self.files = memory, {key: value.to_bytes() for key, value in files.items()}
-        self.root = json.loads(self.files.pop("zarr.json"))
-        self.files |= {
-            f"{name}/zarr.json": self.files[f"{name}/zarr.json"].rstrip()[:-1] + OWN_ENDING for name in chunks
+        is_old = storage.zarr_format == 2
+        self.root = json.loads(self.files[".zmetadata" if is_old else "zarr.json"])
+        self.files = {key: content for key, content in self.files.items() if "/" in key}
+        self._encoded = {
+            name: {
+                "dims": list(map(str, self._variables[name].dims)),
+                "block": list(chunks[name]),
+                "dtype": self._variables[name].dtype.name,
+                "packing": packing,
+                "metadata": json.loads(self.files[f"{name}/{'.zarray' if is_old else 'zarr.json'}"])
+                | {"attributes": {}},
+            }
+            for name, packing in packings.items()
         }
+        for name in () if is_old else chunks:
+            self.files[f"{name}/zarr.json"] = self.files[f"{name}/zarr.json"].rstrip()[:-1] + OWN_ENDING
 
     def _describe(self, memory: Any, path: str, group: xr.Dataset) -> None:
+        import dask.array as da
         import zarr
         from zarr.codecs import BytesCodec, Crc32cCodec, ZstdCodec
 
-        small = {}
+        storage, small, encoding = self._storage, dict[Hashable, Any](), dict[Hashable, Any]()
         for name, one in group.variables.items():
-            if path + str(name) not in self._chunks:
+            key = path + str(name)
+            if key not in self._chunks:
                 values = one.values.astype(object) if one.dtype.kind in "UT" else one.values
                 small[name] = one.dims, values, _attrs(group, name) if name in group.data_vars else for_json(one.attrs)
-        checked = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in small}
+                checked = {} if storage.zarr_format == 2 else {"compressors": [ZstdCodec(), Crc32cCodec()]}
+                encoding[name] = checked | storage.of(key)
+            elif storage.encodes(key):
+                # xarray writes the metadata for a lazy stand-in, and none of its values.
+                small[name] = one.dims, da.empty(one.shape, dtype=one.dtype, chunks=-1), _attrs(group, name)
+                encoding[name] = storage.for_xarray(key, one, self._chunks[key])
         extra = " ".join(str(name) for name in group.coords if name not in group.dims)
-        xr.Dataset(small, attrs=for_json(group.attrs) | ({"coordinates": extra} if extra else {})).to_zarr(
-            memory,
-            group=path.rstrip("/") or None,
-            zarr_format=3,
-            consolidated=False,
-            encoding=checked,
-            write_empty_chunks=True,
-        )
+        with warnings.catch_warnings():
+            # Each block is checked for NaN as it is packed.
+            warnings.filterwarnings("ignore", message=".*without any _FillValue.*")
+            xr.Dataset(small, attrs=for_json(group.attrs) | ({"coordinates": extra} if extra else {})).to_zarr(
+                memory,
+                group=path.rstrip("/") or None,
+                zarr_format=storage.zarr_format or 3,
+                consolidated=False,
+                encoding=encoding,
+                write_empty_chunks=True,
+                compute=False,
+                safe_chunks=False,
+            )
         # Transformed fields hardly compress. Stored plain, a chunk's size also tells that it is whole.
         for name, one in group.variables.items():
             if name not in small:
@@ -188,7 +221,9 @@ class Labels:
 
     def arrays(self, place: Place) -> dict[str, ChunkedArray]:
         return {
-            name: ChunkedArray(place / name, tuple(map(str, one.dims)), one.shape, tuple(chunks), one.dtype)
+            name: EncodedArray.from_entry(place / name, self._encoded[name])
+            if name in self._encoded
+            else ChunkedArray(place / name, tuple(map(str, one.dims)), one.shape, tuple(chunks), one.dtype)
             for name, chunks in self._chunks.items()
             for one in [self._variables[name]]
         }
@@ -199,7 +234,15 @@ class Labels:
         ledger.labels = {key: checksum(content) for key, content in self.files.items()}
         (first, chunks), *_ = self._chunks.items()
         marker = marker | {"format": FORMAT, "state": "unfinished", "variable": first, "variables": list(self._chunks)}
-        marker |= {"chunks": list(chunks), "labels": sorted(key for key in self.files if not key.endswith("zarr.json"))}
+        marker |= {
+            "chunks": list(chunks),
+            "labels": sorted(
+                key
+                for key in self.files
+                if not key.endswith(("zarr.json", ".zarray", ".zattrs", ".zgroup", ".zmetadata"))
+            ),
+        }
+        marker |= {"encoded": self._encoded} if self._encoded else {}
         ledger.write(place, marker)
         write_marker(place, marker, self.root)
         return marker

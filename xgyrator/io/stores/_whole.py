@@ -4,7 +4,7 @@ import contextlib
 import functools
 import sys
 import uuid
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,31 +18,26 @@ from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import write_marker
 from xgyrator.io.stores._place import Place, in_parallel
 from xgyrator.io.stores._sameness import writes_appear_in
+from xgyrator.io.stores._storage import Storage
 from xgyrator.io.stores._writer import Writer
 from xgyrator.labelled import _fields
 
 
-def write(data: xr.Dataset | xr.DataTree, place: Place) -> None:
+def write(data: xr.Dataset | xr.DataTree, place: Place, storage: Storage) -> None:
     """Write beside the target and then swap, because the field may be read lazily from that very target."""
     import dask
 
     groups = _store.groups_of(data)
-    variables = {path + str(name): group[name] for path, group in groups.items() for name in (*group, *group.coords)}
-    # A lazy coordinate may come from the same tasks as the values, so both are written in one computation.
-    lazy = [key for key, one in variables.items() if one.chunks is not None]
-    own = [path + str(name) for path, group in groups.items() for name in group.data_vars]
-    keys = [key for key in dict.fromkeys([*own, *lazy]) if variables[key].dtype.kind in "biufc"]
-    if not keys:
-        raise GyratorError("There is no variable of numbers to save. Pass a field, or what holds one.")
-    labels = _store.Labels(
-        groups, {key: _store.chunk_shape(variables[key], _frame_dims(variables[key])) for key in keys}
-    )
+    variables = chunked_variables(groups)
+    labels = _store.Labels(groups, {key: block_of(key, one, storage) for key, one in variables.items()}, storage)
     # On an object store a swap is a copy and a deletion, and the marker alone protects a new name well enough.
     staged = place if place.is_url and _store.is_vacant(place) else place.sibling(partial_ending())
     try:
         arrays, ledger = labels.arrays(staged), Ledger()
         marker = labels.write(staged, {"id": uuid.uuid4().hex, "run": uuid.uuid4().hex}, ledger)
-        writer = Writer.of(staged, marker, syncs=bool(lazy) and "distributed" in sys.modules)
+        writer = Writer.of(
+            staged, marker, syncs=any(one.chunks for one in variables.values()) and "distributed" in sys.modules
+        )
         with writer.running():
             tables = {name: _write_chunks(writer, array, variables[name]) for name, array in arrays.items()}
             (ledger.tables,) = dask.compute(tables)
@@ -60,6 +55,27 @@ def write(data: xr.Dataset | xr.DataTree, place: Place) -> None:
         with contextlib.suppress(Exception):
             staged.remove() if staged.parent or not staged.is_url else None
         raise
+
+
+def chunked_variables(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.DataArray]:
+    """Those that are written block by block. A lazy coordinate may come from the same tasks as the values."""
+    own = {path + str(name): one for path, group in groups.items() for name, one in group.items()}
+    lazy = {
+        path + str(name): one
+        for path, group in groups.items()
+        for name, one in group.coords.items()
+        if one.chunks is not None
+    }
+    variables = {key: one for key, one in (own | lazy).items() if one.dtype.kind in "biufc"}
+    if not variables:
+        raise GyratorError("There is no variable of numbers to save. Pass a field, or what holds one.")
+    return variables
+
+
+def block_of(name: str, field: xr.DataArray, storage: Storage, wanted: Sequence[int] | None = None) -> tuple[int, ...]:
+    """A block of whole files, near the `wanted` shape or else of a few megabytes."""
+    sizes = dict(zip(field.dims, wanted or _store.chunk_shape(field, _frame_dims(field)), strict=True))
+    return tuple(storage.block({name: field.variable}, sizes).values())
 
 
 def _frame_dims(field: xr.DataArray) -> Sequence[Hashable]:
@@ -88,6 +104,7 @@ def _move_in(staged: Place, place: Place) -> None:
     _store.clear(place, {})
     for name in sorted(staged.children(), key="zarr.json".__eq__):
         (staged / name).path.replace((place / name).path)
+    _drop_creating_root(place)
     staged.remove()
     place.sync()
 
@@ -116,5 +133,13 @@ def _copy(staged: Place, place: Place) -> None:
         system.cp_file((staged / name).remote()[1], (place / name).remote()[1])
 
     in_parallel(copy, [name for name, _, _ in staged.files() if name != "zarr.json"])
-    copy("zarr.json")
+    if (staged / "zarr.json").read() is not None:
+        copy("zarr.json")
+    _drop_creating_root(place)
     staged.remove()
+
+
+def _drop_creating_root(place: Place) -> None:
+    """In format 2, nothing has replaced the root that `clear` wrote."""
+    if (place / ".zgroup").read() is not None:
+        (place / "zarr.json").remove()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xgyrator.io.stores import _marker
-from xgyrator.io.stores._chunks import ChunkedArray, checksum, ending
+from xgyrator.io.stores._chunks import ChunkedArray
 from xgyrator.io.stores._disk import sync
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
@@ -54,38 +54,39 @@ class Writer:
 
     def put(self, array: ChunkedArray, index: Sequence[int], values: np.ndarray) -> int:
         """Make the chunk hold these values, and return its checksum. One that already does is left alone."""
-        content, file = array.encoded(values), array.file(index)
-        crc = checksum(content)
+        contents, crc = array.contents(index, values)
         self.require_own()
-        if not file.is_url:
-            if not file.path.exists() or array.stored_checksum(index) != crc:
-                self._to_disk(file, index, content, crc)
-            return crc
-        # Only conditional writes are sent. If one is held up, it cannot replace a later job's chunk.
-        whole = b"".join([content.data, ending(crc)])
-        while not file.create(whole) and array.stored_checksum(index) != crc:
+        if array.place.is_url:
+            for file, pieces in contents:
+                self._to_server(file, b"".join(pieces))
+        elif not contents[0][0].path.exists() or array.stored_checksum(index) != crc:
+            for file, pieces in contents:
+                self._to_disk(file, array.place, pieces)
+        return crc
+
+    def _to_server(self, file: Place, whole: bytes) -> None:
+        """Only conditional writes are sent. If one is held up, it cannot replace a later job's chunk."""
+        while not file.create(whole) and file.read() != whole:
             self.require_own()
             try:
                 file.remove()
             except PermissionError:
                 file.write(whole)
                 break
-        return crc
 
-    def _to_disk(self, file: Place, index: Sequence[int], content: np.ndarray, crc: int) -> None:
+    def _to_disk(self, file: Place, array: Place, pieces: list) -> None:
         """Renaming fails once the run's folder is gone, whenever the check before it was made."""
         partial = self.staging.path / uuid.uuid4().hex
         try:
             with partial.open("wb") as stream:
-                stream.write(content.data)
-                stream.write(ending(crc))
+                stream.writelines(pieces)
                 if self.syncs:
                     stream.flush()
                     os.fsync(stream.fileno())
             file.path.parent.mkdir(parents=True, exist_ok=True)
             partial.replace(file.path)
             # The new names are in the folders from the chunk's up to the array's.
-            for folder in file.path.parents[: len(index) + 1] if self.syncs else ():
+            for folder in file.path.parents[: len(file.path.relative_to(array.path).parts)] if self.syncs else ():
                 sync(folder)
         except FileNotFoundError:
             self.require_own()

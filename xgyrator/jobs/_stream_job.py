@@ -1,0 +1,152 @@
+"""The job that streams the fields of a source."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from xgyrator._system import format_bytes
+from xgyrator._wording import keyword
+from xgyrator.errors import GyratorError
+from xgyrator.io._datasets import open_sources
+from xgyrator.io._source import Source
+from xgyrator.io.formats.conventions import _ome
+from xgyrator.io.stores import _finished
+from xgyrator.io.stores._chunks import ChunkedArray
+from xgyrator.io.stores._failures import reading, writing
+from xgyrator.io.stores._marker import Marker
+from xgyrator.io.stores._place import Place
+from xgyrator.io.stores._sameness import uncached, writes_appear_in
+from xgyrator.jobs import _identity, _target
+from xgyrator.jobs._band_runner import BandRunner
+from xgyrator.jobs._job import Job, JobRequest
+from xgyrator.jobs._mapping import Mapped, copy
+from xgyrator.jobs._result import Result
+from xgyrator.jobs._runner import Context, Runner, Work
+from xgyrator.jobs._streams import Stream
+from xgyrator.jobs._transforming import Transforming
+from xgyrator.labelled._containers import names_in, not_copied, require_same_grid, with_copied
+from xgyrator.labelled._request import Handling
+
+
+def _to_copy(sources: list[Source], request: JobRequest) -> list[Source]:
+    """The fields that `variables` leaves out, or else those that an inverse finds to have been copied."""
+    if len(sources) == 1:
+        return []
+    fields = xr.Dataset({one.labels.name: one.labels.variable for one in sources})
+    if request.variables is not None:
+        chosen: Any = names_in(fields, request.variables)
+    else:
+        picker = not_copied(fields) if request.is_inverse else None
+        chosen = picker(fields) if picker else None
+    return [one for one in sources if chosen is not None and one.labels.name not in chosen]
+
+
+class StreamJob(Job):
+    """A job that streams the fields of a source through a transform or a function."""
+
+    def __init__(self, request: JobRequest) -> None:
+        super().__init__(request)
+        source = uncached(request.source) if isinstance(request.source, str) else request.source
+        sources, carried = open_sources(source, request.opening, request.dims, request.variables)
+        self._source = sources[0]
+        with reading(self._source.place):
+            self._is_within = _target.is_free_group(self._source, self._root, self._path)
+        if not self._is_within:
+            _target.require_apart(self._source, self._target)
+        with reading(self._source.place):
+            self._stamp, self._inodes = self._stamp_now(), self._source.inodes()
+        copies = _to_copy(sources, request)
+        self._streams = [request.prepare(one, len(sources) > 1) for one in sources if one not in copies]
+        results = [stream.names[0] for stream in self._streams]
+        for one in copies:
+            require_same_grid(one.labels, self._streams[0].result[results[0]], self._streams[0].core)
+            self._streams.append(Mapped(one, copy, request.dims, Handling(), True))
+        for stream in self._streams:
+            if not stream.frames:
+                sizes = dict(stream.result.sizes)
+                raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
+        self._result = Result.of(self._streams, carried)
+        copied = [] if request.is_inverse else [one.labels.name for one in copies]
+        dataset = _ome.with_metadata(with_copied(self._result.dataset, results, copied), str(self._target))
+        self._result = replace(self._result, dataset=dataset)
+        self._is_double = self._result.is_double
+        self._groups = {"": dataset}
+
+    def opened(self) -> xr.DataArray | xr.Dataset:
+        return self._result.opened(self._target)
+
+    def _write_file(self) -> None:
+        """A single file cannot be written in parts, so the job goes through a temporary store beside it."""
+        path = self._target.path
+        self._result.require_file(self._target, self._request.overwrite)
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(".partial", f".{path.name}.", path.parent) as folder:
+                self._write_store(Place.of(folder))
+                self._result.write_file(Place.of(folder), self._target)
+
+    def _runner(self, stream: Stream, context: Context, stored: ChunkedArray | None) -> Runner | BandRunner:
+        """A store that was begun in tiles goes on in tiles, whatever the memory is now."""
+        if not isinstance(stream, Transforming):
+            return Runner(stream, context, stored)
+        if stored is None:
+            is_banded = stream.memory(1) + stream.source_frame_bytes > context.room
+        else:
+            sizes = zip(stored.dims, stored.chunks, stored.shape, strict=True)
+            is_banded = any(dim in stream.core and chunk != size for dim, chunk, size in sizes)
+        if is_banded and any(map(self._storage.encodes, stream.names)):
+            raise GyratorError(
+                "One frame does not fit in the memory, so it is stored in plain tiles of zarr format 3. Leave "
+                f"encoding and zarr_format out, or raise the limit with {keyword('memory')}."
+            )
+        if is_banded and self._is_file:
+            raise GyratorError(
+                f"One frame does not fit in the memory, so it cannot be written to {self._target} at once. End the "
+                f"name in .zarr, or raise the limit with {keyword('memory')}."
+            )
+        return BandRunner(stream, context, stored) if is_banded else Runner(stream, context, stored)
+
+    def _summary(self) -> dict[str, str]:
+        source, fields = self._source, [stream.source.labels for stream in self._streams]
+        names = f" [{', '.join(str(one.name) for one in fields)}]" * (fields[0].name is not None)
+        types = dict.fromkeys(
+            stream.result[name].dtype.name
+            for stream in self._streams
+            for name in stream.names
+            if name in stream.result.data_vars
+        )
+        size = f"{format_bytes(sum(one.nbytes for one in self._streams))} of {', '.join(types)}"
+        return {
+            "source": f"{source.place}{names}, {source.labels.dtype}",
+            "frames": str(sum(stream.frames for stream in self._streams)),
+            **self._runners[0].summary,
+            "output": f"{self._target}, {'the real part as a picture' if self._is_picture else size}",
+        }
+
+    def _stamp_now(self) -> str | None:
+        return self._source.stamp(self._path[0] if self._is_within else "")
+
+    def _describe(self, store: Place, stored: Marker | None) -> Marker:
+        own = {
+            "stack": list(map(str, self._streams[-1].stack)),
+            "functions": [one.fingerprint for one in self._streams],
+        }
+        return _identity.describe(self._streams, store, stored) | own
+
+    def _work(self, context: Context, stored: Marker | None) -> Sequence[Work]:
+        arrays = (
+            None if stored is None else _finished.stored_array(context.store, one.names[0], stored)
+            for one in self._streams
+        )
+        return list(map(self._runner, self._streams, [context] * len(self._streams), arrays))
+
+    def _require_source_apart(self, store: Place) -> None:
+        is_hidden = (store.is_url or self._source.place.is_url) and not self._is_within
+        if is_hidden and writes_appear_in(store, self._source.place):
+            raise _target.overlapping(self._source.place, self._target)
+
+    def _source_has_changed(self) -> bool:
+        return self._stamp_now() != self._stamp or self._source.inodes() != self._inodes
