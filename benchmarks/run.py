@@ -47,6 +47,7 @@ SECTIONS = {
     "scaling": scaling.methods,
     "memory": scaling.memory,
     "pipeline": pipeline.graphs,
+    "to-store": pipeline.storing,
     "jobs": jobs.local,
     "bands": bands.large_frames,
     "lazy-bands": bands.lazily,

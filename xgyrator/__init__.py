@@ -13,6 +13,7 @@ from xgyrator.errors import AliasingWarning, GyratorError, GyratorWarning, Toler
 from xgyrator.io._open import open_field
 from xgyrator.io._save import save_field
 from xgyrator.jobs._stores import inverse_store, map_store, propagate_store, transform_store
+from xgyrator.jobs._to_store import to_store
 from xgyrator.transforms._check import SamplingReport, check_sampling
 from xgyrator.transforms._frft import frft
 from xgyrator.transforms._grid import grid
@@ -50,6 +51,7 @@ __all__ = [
     "resample",
     "sampling",
     "save_field",
+    "to_store",
     "transform_store",
     "watermark",
 ]

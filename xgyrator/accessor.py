@@ -12,7 +12,8 @@ from xgyrator.beam._demodulate import DemodulateOptions
 from xgyrator.beam._prepare import PrepareOptions
 from xgyrator.beam._retrieve import RetrieveOptions
 from xgyrator.io.stores._disk import require_new_file
-from xgyrator.io.stores._place import PathLike
+from xgyrator.io.stores._place import PathLike, Target
+from xgyrator.jobs._to_store import ToStoreOptions, to_store
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._request import FrftOptions, GyratorOptions, InverseOptions
 from xgyrator.labelled._types import Angles, Dims, Labelled
@@ -60,6 +61,11 @@ class _Accessor(Generic[Labelled]):
     def resample(self, upsample: float = 1, pad: float = 1, **options: Unpack[ResampleOptions]) -> Labelled:
         """The same as `xg.resample(field, upsample, pad, **options)`."""
         return resample(self._field, upsample, pad, **options)
+
+    @forwards_keywords(to_store)
+    def to_store(self, target: Target, **options: Unpack[ToStoreOptions]) -> Labelled:
+        """The same as `xg.to_store(field, target, **options)`."""
+        return to_store(self._field, target, **options)
 
     @forwards_keywords(propagate)
     def propagate(self, system: Optics, wavelength: Wavelengths, **options: Unpack[PropagateOptions]) -> Labelled:

@@ -41,7 +41,7 @@ def as_dask(source: Source, wanted: Any) -> Any:
 
     chunks, values, opening = chunks_of(source, wanted), source.values, source.opening
     reading_as = opening.variable, opening.axes, str(opening.imag), str(opening.phase), opening.intensity
-    name = tokenize(source.spelled, _version(source), reading_as, source.labels.name, values.dtype, chunks)
+    name = tokenize(str(source.spelled), _version(source), reading_as, source.labels.name, values.dtype, chunks)
     meta = np.empty((0,) * values.ndim, values.dtype)
     return da.from_array(values, chunks, name=f"open_field-{name}", fancy=False, meta=meta)
 

@@ -7,12 +7,13 @@ import xarray as xr
 
 from xgyrator.errors import GyratorError, _warn
 from xgyrator.io._choice import AmbiguousVariable
+from xgyrator.io._held import source_of
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source, open_source
 from xgyrator.io.formats import _netcdf, _table, _zarr
 from xgyrator.io.stores import _store
 from xgyrator.io.stores._failures import reading
-from xgyrator.io.stores._place import PathLike, Place
+from xgyrator.io.stores._place import Place
 from xgyrator.labelled import _fields
 from xgyrator.labelled._containers import names_in
 
@@ -30,18 +31,24 @@ def open_dataset(place: Place) -> xr.Dataset | None:
 
 
 def open_sources(
-    path: PathLike, opening: Opening, dims: Any, variables: Any = None
+    path: Any, opening: Opening, dims: Any, variables: Any = None
 ) -> tuple[list[Source], xr.Dataset | None]:
     """The fields. If they had to be picked from a Dataset, also its attrs and its variables without a frame's dims."""
     if variables is not None and opening.variable is not None:
         raise GyratorError("variable= reads one field alone, and variables= copies the others too. Pass one of them.")
+    if isinstance(path, xr.DataArray | xr.Dataset | xr.DataTree):
+        return _held_sources(path, opening, dims, variables)
     try:
         source = open_source(path, opening)
         if variables is not None:
             names_in(source.labels.to_dataset(name=source.labels.name or "field"), variables)
         return [source], None
     except AmbiguousVariable as error:
-        whole = None if opening.part else open_dataset(Place.of(path, opening.storage_options))
+        whole = (
+            None
+            if opening.part or isinstance(path, list | tuple)
+            else open_dataset(Place.of(path, opening.storage_options))
+        )
         if whole is None or not set(error.variables) <= set(whole.data_vars):
             raise
         try:
@@ -65,3 +72,24 @@ def open_sources(
     with reading(path):
         others = others.load().drop_encoding()
     return [open_source(path, replace(opening, variable=name)) for name in names], others
+
+
+def _held_sources(data: Any, opening: Opening, dims: Any, variables: Any) -> tuple[list[Source], xr.Dataset | None]:
+    if opening.variable is not None and not isinstance(data, xr.DataArray):
+        data = data[next(iter(names_in(data, opening.variable)))]
+    if isinstance(data, xr.DataTree):
+        raise GyratorError(
+            "This job takes one node of a tree. For all of it, use xg.to_store(xg.gyrator(tree, ...), ...)."
+        )
+    if variables is not None:
+        names_in(data, variables)
+    if isinstance(data, xr.DataArray):
+        return [source_of(data, opening)], None
+    core = set(_fields.dataset_dims(data, dims))
+    for name, one in data.items():
+        if core & set(one.dims) and not core <= set(one.dims):
+            raise GyratorError(f"The variable {name!r} runs along the grid but is no field. Drop it first.")
+    names = sorted((name for name, one in data.items() if core <= set(one.dims)), key=str)
+    if not names:
+        raise GyratorError(f"No variable of this Dataset has the dims {tuple(core)}.")
+    return [source_of(data[name], opening) for name in names], data.drop_dims(core).compute().drop_encoding()

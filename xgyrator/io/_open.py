@@ -7,11 +7,11 @@ import xarray as xr
 from xgyrator.io._dask import as_dask
 from xgyrator.io._opening import Chunks, Coords, Opening, PixelSize, StorageOptions
 from xgyrator.io._source import Source, open_source
-from xgyrator.io.stores._place import PathLike
+from xgyrator.io.stores._place import PathLike, Readable
 
 
 def open_field(
-    path: PathLike,
+    path: Readable,
     *,
     variable: str | None = None,
     axes: str | Sequence[str] | None = None,
@@ -31,7 +31,8 @@ def open_field(
     Parameters
     ----------
     path
-        A file's content tells its format, or else the ending of its name.
+        A file's content tells its format, or else the ending of its name. It may also be a list of files, or a zarr
+        Store, Group or Array.
     variable
         Which array to read, where the file holds several or can be read in two ways.
     axes

@@ -12,7 +12,7 @@ from xgyrator.io.formats.conventions import _ome
 from xgyrator.io.stores import _store, _whole
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._failures import writing
-from xgyrator.io.stores._place import PathLike, Place
+from xgyrator.io.stores._place import Place, Target
 from xgyrator.io.stores._storage import Encoding, Storage
 from xgyrator.labelled._fields import as_field
 from xgyrator.labelled._types import Fields
@@ -22,7 +22,7 @@ from xgyrator.labelled.record import _backup
 
 def save_field(
     field: Fields,
-    path: PathLike,
+    path: Target,
     *,
     overwrite: bool = False,
     storage_options: StorageOptions | None = None,
@@ -37,8 +37,8 @@ def save_field(
         A field or a stack, or for zarr and netCDF a Dataset or a DataTree. What is lazy is written block by block.
     path
         It ends in .nc for netCDF, .mat for MATLAB 5 or .zbf for Zemax. Real values may also go to .tif, .png or
-        .npy, without their labels. Any other is a zarr store, and may be a URL. One that ends in .ome.zarr also gets
-        OME-Zarr metadata.
+        .npy, without their labels. Any other is a zarr store, and may be a URL or a Store. One that ends in
+        .ome.zarr also gets OME-Zarr metadata.
     overwrite
         Replace a file or a zarr store. No other folder is ever replaced.
     storage_options
@@ -64,7 +64,7 @@ def save_field(
     True
     """
     target = target_of(path, storage_options)
-    labelled, is_file = _held_by(field, target), is_real_file(target) or is_single_file(target)
+    labelled, is_file = labelled_for(field, target), is_real_file(target) or is_single_file(target)
     storage = Storage(encoding, zarr_format)
     if is_file and (encoding or zarr_format):
         raise only_for_stores(target)
@@ -85,7 +85,7 @@ def only_for_stores(target: Place) -> GyratorError:
     return GyratorError(f"encoding, zarr_format and group are for zarr stores, and {target} is a file. Leave them out.")
 
 
-def _held_by(field: Any, target: Place) -> Any:
+def labelled_for(field: Any, target: Place) -> Any:
     """What the target's format can hold of it."""
     if isinstance(field, xr.Dataset | xr.DataTree):
         if not is_real_file(target) and (not is_single_file(target) or WRITERS[target.suffix] is _netcdf.write):

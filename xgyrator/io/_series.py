@@ -51,6 +51,16 @@ def find(place: Place) -> list[Place]:
     return files
 
 
+def listed(paths: Sequence) -> list[Place]:
+    """The files of a list, in its order."""
+    if not (files := [Place.of(path) for path in paths]):
+        raise GyratorError("The list of files is empty. Check the pattern that made it.")
+    for file in files:
+        if file.is_url or not file.path.exists():
+            raise GyratorError(f"{file} is no file or store on this machine. Check the list.")
+    return files
+
+
 def _read(place: Place, opening: Opening) -> _choice.Chosen:
     return _choice.read(place, opening, _zarr.contents if place.path.is_dir() else None)
 

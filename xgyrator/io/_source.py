@@ -5,6 +5,7 @@ import os
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -37,7 +38,7 @@ _MOST_SAMPLES = 2**38
 class Source:
     place: Place
     #: The same place for a worker to open. A link keeps its own name, which says the format.
-    spelled: str
+    spelled: Any
     opening: Opening
     #: The files of a folder or glob, or else the place itself, and any that they refer to.
     files: Sequence[Place]
@@ -72,6 +73,8 @@ class Source:
         """
         total, count = 0, 0
         for i, file in enumerate(map(underlying, self.files)):
+            if self.files[i].store is not None and file.is_url:
+                return None
             if file.is_web:
                 return None
             for entry in file.files():
@@ -91,11 +94,12 @@ def _image_axes(field: xr.DataArray) -> tuple[int, ...]:
     return tuple(field.dims.index(dim) for dim in _fields.named_dims(field.dims) or field.dims[-2:])
 
 
-def open_source(path: PathLike, opening: Opening) -> Source:
+def open_source(path: Any, opening: Opening) -> Source:
     """Find the place, let its format read, and label the result."""
-    place = Place.of(path, opening.storage_options)
+    listed = _series.listed(path) if isinstance(path, list | tuple) else None
+    place = listed[0] if listed else Place.of(path, opening.storage_options)
     with reading(place):
-        files, chosen = _find_and_read(place, path, opening)
+        files, chosen = (listed, _series.read(listed, opening)) if listed else _find_and_read(place, path, opening)
         raw, values = chosen.raw, Values(chosen.raw, place)
         # Before the coordinates are made, because a wrong header would make those huge too.
         if math.prod(values.shape[-2:]) > _MOST_SAMPLES:
@@ -113,7 +117,9 @@ def open_source(path: PathLike, opening: Opening) -> Source:
         chunks = [size if i == max(image) else 1 for i, size in enumerate(values.shape)]
     origin = "the pixel_size argument" if opening.pixel_size is not None else raw.spacing_source
     origin = "the coords argument" if "x" in (opening.coords or ()) else origin
-    spelled = place.name if place.is_url else os.path.join(os.getcwd(), os.path.expanduser(Place.local_part(path)))
+    spelled: Any = listed or (place if place.store is not None else place.name)
+    if not (listed or place.is_url or isinstance(path, Place)):
+        spelled = os.path.join(os.getcwd(), os.path.expanduser(Place.local_part(path)))
     files = list(dict.fromkeys([*files, *raw.refers_to]))
     is_loaded = isinstance(raw.data, np.ndarray)
     source = Source(place, spelled, opening, files, labels, values, chunks, is_loaded, chosen.candidates, origin)
@@ -209,7 +215,7 @@ def _agree(a: xr.DataArray, b: xr.DataArray) -> bool:
     return ratio is not None and a.shape == b.shape and np.allclose(a, b * ratio, rtol=0, atol=slack)
 
 
-def _find_and_read(place: Place, path: PathLike, opening: Opening) -> tuple[list[Place], _choice.Chosen]:
+def _find_and_read(place: Place, path: Any, opening: Opening) -> tuple[list[Place], _choice.Chosen]:
     if place.suffix == ".zip" and not place.is_archive:
         place = _store_in_zip(place)
     if _store.is_store(place):
@@ -219,7 +225,7 @@ def _find_and_read(place: Place, path: PathLike, opening: Opening) -> tuple[list
         raise GyratorError(f"There is no zarr store at {place}. Check the URL and your credentials.{hint}")
     if place.is_file():
         # A link's own name says the format, whatever the file behind it is called.
-        named = Place(str(Place.of(".").path / path))
+        named = Place(str(Place.of(".").path / (place.name if isinstance(path, Place) else path)))
         return [place], _choice.read(named if place.suffix not in READERS and named.is_file() else place, opening)
     if files := _series.find(place):
         return files, _series.read(files, opening)

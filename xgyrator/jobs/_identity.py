@@ -22,6 +22,8 @@ _WORDS |= {
     "others": "set of variables",
     "places": "scale or center",
     "outputs": "function",
+    "arrays": "set of variables, types or sizes",
+    "blocks": "choice of chunks",
     "encoding": "encoding or zarr format",
     "keep": f"choice of {keyword('keep')}",
 }
@@ -90,6 +92,8 @@ def differences(stored: Marker, wanted: Marker) -> list[str]:
         changed = [key for key in changed if key != "nan_policy" and (key != "others" or others != old[key])]
     if "out_grid" in changed and "options" in changed:
         changed.remove("options")  # They include the sizes of out_grid="whole".
+    if "direction" in changed and "store" in (old["direction"], new["direction"]):
+        return ["kind"]
     if "direction" in changed:
         return ["direction" if "map" not in (old["direction"], new["direction"]) else "function"]
     return list(dict.fromkeys(_WORDS.get(key, key) for key in changed))

@@ -18,13 +18,12 @@ from xgyrator.diagnosis._wording import notes, summary, warn_of
 from xgyrator.errors import GyratorError, GyratorWarning, ToleranceError
 from xgyrator.io._opening import Opening
 from xgyrator.io._save import only_for_stores
-from xgyrator.io._source import Source
 from xgyrator.io.formats import _table
-from xgyrator.io.stores import _finished, _ledger, _marker, _parents, _store
+from xgyrator.io.stores import _finished, _ledger, _marker, _objects, _parents, _store
 from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import Marker
-from xgyrator.io.stores._place import PathLike, Place
+from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import uncached
 from xgyrator.io.stores._secrets import redacted
 from xgyrator.io.stores._storage import Storage
@@ -33,7 +32,6 @@ from xgyrator.jobs import _lock, _pool, _target
 from xgyrator.jobs._band_runner import scratch_of
 from xgyrator.jobs._memory import parse_bytes
 from xgyrator.jobs._runner import Context, Work
-from xgyrator.jobs._streams import Stream
 from xgyrator.jobs._worker import Changed
 
 #: In seconds: how often the ledger is saved at most, and how often a job says that it has no workers.
@@ -42,10 +40,8 @@ _SAVING, _WAITING = 1.0, 10.0
 
 @dataclass(frozen=True)
 class JobRequest:
-    source: PathLike
-    target: PathLike
-    #: Makes the stream for a field of the source, given whether that is one of several.
-    prepare: Callable[[Source, bool], Stream]
+    source: Any
+    target: Any
     #: How to run it again, for the message that an unfinished store gives.
     command: str
     progress: Progress
@@ -108,10 +104,6 @@ class Job(ABC):
         """The finished result."""
 
     @abstractmethod
-    def _write_file(self) -> None:
-        """Run it for a target that is a single file."""
-
-    @abstractmethod
     def _describe(self, store: Place, stored: Marker | None) -> Marker:
         """Its `source`, `request`, `stack` and `functions`. With `stored`, for only as many frames as that has."""
 
@@ -127,6 +119,9 @@ class Job(ABC):
     def _require_source_apart(self, store: Place) -> None:
         """The last check before a store is emptied."""
 
+    def _source_stores(self) -> list:
+        return []
+
     def _source_has_changed(self) -> bool:
         return False
 
@@ -136,15 +131,7 @@ class Job(ABC):
 
     def run(self) -> None:
         try:
-            if self._is_file:
-                self._write_file()
-            else:
-                advice = " What is done is kept: the same command finishes the job."
-                with (
-                    writing(self._target, advice),
-                    _lock.exclusive(self._target, self._progress.say) as self._require_held,
-                ):
-                    self._write_store(self._target)
+            self._write_target()
         except GyratorError as error:
             self._progress.log(f"The job for {self._target} has stopped. {error}")
             # The frame that has stopped a strict job is the one to know of.
@@ -160,6 +147,11 @@ class Job(ABC):
     def report(self) -> Report:
         return Report() if self._context is None else self._context.report
 
+    def _write_target(self) -> None:
+        advice = " What is done is kept: the same command finishes the job."
+        with writing(self._target, advice), _lock.exclusive(self._target, self._progress.say) as self._require_held:
+            self._write_store(self._target)
+
     def _write_store(self, store: Place) -> None:
         stored = _target.resumable(store, lambda stored: self._marker(store, stored), self._request.overwrite)
         self._store, self._runners = store, list[Work]()
@@ -168,6 +160,8 @@ class Job(ABC):
             with _pool.open_pool(self._request.scheduler, self._threads) as pool:
                 limit, threads = self._memory, pool.threads if isinstance(pool, _pool.Threads) else self._threads
                 if isinstance(pool, _pool.Cluster):
+                    for one in filter(lambda one: one is not None, [store.store, *self._source_stores()]):
+                        _objects.require_shareable(one)
                     limit = min(filter(None, (limit, pool.memory())), default=None)
                 room, workers = memory_room(limit), self._request.workers
                 self._context = Context(

@@ -98,7 +98,7 @@ class _Caller:
         result = given if isinstance(given, xr.Dataset) else given.to_dataset(name=_store.variable_name(given))
         if errors is not None:
             result = _with_errors(result, errors, sizes)
-        report = _report_of(caught, region)
+        report = report_of(caught, region)
         if self.handling.strict and report.failure:
             raise refusal(report.failure)
         return result.drop_encoding(), isinstance(given, xr.Dataset), report
@@ -112,9 +112,11 @@ def _in_stack(finding: Finding, region: Region) -> Finding:
     )
 
 
-def _report_of(caught: list[GyratorWarning], region: Region) -> Report:
+def report_of(caught: list[GyratorWarning], region: Region | None = None) -> Report:
     findings = [getattr(warning, "_finding", None) for warning in caught]
     others = [warning for warning, finding in zip(caught, findings, strict=True) if finding is None]
+    if region is None:
+        return Report(filter(None, findings)) | notes(others)
     report = Report(_in_stack(finding, region) for finding in findings if finding is not None)
     return report | notes(others, f"In the block with {_frames(region)}, and perhaps in others: ")
 

@@ -66,14 +66,14 @@ class Cluster:
     """Workers read and write the stores themselves, and send back only their reports."""
 
     def __init__(self, client: Any) -> None:
-        self._client = client
+        self.client = client
         self._remote: dict[futures.Future, Any] = {}
         self._asked, self._workers, self.threads = -1e9, 0, 0
         self.capacity()
 
     def __str__(self) -> str:
         state = f"{self._workers} workers, {self.threads} threads" if self._workers else "waiting for workers"
-        return f"the dask cluster at {self._client.scheduler.address} ({state})"
+        return f"the dask cluster at {self.client.scheduler.address} ({state})"
 
     def use(self, worker: Worker, values: Values, threads: int) -> None:
         """The worker goes to the cluster once, as the result of a task that can be repeated if it is lost."""
@@ -85,18 +85,16 @@ class Cluster:
             raise GyratorError(
                 f"The function cannot be sent to the cluster ({error}). Open files, locks and connections within it."
             ) from error
-        self._worker = self._client.submit(pickle.loads, content, pure=False)
+        self._worker = self.client.submit(pickle.loads, content, pure=False)
 
     def require_alive(self) -> None:
-        if self._client.status != "running":
+        if self.client.status != "running":
             raise _lost()
 
     def _ask(self, name: str, **arguments: Any) -> Any:
         self.require_alive()
         try:
-            return self._client.sync(
-                getattr(self._client.scheduler, name), callback_timeout=_SILENT_SECONDS, **arguments
-            )
+            return self.client.sync(getattr(self.client.scheduler, name), callback_timeout=_SILENT_SECONDS, **arguments)
         except (OSError, TimeoutError, AttributeError, futures.CancelledError) as error:
             raise _lost() from error
 
@@ -132,7 +130,7 @@ class Cluster:
             # The scheduler would redo a task that is still held if its worker died.
             self._remote.pop(local).release()
 
-        self._remote[local] = remote = self._client.submit(Worker.on_cluster, self._worker, task, pure=False)
+        self._remote[local] = remote = self.client.submit(Worker.on_cluster, self._worker, task, pure=False)
         remote.add_done_callback(deliver)
         return local
 

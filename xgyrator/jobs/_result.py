@@ -9,8 +9,10 @@ from xgyrator._system import require_memory
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._datasets import open_dataset
-from xgyrator.io._open import open_field
+from xgyrator.io._open import field_of, open_field
+from xgyrator.io._opening import Opening
 from xgyrator.io._outputs import as_shown, save_image
+from xgyrator.io._source import open_source
 from xgyrator.io.formats import _netcdf, _real, _table
 from xgyrator.io.stores._disk import require_new_file, whole_file
 from xgyrator.io.stores._place import Place
@@ -58,7 +60,7 @@ class Result:
 
     def opened(self, place: Place) -> xr.DataArray | xr.Dataset:
         if self._is_field or (found := open_dataset(place)) is None:
-            return open_field(place.name, storage_options=place.storage_options)
+            return field_of(open_source(place, Opening(storage_options=place.storage_options)))
         return found if self.name is None else found[self.name]
 
     def require_file(self, file: Place, overwrite: bool) -> None:

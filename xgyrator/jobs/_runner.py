@@ -55,6 +55,16 @@ class Context:
     report: Report = field(default_factory=Report)
 
 
+def some_of(finished: np.ndarray) -> np.ndarray:
+    """The few finished blocks that are computed again, to see whether they are this job's."""
+    chosen, numbers = np.zeros_like(finished), np.flatnonzero(finished)
+    if numbers.size:
+        chosen[numbers[np.linspace(0, numbers.size - 1, min(_MOST_COMPARED, 2 + numbers.size // 16)).astype(int)]] = (
+            True
+        )
+    return chosen
+
+
 class Work(ABC):
     """One kind of work that a job does on some arrays of its store."""
 
@@ -198,10 +208,9 @@ class Runner(StreamWork):
                 grid[(slice(None),) * axis + (slice(old // step, None),)] = False
         for table in self._tables:
             table[~kept] = UNKNOWN
-        compared, numbers = kept & (trusts and is_touched), np.flatnonzero(kept)
-        if not self.stream.is_identified and numbers.size:
-            count = min(_MOST_COMPARED, 2 + numbers.size // 16)
-            compared[numbers[np.linspace(0, numbers.size - 1, count).astype(int)]] = True
+        compared = kept & (trusts and is_touched)
+        if not self.stream.is_identified:
+            compared |= some_of(kept)
         self.perform("compare", compared, "comparing")
         self.perform("verify", kept & ~compared, "checking")
 

@@ -11,7 +11,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._open import field_of, open_field
 from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source
-from xgyrator.io.stores._place import PathLike
+from xgyrator.io.stores._place import Readable, Target
 from xgyrator.io.stores._storage import Encoding
 from xgyrator.jobs._job import Job, JobRequest
 from xgyrator.jobs._mapping import Function, Mapped
@@ -40,12 +40,13 @@ _JOB_OPTIONS = (
     "group",
 )
 
+Origin = TypeAliasType("Origin", "Readable | xr.DataArray | xr.Dataset")
 Stored = TypeAliasType("Stored", xr.DataArray | xr.Dataset)
 Prepare = Callable[[Source, bool], Stream]
 Kind = Callable[[dict[str, Any]], Prepare]
 
 
-def run_job(source: PathLike, target: PathLike, command: str, progress: Progress, kind: Kind, **options: Any) -> Job:
+def run_job(source: Origin, target: Target, command: str, progress: Progress, kind: Kind, **options: Any) -> Job:
     """Run a job. The options that are not the job's own, or for opening, go to its kind of operation."""
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
     opening, dims = take(Opening, options), options.get("dims")
@@ -53,7 +54,6 @@ def run_job(source: PathLike, target: PathLike, command: str, progress: Progress
         JobRequest(
             source,
             target,
-            kind(options),
             command,
             progress,
             opening,
@@ -61,7 +61,8 @@ def run_job(source: PathLike, target: PathLike, command: str, progress: Progress
             kind in (inverse, mapping),
             kind is inverse,
             **own,
-        )
+        ),
+        kind(options),
     )
     job.run()
     return job
@@ -115,8 +116,8 @@ class UndoOptions(InverseOptions, OpenOptions, total=False):
 
 @forwards_keywords(gyrator, open_field)
 def transform_store(
-    source: PathLike,
-    target: PathLike,
+    source: Origin,
+    target: Target,
     alpha: Angles,
     *,
     variable: str | None = None,
@@ -138,9 +139,9 @@ def transform_store(
     Parameters
     ----------
     source
-        Whatever `xg.open_field` reads.
+        Whatever `xg.open_field` reads, or a DataArray or a Dataset.
     target
-        A zarr store, local or at a URL, or a file that ends in .nc or .mat.
+        A zarr store as a path, a URL or a Store, or a file that ends in .nc or .mat.
     alpha
         As for `xg.gyrator`.
     variable
@@ -194,8 +195,8 @@ def transform_store(
 
 @forwards_keywords(igyrator, open_field)
 def inverse_store(
-    source: PathLike,
-    target: PathLike,
+    source: Origin,
+    target: Target,
     *,
     variable: str | None = None,
     overwrite: bool = False,
@@ -246,8 +247,8 @@ def inverse_store(
 
 @forwards_keywords(propagate, open_field)
 def propagate_store(
-    source: PathLike,
-    target: PathLike,
+    source: Origin,
+    target: Target,
     system: Optics,
     wavelength: Wavelengths,
     *,
@@ -306,8 +307,8 @@ def propagate_store(
 @forwards_keywords(open_field)
 def map_store(
     function: Function,
-    source: PathLike,
-    target: PathLike,
+    source: Origin,
+    target: Target,
     *,
     variable: str | None = None,
     overwrite: bool = False,

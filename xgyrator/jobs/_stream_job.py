@@ -1,7 +1,7 @@
 """The job that streams the fields of a source."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from xgyrator._system import format_bytes
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._datasets import open_sources
+from xgyrator.io._held import NOWHERE
 from xgyrator.io._source import Source
 from xgyrator.io.formats.conventions import _ome
 from xgyrator.io.stores import _finished
@@ -47,19 +48,22 @@ def _to_copy(sources: list[Source], request: JobRequest) -> list[Source]:
 class StreamJob(Job):
     """A job that streams the fields of a source through a transform or a function."""
 
-    def __init__(self, request: JobRequest) -> None:
+    def __init__(self, request: JobRequest, prepare: Callable[[Source, bool], Stream]) -> None:
+        """`prepare` makes the stream for a field of the source, given whether that is one of several."""
         super().__init__(request)
         source = uncached(request.source) if isinstance(request.source, str) else request.source
         sources, carried = open_sources(source, request.opening, request.dims, request.variables)
         self._source = sources[0]
         with reading(self._source.place):
             self._is_within = _target.is_free_group(self._source, self._root, self._path)
-        if not self._is_within:
+        if self._source.place is NOWHERE:
+            _target.require_unread(request.source, self._target)
+        elif not self._is_within:
             _target.require_apart(self._source, self._target)
         with reading(self._source.place):
             self._stamp, self._inodes = self._stamp_now(), self._source.inodes()
         copies = _to_copy(sources, request)
-        self._streams = [request.prepare(one, len(sources) > 1) for one in sources if one not in copies]
+        self._streams = [prepare(one, len(sources) > 1) for one in sources if one not in copies]
         results = [stream.names[0] for stream in self._streams]
         for one in copies:
             require_same_grid(one.labels, self._streams[0].result[results[0]], self._streams[0].core)
@@ -70,13 +74,16 @@ class StreamJob(Job):
                 raise GyratorError(f"{self._source.place} holds no frames: its sizes are {sizes}. Check the source.")
         self._result = Result.of(self._streams, carried)
         copied = [] if request.is_inverse else [one.labels.name for one in copies]
-        dataset = _ome.with_metadata(with_copied(self._result.dataset, results, copied), str(self._target))
+        dataset = _ome.with_metadata(with_copied(self._result.dataset, results, copied), str(self._root))
         self._result = replace(self._result, dataset=dataset)
         self._is_double = self._result.is_double
         self._groups = {"": dataset}
 
     def opened(self) -> xr.DataArray | xr.Dataset:
         return self._result.opened(self._target)
+
+    def _write_target(self) -> None:
+        self._write_file() if self._is_file else super()._write_target()
 
     def _write_file(self) -> None:
         """A single file cannot be written in parts, so the job goes through a temporary store beside it."""
@@ -144,9 +151,14 @@ class StreamJob(Job):
         return list(map(self._runner, self._streams, [context] * len(self._streams), arrays))
 
     def _require_source_apart(self, store: Place) -> None:
+        if self._source.place is NOWHERE:
+            return
         is_hidden = (store.is_url or self._source.place.is_url) and not self._is_within
         if is_hidden and writes_appear_in(store, self._source.place):
             raise _target.overlapping(self._source.place, self._target)
+
+    def _source_stores(self) -> list:
+        return [self._source.place.store]
 
     def _source_has_changed(self) -> bool:
         return self._stamp_now() != self._stamp or self._source.inodes() != self._inodes

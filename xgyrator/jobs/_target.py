@@ -2,12 +2,15 @@
 
 import shutil
 from collections.abc import Callable
+from typing import Any
 
 from xgyrator._system import format_bytes
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
+from xgyrator.io._held import places_read_by
 from xgyrator.io._source import Source
 from xgyrator.io.stores import _finished, _store
+from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import Place
 from xgyrator.io.stores._sameness import holds, overlap, referred_to
@@ -20,6 +23,14 @@ def require_apart(source: Source, target: Place) -> None:
     for part in dict.fromkeys([*parts, *referred_to(parts)]):
         if overlap(part, target):
             raise overlapping(part, target)
+
+
+def require_unread(data: Any, target: Place) -> None:
+    """Lazy data must not come from the target. It may be a new group beside them."""
+    with reading(target):
+        for part in () if _store.is_vacant(target) else places_read_by(data, target):
+            if holds(target, part):
+                raise overlapping(part, target)
 
 
 def is_free_group(source: Source, root: Place, parts: list[str]) -> bool:

@@ -59,28 +59,34 @@ class SourceReference:
 
     #: The values, or the path and the options if they would have to be sent whole.
     values: Values | tuple[str, Opening] = field(repr=False)
-    file: Place
+    #: None if the source is an xarray object.
+    file: Place | None
     #: The index of the first frame, and its checksum.
     first: tuple[slice, ...]
     crc: int
 
     @classmethod
     def of(cls, source: Source, first: tuple[slice, ...], crc: int) -> "SourceReference":
-        return cls((source.spelled, source.opening) if source.is_loaded else source.values, source.files[0], first, crc)
+        return cls(
+            (source.spelled, source.opening) if source.is_loaded else source.values,
+            next(iter(source.files), None),
+            first,
+            crc,
+        )
 
     def opened(self) -> Values:
         advice = "Use a path or URL that is the same to all of them, and leave the source alone while the job runs."
         try:
             values = open_source(*self.values).values if isinstance(self.values, tuple) else self.values
             # zarr would read a store that is not there as zeros.
-            is_there = _store.is_store(self.file) or self.file.is_file()
+            is_there = self.file is None or _store.is_store(self.file) or self.file.is_file()
             if is_there and checksum(values[self.first]) == self.crc:
                 return values
         except GyratorError as error:
             raise GyratorError(
                 f"A worker cannot open the source that the client did. {error._draft} {advice}"
             ) from None
-        raise GyratorError(f"A worker finds other data at {self.file} than the client did. {advice}")
+        raise GyratorError(f"A worker finds other data at {self.file or 'the source'} than the client did. {advice}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from xgyrator.io.formats import _cameras, _fits, _hdf5, _netcdf, _numpy, _pictur
 from xgyrator.io.formats._contents import Contents
 from xgyrator.io.formats.matlab import _matlab
 from xgyrator.io.formats.text import _cells, _matrix, _sheets
-from xgyrator.io.stores._place import PathLike, Place
+from xgyrator.io.stores._place import Place
 
 Reader = Callable[[Place], AbstractContextManager[Contents]]
 
@@ -47,9 +47,16 @@ WRITERS: dict[str, Callable[[xr.DataArray, Path], None]] = {
 REAL_WRITERS = {".npy": _real.write_npy, ".png": _real.write_png, ".tif": _real.write_tiff, ".tiff": _real.write_tiff}
 
 
-def target_of(path: PathLike, storage_options: Mapping[str, Any] | None) -> Place:
+def target_of(path: Any, storage_options: Mapping[str, Any] | None) -> Place:
     """A link's own name says the format, whatever the file behind it is called."""
     place = Place.of(path, storage_options)
+    if place.store is not None:
+        if place.store.read_only or not place.store.supports_deletes or type(place.store).__name__ == "IcechunkStore":
+            raise GyratorError(
+                f"Cannot write to this {type(place.store).__name__}, which must let a job write and delete files of "
+                "its own. Open it for writing, or use to_zarr."
+            )
+        return place
     ending = Path(path).suffix.lower()
     return replace(place, ending=ending) if ending in {*WRITERS, *REAL_WRITERS, ".zarr"} and not place.is_url else place
 

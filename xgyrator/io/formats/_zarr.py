@@ -162,15 +162,22 @@ def _read_array(place: Place, listed: bool | None, name: str | None) -> Raw:
     return raw
 
 
-def dataset(place: Place) -> xr.Dataset:
-    """All the variables of a store's root, unread. Those that xgyrator wrote in chunks are backed by dask."""
+def dataset(place: Place, prefix: str = "") -> xr.Dataset:
+    """All the variables of the root or of a group, unread. Those that xgyrator wrote in chunks are backed by dask."""
     import dask.array as da
 
-    own, found = _own_arrays(place), _decode(place, None if place.is_web else False)
-    for name, array in own.items():
+    own, found = _own_arrays(place), _decode(place / prefix.rstrip("/"), None if place.is_web else False)
+    for key, array in own.items():
+        if not key.startswith(prefix) or "/" in (name := key.removeprefix(prefix)):
+            continue
         meta = np.empty((0,) * array.ndim, array.dtype)
         data = da.from_array(array, array.chunks, name=f"open-{uuid.uuid4().hex}", fancy=False, meta=meta)
-        found[name] = found.variables[name].copy(deep=False, data=data)
+        variable = found.variables[name]
+        if not getattr(array, "packing", None) and (
+            packing := {key: variable.encoding[key] for key in _PACKING if key in variable.encoding}
+        ):
+            data = xr.decode_cf(xr.Dataset({"values": (variable.dims, data, packing)}))["values"].data
+        (found.coords if name in found.coords else found)[name] = xr.Variable(variable.dims, data, variable.attrs)
     found.attrs = {key: value for key, value in found.attrs.items() if key not in (_marker.MARKER, "ome")}
     return found.drop_encoding()
 

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from typing import Any
 
-from zarr.storage import FsspecStore, LocalStore, WrapperStore
+from zarr.storage import FsspecStore, LocalStore, StorePath, WrapperStore
 
 from xgyrator.io.stores._place import NOT_CONTENT, Place
 
@@ -13,6 +13,8 @@ class ListedStore(WrapperStore):
 
     @classmethod
     def at(cls, place: Place) -> Any:
+        if place.store is not None:
+            return StorePath(cls(place.store), place.remote()[1])
         if not place.is_url:
             return cls(LocalStore(place.path, read_only=True))
         place.remote()  # It says which package is missing.

@@ -7,20 +7,29 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, unquote
 
 from typing_extensions import TypeAliasType
 
 from xgyrator._system import optional
 from xgyrator.errors import GyratorError
-from xgyrator.io.stores import _disk
+from xgyrator.io.stores import _disk, _objects
 from xgyrator.io.stores._secrets import redacted
 
+if TYPE_CHECKING:
+    from zarr import Array, Group
+    from zarr.abc.store import Store
+
 PathLike = TypeAliasType("PathLike", str | os.PathLike[str])
+
+#: A path, a URL or a zarr Store, and also a zarr Group or Array.
+Target = TypeAliasType("Target", "PathLike | Store")
+Readable = TypeAliasType("Readable", "PathLike | Sequence[PathLike] | Store | Group | Array")
 
 _LOCAL = re.compile(r"^(?:file|local):(?://(?:localhost(?=/))?|(?=/))", re.IGNORECASE)
 #: Requests that run at a time, and the seconds after which a silent web server is given up.
@@ -38,13 +47,21 @@ class Place:
     storage_options: Mapping[str, Any] | None = field(default=None, compare=False)
     #: If it was named through a link, the ending of that name.
     ending: str | None = field(default=None, compare=False)
+    #: If it lies in a zarr Store. Its name is then store://, a host that stands for the store, and the path within.
+    store: Any = field(default=None, compare=False)
 
     @classmethod
-    def of(cls, path: PathLike, storage_options: Mapping[str, Any] | None = None) -> "Place":
+    def of(cls, path: Any, storage_options: Mapping[str, Any] | None = None) -> "Place":
         if storage_options is not None and not isinstance(storage_options, Mapping):
             raise GyratorError('storage_options must be a dict of options for fsspec, such as {"anon": True}.')
+        if isinstance(path, Place):
+            return path
+        if not isinstance(path, str | os.PathLike) and (found := _objects.store_and_path(path)):
+            return cls(f"store://{quote(_objects.address(found[0]).rstrip('/'), '')}", store=found[0]) / found[1]
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-            raise GyratorError(f"Expected a path or a URL, not {path if isinstance(path, str) else type(path)!r}.")
+            raise GyratorError(
+                f"Expected a path, a URL or a zarr Store, not {path if isinstance(path, str) else type(path)!r}."
+            )
         name = cls.local_part(path)
         if zipped := re.fullmatch(r"zip(?:://(.*?))?::(.+)", name):
             return cls(f"zip://{(zipped[1] or '').strip('/')}::{cls.of(zipped[2]).name}", storage_options)
@@ -57,7 +74,12 @@ class Place:
 
     def __str__(self) -> str:
         """The name without any password or token. Nothing else may be shown or stored."""
-        return redacted(self.name)
+        return redacted(self.address)
+
+    @property
+    def address(self) -> str:
+        """The name, or for a Store that of the place behind it."""
+        return self.name if self.store is None else unquote(self.name.removeprefix("store://"))
 
     def __repr__(self) -> str:
         return f"Place({str(self)!r})"
@@ -93,7 +115,7 @@ class Place:
 
     @property
     def suffix(self) -> str:
-        return self.ending or self.path.suffix.lower()
+        return "" if self.store is not None else self.ending or self.path.suffix.lower()
 
     @property
     def parent(self) -> "Place | None":
@@ -108,7 +130,9 @@ class Place:
 
     def sibling(self, ending: str) -> "Place":
         """A hidden name beside this one, or within it if it is a volume."""
-        return (self if self.is_volume else self.parent or self) / f".{self.path.name}.{ending}"
+        return (
+            self if self.is_volume else self.parent or self
+        ) / f".{self.path.name if self.store is None or self.parent else 'store'}.{ending}"
 
     @property
     def is_volume(self) -> bool:
@@ -145,6 +169,8 @@ class Place:
         """The file system and the path on it. Nothing is cached, because other processes write there."""
         import fsspec
 
+        if self.store is not None:
+            return _objects.StoreFileSystem(self.store), self.name.removeprefix("store://").partition("/")[2]
         try:
             system, path = fsspec.core.url_to_fs(self.name, **self.options)
         except (ImportError, ValueError) as error:

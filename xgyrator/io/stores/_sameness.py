@@ -17,7 +17,9 @@ def uncached(name: str) -> str:
 
 
 def underlying(place: Place) -> Place:
-    """Where the bytes are: the last link of a chained URL."""
+    """Where the bytes are: the last link of a chained URL, or what is behind a Store."""
+    if place.store is not None:
+        return underlying(Place.of(place.address))
     return (
         Place.of(place.name.rpartition("::")[2], place.storage_options)
         if place.is_url and "::" in place.name
@@ -27,6 +29,8 @@ def underlying(place: Place) -> Place:
 
 def holds(outer: Place, inner: Place) -> bool:
     """Whether `inner` is `outer` or lies within it. One path under two schemes counts as the same."""
+    if outer.store is not None and inner.store is not None and outer.address.partition("/")[2].startswith("/unnamed"):
+        return outer.store == inner.store and f"{inner.name}/".startswith(f"{outer.name}/")
     outer, inner = underlying(outer), underlying(inner)
     if outer.is_url or inner.is_url:
         mine, theirs = (
