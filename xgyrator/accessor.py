@@ -12,7 +12,7 @@ from xgyrator.beam._demodulate import DemodulateOptions
 from xgyrator.beam._prepare import PrepareOptions
 from xgyrator.beam._retrieve import RetrieveOptions
 from xgyrator.io.stores._disk import require_new_file
-from xgyrator.io.stores._place import PathLike, Target
+from xgyrator.io.stores._place import JobTarget, PathLike
 from xgyrator.jobs._to_store import ToStoreOptions, to_store
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._request import FrftOptions, GyratorOptions, InverseOptions
@@ -63,7 +63,7 @@ class _Accessor(Generic[Labelled]):
         return resample(self._field, upsample, pad, **options)
 
     @forwards_keywords(to_store)
-    def to_store(self, target: Target, **options: Unpack[ToStoreOptions]) -> Labelled:
+    def to_store(self, target: JobTarget, **options: Unpack[ToStoreOptions]) -> Labelled:
         """The same as `xg.to_store(field, target, **options)`."""
         return to_store(self._field, target, **options)
 

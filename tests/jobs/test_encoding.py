@@ -47,7 +47,7 @@ def test_xarray_reads_the_true_values_in_the_wanted_encoding(name):
 
 @pytest.mark.parametrize("damage", [Path.unlink, lambda file: file.write_bytes(file.read_bytes()[:-9] + b"x" * 9)])
 @pytest.mark.parametrize("name", STORAGES)
-def test_damage_is_noticed_and_repaired_alone(name, damage, cli):
+def test_damage_is_noticed_and_repaired_alone(name, damage, cli, capsys):
     run(**STORAGES[name])
     first, *_, last = chunk_files("out.zarr/beam")
     damage(last)
@@ -57,6 +57,8 @@ def test_damage_is_noticed_and_repaired_alone(name, damage, cli):
     before = first.stat().st_mtime_ns
     assert beams_error(run(**STORAGES[name]), 0.7) < 1e-12
     assert first.stat().st_mtime_ns == before
+    run(progress=True, **STORAGES[name])
+    assert "already complete" in capsys.readouterr().err
     cli("verify out.zarr")
 
 

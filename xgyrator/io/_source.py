@@ -20,7 +20,7 @@ from xgyrator.io._values import Joined, Values
 from xgyrator.io.formats import _zarr
 from xgyrator.io.formats._contents import unit_attrs
 from xgyrator.io.formats._table import READERS
-from xgyrator.io.stores import _store
+from xgyrator.io.stores import _objects, _store
 from xgyrator.io.stores._failures import reading, require_readable_size
 from xgyrator.io.stores._place import PathLike, Place
 from xgyrator.io.stores._sameness import underlying
@@ -74,7 +74,7 @@ class Source:
         total, count = 0, 0
         for i, file in enumerate(map(underlying, self.files)):
             if self.files[i].store is not None and file.is_url:
-                return None
+                return _objects.snapshot_of(self.files[i].store)
             if file.is_web:
                 return None
             for entry in file.files():

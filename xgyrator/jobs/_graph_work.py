@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from xgyrator.errors import GyratorError, _catching
+from xgyrator.io.stores import _objects
 from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray, Index
 from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._ledger import Ledger
@@ -34,6 +35,8 @@ class _Done:
     name: str
     index: Index
     crc: int
+    #: On a cluster, the fork of an Icechunk session that holds it.
+    fork: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,7 @@ class _Task:
             elif self.action == "compare" and not agrees(values, self.array, block_id):
                 where = f", in {self.array.frames_of([block_id])} of {self.name}"
                 raise Changed.since(self.writer.place, "The data have changed", where)
-        return _Done(self.call, self.name, tuple(block_id), crc)
+        return _Done(self.call, self.name, tuple(block_id), crc, _objects.fork_of(self.writer.place.store))
 
 
 class GraphWork(Work):
@@ -96,13 +99,19 @@ class GraphWork(Work):
     def label(self, is_one_of_several: bool) -> str:
         return "writing"
 
+    def order(self) -> np.ndarray:
+        """A transform's values and errors come from the same tasks, so all arrays advance together."""
+        progress = np.concatenate([np.arange(table.size) / max(table.size, 1) for table in self._tables.values()])
+        left = np.flatnonzero(~self.done)
+        return left[np.argsort(progress[left], kind="stable")]
+
     def check(self, stored_sizes: Mapping[Hashable, int], trusts: bool, is_touched: bool) -> None:
         compared = []
         for name, array in self._arrays.items():
             table = self._tables[name].reshape(-1)
-            numbers = np.flatnonzero(table != UNKNOWN)
+            numbers = np.flatnonzero(array.present() if trusts else table != UNKNOWN)
             found = in_parallel(array.stored_checksum, (np.unravel_index(one, array.grid) for one in numbers), 4)
-            table[numbers[table[numbers] != found]] = UNKNOWN
+            table[numbers] = np.where(trusts | (table[numbers] == found), found, UNKNOWN)
             compared.append(some_of((table != UNKNOWN) & (name not in self._uncompared)))
         self.perform("compare", np.concatenate(compared), "comparing")
 
@@ -123,7 +132,10 @@ class GraphWork(Work):
             return
         graph, context = da.Array.__dask_optimize__(HighLevelGraph.merge(*graphs), keys), self._context
         total, seen = which.size if action == "write" else len(keys), set[tuple]()
-        with context.progress.counting(label, total, total - len(keys), "blocks") as show, _catching() as caught:
+        with (
+            context.progress.counting(label, total, int(self.done.sum()) * (action == "write"), "blocks") as show,
+            _catching() as caught,
+        ):
 
             def done(result: Any) -> None:
                 # A key that dask has merged with others passes its result on once more.
@@ -131,6 +143,7 @@ class GraphWork(Work):
                     seen.add((result.name, result.index))
                     if action == "write":
                         self._tables[result.name][result.index] = result.crc
+                        context.merge(result.fork)
                     show(1)
                     context.tick()
 

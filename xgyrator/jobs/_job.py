@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xgyrator._progress import Progress
@@ -30,6 +31,7 @@ from xgyrator.io.stores._storage import Storage
 from xgyrator.io.stores._writer import Writer
 from xgyrator.jobs import _lock, _pool, _target
 from xgyrator.jobs._band_runner import scratch_of
+from xgyrator.jobs._branch import Branch, is_repository
 from xgyrator.jobs._memory import parse_bytes
 from xgyrator.jobs._runner import Context, Work
 from xgyrator.jobs._worker import Changed
@@ -61,6 +63,7 @@ class JobRequest:
     encoding: Any = None
     zarr_format: int | None = None
     group: str | None = None
+    branch: str = "main"
 
 
 class Job(ABC):
@@ -78,10 +81,14 @@ class Job(ABC):
         self._request, self._progress = request, request.progress
         self._threads, self._memory = count_workers(request.workers), parse_bytes(request.memory)
         target = uncached(request.target) if isinstance(request.target, str) else request.target
-        self._root, self._path = (
-            _table.target_of(target, request.opening.storage_options),
-            _parents.parts_of(request.group),
-        )
+        self._path, self._branch = _parents.parts_of(request.group), None
+        if is_repository(target):
+            if request.zarr_format == 2:
+                raise GyratorError("Icechunk holds only zarr format 3. Leave zarr_format out.")
+            self._branch = Branch(target, request.branch, self._path)
+        elif request.branch != "main":
+            raise GyratorError("branch is for a target that is an Icechunk Repository. Leave it out.")
+        self._root = self._branch.root if self._branch else _table.target_of(target, request.opening.storage_options)
         self._storage, self._target = Storage(request.encoding, request.zarr_format), self._root / "/".join(self._path)
         self._is_picture = request.gives_pictures and _table.is_picture_file(self._root)
         self._is_file = (request.gives_pictures and _table.is_real_file(self._root)) or _table.is_single_file(
@@ -149,6 +156,10 @@ class Job(ABC):
 
     def _write_target(self) -> None:
         advice = " What is done is kept: the same command finishes the job."
+        if self._branch is not None:
+            with writing(self._target, advice), self._branch.working(self._request.overwrite):
+                self._write_store(self._target)
+            return
         with writing(self._target, advice), _lock.exclusive(self._target, self._progress.say) as self._require_held:
             self._write_store(self._target)
 
@@ -176,6 +187,7 @@ class Job(ABC):
                     self._save,
                     self._storage,
                     self._request.chunks,
+                    self._branch.take if self._branch else lambda _: None,
                 )
                 try:
                     self._complete(self._context, stored)
@@ -245,6 +257,7 @@ class Job(ABC):
         """Check what an earlier run has left. After a power cut, a chunk of the full size may hold anything."""
         # Without a ledger, only a disk or a finished job rules out chunks that a killed job has sent late.
         trusts = stored["format"] < 3 and (not self._store.is_url or stored["state"] == "complete")
+        trusts |= self._store.is_versioned
         is_touched = self._stamp is None or self._stamp != stored["stamp"]
         for runner, request in zip(
             self._runners, [stored["request"], *stored["request"].get("others", ())], strict=True
@@ -287,7 +300,7 @@ class Job(ABC):
         try:
             with writer.running():
                 for runner in self._runners:
-                    runner.perform("write", ~runner.done, runner.label(len(self._runners) > 1))
+                    self._perform(runner, runner.label(len(self._runners) > 1))
                     runner.remove_scratch()
         except BaseException:
             with contextlib.suppress(Exception):
@@ -296,6 +309,19 @@ class Job(ABC):
             raise
         finally:
             self._active = None
+
+    def _perform(self, runner: Work, label: str) -> None:
+        if self._branch is None or self._context is None:
+            runner.perform("write", ~runner.done, label)
+            return
+
+        def perform(numbers: np.ndarray) -> None:
+            which = np.zeros_like(runner.done)
+            which[numbers] = True
+            runner.perform("write", which, label)
+
+        pool = self._context.pool
+        self._branch.in_rounds(runner.order(), perform, 2 * max(pool.threads, 1), isinstance(pool, _pool.Cluster))
 
     def _save(self) -> None:
         self._require_held()

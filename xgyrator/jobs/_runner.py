@@ -52,6 +52,8 @@ class Context:
     storage: Storage
     #: The argument `chunks`.
     chunks: Any
+    #: Takes the fork of an Icechunk session to which a worker has written.
+    merge: Callable[[Any], None]
     report: Report = field(default_factory=Report)
 
 
@@ -112,6 +114,10 @@ class Work(ABC):
     @abstractmethod
     def perform(self, action: Action, which: np.ndarray, label: str) -> None:
         """Do something to the parts that `which` marks, and enter their checksums in the ledger."""
+
+    def order(self) -> np.ndarray:
+        """The numbers of the parts that are left, with those that belong together next to each other."""
+        return np.flatnonzero(~self.done)
 
     def remove_scratch(self) -> None:
         return
@@ -195,8 +201,8 @@ class Runner(StreamWork):
     def check(self, stored_sizes: Mapping[Hashable, int], trusts: bool, is_touched: bool) -> None:
         """Keep in the ledger only the blocks that are still right.
 
-        A store from before ledgers has none, and its whole chunks count if it `trusts` them. They are then computed
-        again if the source `is_touched`.
+        Icechunk and stores from before ledgers have none, and their whole chunks count if it `trusts` them. They are
+        then computed again if the source `is_touched`.
         """
         kept = self.present & (self.done | trusts)
         # A block that ended within its chunk has more frames now that the source has grown.
@@ -209,7 +215,7 @@ class Runner(StreamWork):
         for table in self._tables:
             table[~kept] = UNKNOWN
         compared = kept & (trusts and is_touched)
-        if not self.stream.is_identified:
+        if trusts or not self.stream.is_identified:
             compared |= some_of(kept)
         self.perform("compare", compared, "comparing")
         self.perform("verify", kept & ~compared, "checking")
@@ -219,11 +225,14 @@ class Runner(StreamWork):
             return
         context, count = self._context, int(which.sum())
         self._start(count)
-        total = self.stream.frames if action == "write" else self.blocks.count_frames(np.flatnonzero(which))
-        with context.progress.counting(label, total, total - self.blocks.count_frames(np.flatnonzero(which))) as show:
+        numbers = np.flatnonzero(~self.done if action == "write" else which)
+        left = self.blocks.count_frames(numbers)
+        total = self.stream.frames if action == "write" else left
+        with context.progress.counting(label, total, total - left) as show:
 
             def done(outcome: Outcome) -> None:
                 context.report |= outcome.report
+                context.merge(outcome.fork if action == "write" else None)
                 if outcome.rows:
                     numbers, *columns = np.array(outcome.rows).T
                     for table, column in zip(self._tables, columns, strict=True):

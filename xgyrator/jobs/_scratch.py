@@ -31,7 +31,7 @@ class Scratch:
         image = [source.labels.dims.index(dim) for dim in core]
         stack = [i for i in range(len(stored)) if i not in image]
         frames = max(1, room // math.prod(shape[i] for i in image))
-        if math.prod(stored[i] for i in stack) <= _REREADS * frames:
+        if math.prod(stored[i] for i in stack) <= _REREADS * frames or target.is_versioned:
             return None
         piece = list(stored)
         for i in reversed(image):

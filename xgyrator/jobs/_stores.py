@@ -11,7 +11,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._open import field_of, open_field
 from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source
-from xgyrator.io.stores._place import Readable, Target
+from xgyrator.io.stores._place import JobTarget, Readable
 from xgyrator.io.stores._storage import Encoding
 from xgyrator.jobs._job import Job, JobRequest
 from xgyrator.jobs._mapping import Function, Mapped
@@ -38,6 +38,7 @@ _JOB_OPTIONS = (
     "encoding",
     "zarr_format",
     "group",
+    "branch",
 )
 
 Origin = TypeAliasType("Origin", "Readable | xr.DataArray | xr.Dataset")
@@ -46,7 +47,7 @@ Prepare = Callable[[Source, bool], Stream]
 Kind = Callable[[dict[str, Any]], Prepare]
 
 
-def run_job(source: Origin, target: Target, command: str, progress: Progress, kind: Kind, **options: Any) -> Job:
+def run_job(source: Origin, target: JobTarget, command: str, progress: Progress, kind: Kind, **options: Any) -> Job:
     """Run a job. The options that are not the job's own, or for opening, go to its kind of operation."""
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
     opening, dims = take(Opening, options), options.get("dims")
@@ -117,7 +118,7 @@ class UndoOptions(InverseOptions, OpenOptions, total=False):
 @forwards_keywords(gyrator, open_field)
 def transform_store(
     source: Origin,
-    target: Target,
+    target: JobTarget,
     alpha: Angles,
     *,
     variable: str | None = None,
@@ -128,6 +129,7 @@ def transform_store(
     encoding: Encoding = None,
     zarr_format: int | None = None,
     group: str | None = None,
+    branch: str = "main",
     **options: Unpack[TransformOptions],
 ) -> Stored:
     """Transform a stored stack of any size in bounded memory, and return the result, opened lazily.
@@ -141,7 +143,7 @@ def transform_store(
     source
         Whatever `xg.open_field` reads, or a DataArray or a Dataset.
     target
-        A zarr store as a path, a URL or a Store, or a file that ends in .nc or .mat.
+        A zarr store as a path, a URL or a Store, an Icechunk Repository, or a file that ends in .nc or .mat.
     alpha
         As for `xg.gyrator`.
     variable
@@ -161,6 +163,8 @@ def transform_store(
         2 or 3. By default 3, or that of the store which holds `group`.
     group
         A group within the target. That may be the source's own store.
+    branch
+        For an Icechunk repository, the branch that gets the result.
     **options
         Those of `xg.gyrator` and `xg.open_field`.
 
@@ -189,14 +193,14 @@ def transform_store(
     """
     command = "xg.transform_store with the same arguments"
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
-    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group}
+    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group, "branch": branch}
     return run_job(source, target, command, Progress(progress), forward, alpha=alpha, **every).opened()
 
 
 @forwards_keywords(igyrator, open_field)
 def inverse_store(
     source: Origin,
-    target: Target,
+    target: JobTarget,
     *,
     variable: str | None = None,
     overwrite: bool = False,
@@ -206,13 +210,14 @@ def inverse_store(
     encoding: Encoding = None,
     zarr_format: int | None = None,
     group: str | None = None,
+    branch: str = "main",
     **options: Unpack[UndoOptions],
 ) -> Stored:
     """Undo a stored transform as a job, and return the result, opened lazily.
 
     Parameters
     ----------
-    source, target, variable, overwrite, progress, scheduler, memory, encoding, zarr_format, group
+    source, target, variable, overwrite, progress, scheduler, memory, encoding, zarr_format, group, branch
         As for `xg.transform_store`. The target may also end in .png or .tif, and then gets the real part.
     **options
         Those of `xg.igyrator`.
@@ -239,7 +244,7 @@ def inverse_store(
     True
     """
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
-    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group}
+    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group, "branch": branch}
     return run_job(
         source, target, "xg.inverse_store with the same arguments", Progress(progress), inverse, **every
     ).opened()
@@ -248,7 +253,7 @@ def inverse_store(
 @forwards_keywords(propagate, open_field)
 def propagate_store(
     source: Origin,
-    target: Target,
+    target: JobTarget,
     system: Optics,
     wavelength: Wavelengths,
     *,
@@ -260,13 +265,14 @@ def propagate_store(
     encoding: Encoding = None,
     zarr_format: int | None = None,
     group: str | None = None,
+    branch: str = "main",
     **options: Unpack[PropagateStoreOptions],
 ) -> Stored:
     """Send a stored stack through an optical system as a job, and return the result, opened lazily.
 
     Parameters
     ----------
-    source, target, variable, overwrite, progress, scheduler, memory, encoding, zarr_format, group
+    source, target, variable, overwrite, progress, scheduler, memory, encoding, zarr_format, group, branch
         As for `xg.transform_store`.
     system, wavelength
         As for `xg.propagate`.
@@ -297,7 +303,7 @@ def propagate_store(
     ('z', 'y', 'x')
     """
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
-    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group}
+    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group, "branch": branch}
     command = "xg.propagate_store with the same arguments"
     return run_job(
         source, target, command, Progress(progress), propagation, system=system, wavelength=wavelength, **every
@@ -308,7 +314,7 @@ def propagate_store(
 def map_store(
     function: Function,
     source: Origin,
-    target: Target,
+    target: JobTarget,
     *,
     variable: str | None = None,
     overwrite: bool = False,
@@ -318,6 +324,7 @@ def map_store(
     encoding: Encoding = None,
     zarr_format: int | None = None,
     group: str | None = None,
+    branch: str = "main",
     workers: int | None = None,
     dims: Dims | None = None,
     keep: Keep = None,
@@ -335,7 +342,7 @@ def map_store(
         It takes a block of whole frames, as a DataArray in memory with its coordinates. It returns a DataArray or a
         Dataset that keeps the block's stack dims, and may have any others. Those must be the same for every block.
         It is first tried on one frame, and is then called from several threads at once.
-    source, target, variable, overwrite, progress, scheduler, memory, encoding, zarr_format, group
+    source, target, variable, overwrite, progress, scheduler, memory, encoding, zarr_format, group, branch
         As for `xg.transform_store`. The function is applied to each field of a source with several.
     workers
         The number of threads. By default, all cores.
@@ -372,7 +379,7 @@ def map_store(
     array([1., 1., 1.])
     """
     every = {"variable": variable, "overwrite": overwrite, "scheduler": scheduler, "memory": memory, **options}
-    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group}
+    every |= {"encoding": encoding, "zarr_format": zarr_format, "group": group, "branch": branch}
     every |= {"function": function, "workers": workers, "dims": dims, "keep": keep, "strict": strict}
     return run_job(
         source, target, "xg.map_store with the same arguments", Progress(progress), mapping, **every

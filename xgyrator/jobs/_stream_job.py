@@ -104,6 +104,11 @@ class StreamJob(Job):
         else:
             sizes = zip(stored.dims, stored.chunks, stored.shape, strict=True)
             is_banded = any(dim in stream.core and chunk != size for dim, chunk, size in sizes)
+        if is_banded and context.store.is_versioned:
+            raise GyratorError(
+                "One frame does not fit in the memory, and Icechunk has no place for the tiles between two passes. "
+                f"Choose a zarr store, or raise the limit with {keyword('memory')}."
+            )
         if is_banded and any(map(self._storage.encodes, stream.names)):
             raise GyratorError(
                 "One frame does not fit in the memory, so it is stored in plain tiles of zarr format 3. Leave "
@@ -134,6 +139,11 @@ class StreamJob(Job):
         }
 
     def _stamp_now(self) -> str | None:
+        if self._source.place is NOWHERE and self._branch is not None:
+            from dask.base import tokenize
+
+            # Without a ledger or a stamp, every finished block would have to be computed again.
+            return self._stamp or tokenize(self._request.source)
         return self._source.stamp(self._path[0] if self._is_within else "")
 
     def _describe(self, store: Place, stored: Marker | None) -> Marker:
@@ -153,7 +163,7 @@ class StreamJob(Job):
     def _require_source_apart(self, store: Place) -> None:
         if self._source.place is NOWHERE:
             return
-        is_hidden = (store.is_url or self._source.place.is_url) and not self._is_within
+        is_hidden = (store.is_url or self._source.place.is_url) and not (self._is_within or store.is_versioned)
         if is_hidden and writes_appear_in(store, self._source.place):
             raise _target.overlapping(self._source.place, self._target)
 

@@ -17,7 +17,7 @@ from xgyrator.io.formats.conventions import _ome
 from xgyrator.io.stores import _store, _whole
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._marker import Marker
-from xgyrator.io.stores._place import Place, Target
+from xgyrator.io.stores._place import JobTarget, Place
 from xgyrator.io.stores._storage import Encoding
 from xgyrator.jobs import _target
 from xgyrator.jobs._graph_work import GraphWork
@@ -35,6 +35,7 @@ class ToStoreOptions(TypedDict, total=False):
     encoding: Encoding
     zarr_format: int | None
     group: str | None
+    branch: str
     overwrite: bool
     progress: bool | None
     scheduler: Scheduler | None
@@ -44,11 +45,12 @@ class ToStoreOptions(TypedDict, total=False):
 
 def to_store(
     data: Labelled,
-    target: Target,
+    target: JobTarget,
     *,
     encoding: Encoding = None,
     zarr_format: int | None = None,
     group: str | None = None,
+    branch: str = "main",
     overwrite: bool = False,
     progress: bool | None = None,
     scheduler: Scheduler | None = None,
@@ -66,8 +68,8 @@ def to_store(
         A DataArray, a Dataset or a DataTree, which is usually lazy. Its dask chunks become those of the store. Give
         `keep` and `strict` to the transforms within it.
     target
-        A path, a URL or a zarr Store.
-    encoding, zarr_format, group, overwrite, progress, scheduler
+        A path, a URL, a zarr Store or an Icechunk Repository.
+    encoding, zarr_format, group, branch, overwrite, progress, scheduler
         As for `xg.transform_store`.
     workers
         The number of local threads. By default, all cores.
@@ -99,7 +101,7 @@ def to_store(
     """
     if not isinstance(data, xr.DataArray | xr.Dataset | xr.DataTree):
         raise GyratorError(f"to_store writes a DataArray, a Dataset or a DataTree, and not a {type(data).__name__}.")
-    options: dict[str, Any] = {"encoding": encoding, "zarr_format": zarr_format, "group": group}
+    options: dict[str, Any] = {"encoding": encoding, "zarr_format": zarr_format, "group": group, "branch": branch}
     options |= {"overwrite": overwrite, "scheduler": scheduler, "workers": workers}
     command, opening = "xg.to_store with the same data", Opening(storage_options=storage_options)
     job = _DataJob(JobRequest(data, target, command, Progress(progress), opening, **options))

@@ -17,7 +17,7 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source, open_source
 from xgyrator.io._values import Values
-from xgyrator.io.stores import _store
+from xgyrator.io.stores import _objects, _store
 from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray, checksum
 from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._place import Place
@@ -49,6 +49,8 @@ class Outcome:
     #: The groups that it did not begin, and the seconds that it took for each of the others.
     rest: list[Any] = field(default_factory=list)
     seconds: float = 0.0
+    #: On a cluster, the fork of an Icechunk session that holds what was written.
+    fork: Any = None
     #: What ended the task early.
     error: BaseException | None = None
 
@@ -109,6 +111,7 @@ class Worker(ABC):
                 outcome = self.perform(values, task)
             if outcome.error is not None and not isinstance(outcome.error, GyratorError):
                 raise outcome.error
+        outcome.fork = _objects.fork_of(self.writer.place.store)
         return outcome
 
     def perform(self, values: Values, task: Task) -> Outcome:
@@ -185,7 +188,7 @@ class BlockWorker(Worker):
     ) -> tuple[list[int], Report]:
         """Checksums are UNKNOWN in `known` if the store is older than ledgers."""
         indices, target = self._indices(number), self.writer.place
-        found = [checksum(block), *map(ChunkedArray.stored_checksum, self.arrays, indices)]
+        found = [checksum(block), *(array.stored_checksum(at) for array, at in zip(self.arrays, indices, strict=True))]
         if known[0] not in (found[0], UNKNOWN):
             raise Changed.since(target)
         if any(crc == UNKNOWN or wanted not in (crc, UNKNOWN) for crc, wanted in zip(found, known, strict=True)):

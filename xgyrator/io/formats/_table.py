@@ -51,7 +51,11 @@ def target_of(path: Any, storage_options: Mapping[str, Any] | None) -> Place:
     """A link's own name says the format, whatever the file behind it is called."""
     place = Place.of(path, storage_options)
     if place.store is not None:
-        if place.store.read_only or not place.store.supports_deletes or type(place.store).__name__ == "IcechunkStore":
+        if place.is_versioned:
+            raise GyratorError(
+                "Pass the Icechunk Repository itself to a job such as xg.to_store, which makes its own commits."
+            )
+        if place.store.read_only or not place.store.supports_deletes:
             raise GyratorError(
                 f"Cannot write to this {type(place.store).__name__}, which must let a job write and delete files of "
                 "its own. Open it for writing, or use to_zarr."

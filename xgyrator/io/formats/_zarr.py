@@ -73,7 +73,7 @@ def _own_arrays(place: Place) -> dict[str, ChunkedArray]:
     """The arrays of a store that xgyrator finished, in which a missing chunk is an error."""
     _marker.require_finished(place)
     marker = _finished.own_marker(place)
-    return {} if marker is None else _finished.arrays(place, marker)
+    return {} if marker is None or place.is_versioned else _finished.arrays(place, marker)
 
 
 def _is_array(place: Place) -> bool:
@@ -178,6 +178,9 @@ def dataset(place: Place, prefix: str = "") -> xr.Dataset:
         ):
             data = xr.decode_cf(xr.Dataset({"values": (variable.dims, data, packing)}))["values"].data
         (found.coords if name in found.coords else found)[name] = xr.Variable(variable.dims, data, variable.attrs)
+    if place.is_versioned:
+        for one in found.data_vars.variables.values():
+            one.data = one.chunk(one.encoding.get("preferred_chunks", {})).data
     found.attrs = {key: value for key, value in found.attrs.items() if key not in (_marker.MARKER, "ome")}
     return found.drop_encoding()
 

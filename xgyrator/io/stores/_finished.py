@@ -30,7 +30,7 @@ def names_in(marker: Marker) -> list[str]:
 def own_marker(place: Place) -> Marker | None:
     """The store's marker. None if it has none, or only the one that xarray copied along with the attributes."""
     marker = _marker.read_marker(place)
-    if marker is None or marker["state"] == "creating" or _ledger.exists(place, marker):
+    if marker is None or marker["state"] == "creating" or place.is_versioned or _ledger.exists(place, marker):
         return marker
     name = marker["variable"]
     if (content := (place / name / "zarr.json").read()) is None:

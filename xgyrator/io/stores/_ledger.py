@@ -34,7 +34,7 @@ class Ledger:
     @classmethod
     def read(cls, place: Place, marker: Marker) -> "Ledger | None":
         """None if it is missing or damaged, or the marker is too old to have one."""
-        if marker["format"] < 3 or (content := _file(place, marker).read()) is None:
+        if marker["format"] < 3 or place.is_versioned or (content := _file(place, marker).read()) is None:
             return None
         try:
             stored = json.loads(content)
@@ -57,6 +57,8 @@ class Ledger:
         return self.tables[name]
 
     def write(self, place: Place, marker: Marker) -> None:
+        if place.is_versioned:
+            return
         tables = {
             name: {
                 "shape": one.shape,

@@ -48,6 +48,8 @@ def write_marker(place: Place, marker: Marker, root: dict | None = None) -> None
         _write_old_root(place, root, attrs)
         return
     root = {"zarr_format": 3, "node_type": "group", **(root or {})}
+    if place.is_versioned:
+        root.pop("consolidated_metadata", None)  # Icechunk needs none, and would let them go stale.
     root["attributes"] = root.get("attributes", {}) | attrs
     (place / "zarr.json").write(json.dumps(root, indent=2).encode())
 

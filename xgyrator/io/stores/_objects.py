@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import re
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
@@ -52,6 +53,8 @@ def require_shareable(store: Any) -> None:
     import pickle
 
     inner = innermost(store)
+    if is_versioned(store) and not inner.read_only:
+        return  # The workers get forks of its session.
     try:
         is_private = "MemoryStore" in (type(inner).__name__, type(getattr(inner, "store", None)).__name__)
         is_private = is_private or address(store).startswith("memory:") or not pickle.dumps(store)
@@ -138,3 +141,43 @@ async def _listed(listing: Callable[[str], AsyncIterator[str]], prefix: str) -> 
         return [key async for key in listing(prefix)]
     except (FileNotFoundError, NotADirectoryError):
         return []
+
+
+def is_versioned(store: Any) -> bool:
+    return store is not None and type(innermost(store)).__name__ == "IcechunkStore"
+
+
+def snapshot_of(store: Any) -> str | None:
+    """What an Icechunk store shows, if that cannot change."""
+    return innermost(store).session.snapshot_id if is_versioned(store) and innermost(store).read_only else None
+
+
+def fork_of(store: Any) -> Any:
+    """The session that holds what a cluster's worker has written to an Icechunk store."""
+    session = innermost(store).session if is_versioned(store) else None
+    return session if type(session).__name__ == "ForkSession" else None
+
+
+class VersionedFileSystem(StoreFileSystem):
+    """Icechunk holds only zarr's own keys, refuses to be asked for others, and lists only whole groups and arrays."""
+
+    def isfile(self, path: str) -> bool:
+        return bool(re.search(r"(^|/)zarr\.json$|(^|/)c(/\d+)*$", path)) and super().isfile(path)
+
+    def cat_file(self, path: str, start: int | None = None, end: int | None = None) -> bytes:
+        if not self.isfile(path):
+            raise FileNotFoundError(path)
+        return super().cat_file(path, start, end)
+
+    def find(self, path: str, detail: bool) -> dict[str, dict]:
+        if self.isfile(path) or not path or self.isfile(f"{path}/zarr.json"):
+            return super().find(path, detail)
+        array, _, leaf = path.rpartition("/")
+        found = super().find(array, detail) if leaf == "c" and self.isfile(f"{array}/zarr.json") else {}
+        return {key: info for key, info in found.items() if key.startswith(f"{path}/")}
+
+    def rm_tree(self, path: str) -> None:
+        if self.isfile(f"{path}/zarr.json"):
+            self._wait(self._store.delete_dir(path))
+        elif self.isfile(path):
+            self.rm_file(path)

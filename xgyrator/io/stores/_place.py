@@ -22,13 +22,14 @@ from xgyrator.io.stores import _disk, _objects
 from xgyrator.io.stores._secrets import redacted
 
 if TYPE_CHECKING:
+    from icechunk import Repository
     from zarr import Array, Group
     from zarr.abc.store import Store
 
 PathLike = TypeAliasType("PathLike", str | os.PathLike[str])
 
-#: A path, a URL or a zarr Store, and also a zarr Group or Array.
 Target = TypeAliasType("Target", "PathLike | Store")
+JobTarget = TypeAliasType("JobTarget", "Target | Repository")
 Readable = TypeAliasType("Readable", "PathLike | Sequence[PathLike] | Store | Group | Array")
 
 _LOCAL = re.compile(r"^(?:file|local):(?://(?:localhost(?=/))?|(?=/))", re.IGNORECASE)
@@ -102,6 +103,11 @@ class Place:
         return self.name.rpartition("::")[2].lower().startswith(("http://", "https://"))
 
     @property
+    def is_versioned(self) -> bool:
+        """Whether it lies in an Icechunk repository, whose commits take the place of locks and ledgers."""
+        return _objects.is_versioned(self.store)
+
+    @property
     def is_url(self) -> bool:
         return "://" in self.name
 
@@ -170,7 +176,8 @@ class Place:
         import fsspec
 
         if self.store is not None:
-            return _objects.StoreFileSystem(self.store), self.name.removeprefix("store://").partition("/")[2]
+            kind = _objects.VersionedFileSystem if self.is_versioned else _objects.StoreFileSystem
+            return kind(self.store), self.name.removeprefix("store://").partition("/")[2]
         try:
             system, path = fsspec.core.url_to_fs(self.name, **self.options)
         except (ImportError, ValueError) as error:
@@ -300,7 +307,10 @@ class Place:
             with contextlib.suppress(FileNotFoundError, NotADirectoryError):
                 shutil.rmtree(self.path) if self.path.is_dir() and not self.path.is_symlink() else self.path.unlink()
             return
-        system, _ = self.remote()
+        system, path = self.remote()
+        if self.is_versioned:
+            system.rm_tree(path)
+            return
 
         def delete(name: str) -> None:
             # One by one, because s3fs does not report the keys that a bulk deletion fails on.

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from urllib.parse import unquote
 
+from xgyrator.io.stores import _objects
 from xgyrator.io.stores._place import Place
 
 _CACHES = ("simplecache", "filecache", "blockcache", "cached")
@@ -30,7 +31,7 @@ def underlying(place: Place) -> Place:
 def holds(outer: Place, inner: Place) -> bool:
     """Whether `inner` is `outer` or lies within it. One path under two schemes counts as the same."""
     if outer.store is not None and inner.store is not None and outer.address.partition("/")[2].startswith("/unnamed"):
-        return outer.store == inner.store and f"{inner.name}/".startswith(f"{outer.name}/")
+        return _are_same(outer.store, inner.store) and f"{inner.name}/".startswith(f"{outer.name}/")
     outer, inner = underlying(outer), underlying(inner)
     if outer.is_url or inner.is_url:
         mine, theirs = (
@@ -42,6 +43,11 @@ def holds(outer: Place, inner: Place) -> bool:
         outer.path.exists()
         and any(above.exists() and above.samefile(outer.path) for above in (inner.path, *inner.path.parents))
     )
+
+
+def _are_same(first: object, second: object) -> bool:
+    snapshots = [_objects.snapshot_of(one) for one in (first, second)]
+    return first == second or (snapshots[0] is not None and snapshots[0] == snapshots[1])
 
 
 def overlap(a: Place, b: Place) -> bool:

@@ -230,7 +230,10 @@ class Labels:
 
     def write(self, place: Place, marker: Marker, ledger: Ledger) -> Marker:
         """Write them with the ledger, and last the marker of the unfinished store, which is returned."""
-        in_parallel(lambda key: (place / key).write(self.files[key]), self.files, 4)
+        # Icechunk takes no chunk before it has the array.
+        for is_metadata in (True, False):
+            keys = [key for key in self.files if key.endswith("zarr.json") == is_metadata]
+            in_parallel(lambda key: (place / key).write(self.files[key]), keys, 4)
         ledger.labels = {key: checksum(content) for key, content in self.files.items()}
         (first, chunks), *_ = self._chunks.items()
         marker = marker | {"format": FORMAT, "state": "unfinished", "variable": first, "variables": list(self._chunks)}
