@@ -1,8 +1,10 @@
-"""S3 servers on the loopback interface: moto, and SeaweedFS if its program `weed` is on the PATH."""
+"""Object stores on the loopback interface: moto, and SeaweedFS and Azurite if their programs are on the PATH."""
 
+import base64
 import contextlib
 import json
 import logging
+import os
 import socket
 import subprocess
 import tempfile
@@ -73,7 +75,28 @@ def _wait_for(server, port, log):
         with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
             return
         time.sleep(0.2)
-    raise RuntimeError(f"SeaweedFS did not start:\n{log.read_text()[-2000:]}")
+    raise RuntimeError(f"The server did not start:\n{log.read_text()[-2000:]}")
 
 
 SERVERS = {"moto": moto, "SeaweedFS": seaweedfs}
+
+
+@contextlib.contextmanager
+def azurite():
+    """Azure's emulator. It yields the options for adlfs."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    key = base64.b64encode(b"a key for tests").decode()
+    command = f"azurite-blob --blobHost 127.0.0.1 --blobPort {port} --inMemoryPersistence --disableTelemetry"
+    command, environment = f"{command} --skipApiVersionCheck --silent", os.environ | {"AZURITE_ACCOUNTS": f"test:{key}"}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Path(folder, "log").open("w") as log,
+        subprocess.Popen(command.split(), stdout=log, stderr=log, cwd=folder, env=environment) as server,
+    ):
+        try:
+            _wait_for(server, port, Path(log.name))
+            account = f"AccountName=test;AccountKey={key};BlobEndpoint=http://127.0.0.1:{port}/test"
+            yield {"connection_string": f"DefaultEndpointsProtocol=http;{account};"}
+        finally:
+            server.kill()
