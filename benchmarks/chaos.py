@@ -191,7 +191,7 @@ def main(kills: int, seed: int, setups: list[str]) -> bool:
     if on_hosts := bool(set(setups) & set(ON_HOSTS)):
         hosts.enter_namespace()
         dask.config.set({"distributed.scheduler.worker-ttl": "3s"})
-    multiprocessing.set_forkserver_preload(["xgyrator", "zarr", "s3fs", "distributed", "dask.array"])
+    multiprocessing.set_forkserver_preload(["xgyrator", "zarr", "s3fs", "distributed", "dask.array", "icechunk"])
     dask.config.set(
         {"distributed.worker.multiprocessing-method": "forkserver", "distributed.scheduler.allowed-failures": 9}
     )

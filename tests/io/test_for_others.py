@@ -106,3 +106,12 @@ def test_the_name_of_a_link_says_the_format(write):
     write()
     with xr.open_dataarray("scratch", engine="h5netcdf") as stored:
         np.testing.assert_allclose(stored, beams(1), atol=1e-14)
+
+
+def test_a_job_writes_exact_values_to_tiff_and_npy_has_rows_along_y():
+    xg.map_store(lambda block: block / 3, POWER, "a.tif")
+    np.testing.assert_array_equal(tifffile.imread("a.tif"), POWER / 3)
+    xg.save_field(POWER.T, "a.npy")
+    np.testing.assert_array_equal(np.load("a.npy"), POWER)
+    with pytest.raises(xg.GyratorError, match="save_field"):
+        xg.to_store(POWER, "b.tif")

@@ -111,6 +111,7 @@ def test_values_that_packing_would_spoil_are_refused(function):
         ({"encoding": {"beam": {"chunks": (3, 64, 64), "shards": (4, 64, 64)}}}, "zarr cannot use"),
         ({"encoding": {"beam": {"zlib": True}}}, "zarr cannot use"),
         ({"encoding": PACKED}, "cannot be packed"),
+        ({"encoding": {"beam": {"dtype": "foo"}}}, "not known"),
         ({"zarr_format": 4}, "2 or 3"),
         ({"group": "../up"}, "no name of a group"),
         ({"target": "out.nc", "zarr_format": 2}, "for zarr stores"),
@@ -152,7 +153,7 @@ def test_the_flags(cli):
     )
     cli("transform", "in.zarr", "out.zarr", "--alpha", "0.7rad", "--scale", 10, "--group", "a", "--encoding", encoding)
     assert zarr.open_array("out.zarr/a/beam").shards == (4, 64, 64)
-    assert beams_error(xr.open_zarr("out.zarr", group="a", consolidated=False).beam, 0.7) < 1e-12
+    assert beams_error(xr.open_zarr("out.zarr", group="a", consolidated=True).beam, 0.7) < 1e-12
     cli("inverse out.zarr/a back.zarr --zarr-format 2 --scheduler synchronous")
     assert Path("back.zarr/.zgroup").exists()
 

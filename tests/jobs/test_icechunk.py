@@ -36,7 +36,7 @@ def move(repository):
     return session.commit("Someone else's work")
 
 
-@pytest.mark.parametrize("options", [{}, {"group": "a/b", "encoding": {"beam": {"shards": (4, 64, 64)}}}])
+@pytest.mark.parametrize("options", [{}, {"group": "a/c", "encoding": {"beam": {"shards": (4, 64, 64)}}}])
 @pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
 def test_readers_see_the_old_result_or_the_whole_new_one(job, options, repository):
     where = {"group": options.get("group")}

@@ -1,6 +1,8 @@
 import os
 from pathlib import Path
 
+import dask
+import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
@@ -134,3 +136,51 @@ def test_on_a_cluster():
             xg.to_store(aliased(strict=True), "b.zarr")
         with pytest.raises(xg.GyratorError, match="cannot share"):
             xg.to_store(data, zarr.storage.MemoryStore())
+
+
+def test_corrected_attributes_are_written_without_the_values():
+    xg.to_store(pipeline().assign_attrs(units="mW"), "out.zarr")
+    SEEN.clear()
+    assert xg.to_store(pipeline().assign_attrs(units="W"), "out.zarr").units == "W"
+    assert len(SEEN) <= 6
+
+
+def test_a_change_within_the_source_store_is_told_of():
+    beams(40).chunk(t=1).to_zarr("in.zarr", consolidated=False)
+
+    def run():
+        xg.to_store(abs(xr.open_zarr("in.zarr", consolidated=False).beam), "out.zarr")
+
+    run()
+    run()
+    zarr.open_array("in.zarr/beam")[1] = 0
+    with pytest.warns(xg.GyratorWarning, match="changed files"):
+        run()
+
+
+def test_no_way_to_the_old_store_lets_it_be_destroyed(here):
+    xg.save_field(abs(beams(2)), "old.zarr")
+    xg.to_store(abs(beams(2)), "old.zarr", group="p")
+    Path("link").symlink_to("old.zarr")
+    read = dask.delayed(lambda path: xr.open_zarr(path).beam.values)("link")
+    linked, dark = beams(2).copy(data=da.from_delayed(read, (2, 64, 64), float)), xg.open_field("old.zarr")[0]
+    before, tight = snapshot(here), {"beam": {"dtype": "u1", "scale_factor": 1e-6}}
+    for call in (
+        lambda: xg.to_store(linked, "old.zarr", overwrite=True),
+        lambda: xg.map_store(lambda block: block - dark.values, beams(2), "old.zarr", overwrite=True),
+        lambda: xg.transform_store("old.zarr", "old.zarr", 1, scale=10, group="p", imag="p/beam", overwrite=True),
+        lambda: xg.to_store(abs(beams(2)), "old.zarr", encoding=tight, overwrite=True),
+        lambda: xg.to_store(beams(9), "old.zarr", encoding={"t": tight["beam"]}, overwrite=True),
+    ):
+        with pytest.raises(xg.GyratorError, match="would be destroyed|does not fit its encoding"):
+            call()
+        assert snapshot(here) == before
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_writing_a_root_again_keeps_its_groups_listed(zarr_format):
+    xg.to_store(beams(2), "out.zarr", zarr_format=zarr_format)
+    xg.to_store(2 * beams(2), "out.zarr", group="c")
+    xg.to_store(beams(2).assign_attrs(run=2), "out.zarr", zarr_format=zarr_format)
+    np.testing.assert_array_equal(xr.open_zarr("out.zarr", group="c", consolidated=True).beam, 2 * beams(2))

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+import re
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from xgyrator.errors import GyratorError
 from xgyrator.io._opening import Opening
 from xgyrator.io._source import Source
 from xgyrator.io._values import Values
-from xgyrator.io.stores import _objects
 from xgyrator.io.stores._place import Place
 from xgyrator.labelled import _fields
 
@@ -43,40 +42,43 @@ def source_of(field: xr.DataArray, opening: Opening) -> Source:
     )
 
 
-def places_read_by(data: Any, target: Place) -> Iterator[Place]:
-    """The stores and files that some data refer to, and any paths in them that could lead into the target."""
+def places_read_by(data: Any, with_paths: bool = True) -> list[Place]:
+    """The stores and files that an xarray object or a function refers to, also by any text that is a path or a URL."""
     import cloudpickle
 
-    found: list[Any] = []
+    found: dict[int, Any] = {}
+    texts: set[str] = set()
 
     class Finder(cloudpickle.Pickler):
         def persistent_id(self, value: Any) -> Any:
+            kind = type(value)
             if isinstance(value, str | os.PathLike):
-                text = os.fspath(value)
-                is_like = (
-                    isinstance(text, str) and len(text) < 4096 and target.leaf in text.replace("\\", "/").split("/")
-                )
-                found.extend([text] * (is_like and "\0" not in text))
-            elif isinstance(value, Place) or (
-                type(value).__module__.startswith("zarr.core") and hasattr(value, "store_path")
-            ):
-                found.append(value)
+                texts.add(str(os.fspath(value)))
+            elif isinstance(value, Place) or (kind.__module__.startswith("zarr.core") and hasattr(value, "store_path")):
+                found[id(value)] = value
             # Values need not be copied to be looked through, and locks cannot be.
-            elif not isinstance(value, np.ndarray | bytes) and type(value).__name__.lower().lstrip("r") != "lock":
+            elif not isinstance(value, np.ndarray | bytes) and kind.__name__.lower() not in ("lock", "rlock"):
                 return None
             return 0
 
-    nodes = data.subtree if isinstance(data, xr.DataTree) else [data]
-    for node in nodes:
-        variables = (
-            node.variables.values() if hasattr(node, "variables") else [node.variable, *node.coords.variables.values()]
-        )
-        for variable in variables:
-            try:
-                Finder(io.BytesIO()).dump(variable._data)
-            except Exception:
-                # What cannot be pickled hides the rest of its graph, so xarray's own note must do.
-                found.extend(filter(None, [variable.encoding.get("source"), node.encoding.get("source")]))
-    for one in {id(one): one for one in found}.values():
-        if isinstance(one, Place | str) or _objects.store_and_path(one):
-            yield one if isinstance(one, Place) else Place.of(one)
+    for part, source in _parts_of(data):
+        try:
+            Finder(io.BytesIO()).dump(part)
+        except Exception:
+            texts.add(source)  # What cannot be pickled hides the rest of its graph, so xarray's own note must do.
+    paths = (
+        text for text in sorted(texts) if with_paths and (re.fullmatch(r"\w+://\S+", text) or os.path.exists(text))
+    )
+    return list({(place.name, id(place.store)): place for place in map(Place.of, [*found.values(), *paths])}.values())
+
+
+def _parts_of(data: Any) -> list[tuple[Any, str]]:
+    """Each with the file that xarray has noted for it."""
+    if not isinstance(data, xr.DataArray | xr.Dataset | xr.DataTree):
+        return [(data, "")]
+    if isinstance(data, xr.DataArray):
+        pairs: list[tuple] = [(data, one) for one in (data.variable, *data.coords.variables.values())]
+    else:
+        nodes = data.subtree if isinstance(data, xr.DataTree) else [data]
+        pairs = [(node, one) for node in nodes for one in node.variables.values()]
+    return [(one._data, str(one.encoding.get("source") or node.encoding.get("source", ""))) for node, one in pairs]

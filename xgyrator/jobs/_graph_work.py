@@ -62,6 +62,8 @@ class _Task:
         with writing(self.writer.place):
             if self.action == "write":
                 crc = self.writer.put(self.array, block_id, values)
+            elif self.action == "scan":
+                self.array.contents(block_id, values)
             elif self.action == "compare" and not agrees(values, self.array, block_id):
                 where = f", in {self.array.frames_of([block_id])} of {self.name}"
                 raise Changed.since(self.writer.place, "The data have changed", where)
@@ -124,7 +126,7 @@ class GraphWork(Work):
             own, first = which[first : first + math.prod(array.grid)], first + math.prod(array.grid)
             task, data = _Task(call, action, name, array, self._writer), self._data[name]
             tasks = data.map_blocks(task, chunks=(1,) * data.ndim, meta=np.empty((0,) * data.ndim))
-            # Before a store is replaced, one block of each array shows that the data can be computed at all.
+            # Before a store is replaced, one block of each array shows that the data can be computed and encoded.
             indices = np.argwhere(own.reshape(array.grid)).tolist()[: 1 if action == "scan" else None]
             keys += [(tasks.name, *index) for index in indices]
             graphs.append(tasks.dask)

@@ -1,6 +1,7 @@
 """A run: validate, take the target, do what is missing, and mark it complete."""
 
 import contextlib
+import json
 import time
 import uuid
 from abc import ABC, abstractmethod
@@ -21,6 +22,7 @@ from xgyrator.io._opening import Opening
 from xgyrator.io._save import only_for_stores
 from xgyrator.io.formats import _table
 from xgyrator.io.stores import _finished, _ledger, _marker, _objects, _parents, _store
+from xgyrator.io.stores._attrs import plain
 from xgyrator.io.stores._failures import writing
 from xgyrator.io.stores._ledger import Ledger
 from xgyrator.io.stores._marker import Marker
@@ -29,7 +31,7 @@ from xgyrator.io.stores._sameness import uncached
 from xgyrator.io.stores._secrets import redacted
 from xgyrator.io.stores._storage import Storage
 from xgyrator.io.stores._writer import Writer
-from xgyrator.jobs import _lock, _pool, _target
+from xgyrator.jobs import _identity, _lock, _pool, _target
 from xgyrator.jobs._band_runner import scratch_of
 from xgyrator.jobs._branch import Branch, is_repository
 from xgyrator.jobs._memory import parse_bytes
@@ -134,6 +136,11 @@ class Job(ABC):
 
     def _marker(self, store: Place, stored: Marker | None = None) -> Marker:
         marker = self._describe(store, stored)
+        holders: dict[str, Any] = {
+            path + str(name): one for path, group in self._groups.items() for name, one in group.variables.items()
+        }
+        attrs = {name: plain(one.attrs) for name, one in (holders | dict(self._groups)).items()}
+        marker["attrs"] = _identity.digest(np.array(json.dumps(attrs, sort_keys=True)))
         return marker | {"stamp": self._stamp, "request": marker["request"] | self._storage.identity()}
 
     def run(self) -> None:
@@ -208,6 +215,8 @@ class Job(ABC):
         )
         marker = self._marker(store) | {"run": uuid.uuid4().hex, "command": redacted(self._request.command)}
         functions = marker["functions"]
+        if stored is not None:
+            labels.keep_groups_of(store)
         marker["functions"] = functions if stored is None else stored.get("functions")
         marker["id"] = uuid.uuid4().hex if stored is None else stored["id"]
         self._ledger, writer = (
@@ -221,7 +230,7 @@ class Job(ABC):
             marker["functions"] = functions
         if marker["functions"] not in (None, functions):
             text = (
-                f"{self._target} was begun by {self._other_function}. The blocks "
+                f"{self._target} was begun by {self._other_function}. The few blocks "
                 f"that were compared agree, so all finished ones are kept. To compute them again, pass "
                 f"{keyword(overwrite=True)}."
             )
@@ -267,6 +276,8 @@ class Job(ABC):
                 runner.remove_scratch()
         if stored["request"]["shape"] != marker["request"]["shape"]:
             self._progress.say("The source has grown. Adding its new frames.")
+        elif stored.get("attrs") not in (None, marker["attrs"]):
+            self._progress.say("The attributes have changed. Writing them again.")
         elif not labels.are_in(self._store) or _finished.changed_labels(self._store, self._ledger):
             self._progress.say("The store's coordinates or metadata are damaged or out of date. Writing them again.")
         else:

@@ -83,9 +83,16 @@ class Result:
                 f"{file} can hold one field, and this result is more or less. End the name in .zarr or .nc."
             )
 
+    @staticmethod
+    def _is_shown(field: xr.DataArray, file: Place) -> bool:
+        """Whether it is written as a picture. A TIFF takes real values as they are, unless 16 bits hold them."""
+        if field.dtype.kind == "c" or file.suffix == ".png":
+            return True
+        return bool(((field >= 0) & (field <= 65535) & (field % 1 == 0)).all())
+
     def write_file(self, store: Place, file: Place) -> None:
-        if _table.is_picture_file(file):
-            picture = as_shown(open_field(store.name), file.suffix)
+        if _table.is_picture_file(file) and self._is_shown(field := open_field(store.name), file):
+            picture = as_shown(field, file.suffix)
             save_image(picture, file, picture.dtype, overwrite=True)
             return
         with whole_file(file.path) as partial:

@@ -11,7 +11,7 @@ from xgyrator._system import format_bytes
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io._datasets import open_sources
-from xgyrator.io._held import NOWHERE
+from xgyrator.io._held import NOWHERE, places_read_by
 from xgyrator.io._source import Source
 from xgyrator.io.formats.conventions import _ome
 from xgyrator.io.stores import _finished
@@ -57,7 +57,7 @@ class StreamJob(Job):
         with reading(self._source.place):
             self._is_within = _target.is_free_group(self._source, self._root, self._path)
         if self._source.place is NOWHERE:
-            _target.require_unread(request.source, self._target)
+            _target.require_unread(places_read_by(request.source), self._target)
         elif not self._is_within:
             _target.require_apart(self._source, self._target)
         with reading(self._source.place):
@@ -161,6 +161,8 @@ class StreamJob(Job):
         return list(map(self._runner, self._streams, [context] * len(self._streams), arrays))
 
     def _require_source_apart(self, store: Place) -> None:
+        for stream in self._streams:
+            _target.require_unread(places_read_by(stream.function, with_paths=False), store)
         if self._source.place is NOWHERE:
             return
         is_hidden = (store.is_url or self._source.place.is_url) and not (self._is_within or store.is_versioned)

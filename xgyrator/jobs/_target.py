@@ -1,13 +1,11 @@
 """Whether a job may write to its target, and what it can keep of an earlier run there."""
 
 import shutil
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 from xgyrator._system import format_bytes
 from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
-from xgyrator.io._held import places_read_by
 from xgyrator.io._source import Source
 from xgyrator.io.stores import _finished, _store
 from xgyrator.io.stores._failures import reading
@@ -25,10 +23,10 @@ def require_apart(source: Source, target: Place) -> None:
             raise overlapping(part, target)
 
 
-def require_unread(data: Any, target: Place) -> None:
+def require_unread(parts: Iterable[Place], target: Place) -> None:
     """Lazy data must not come from the target. It may be a new group beside them."""
     with reading(target):
-        for part in () if _store.is_vacant(target) else places_read_by(data, target):
+        for part in () if _store.is_vacant(target) else parts:
             if holds(target, part):
                 raise overlapping(part, target)
 
@@ -38,7 +36,8 @@ def is_free_group(source: Source, root: Place, parts: list[str]) -> bool:
     group = root / "/".join(parts)
     if not parts or not (holds(source.place, root) and holds(root, source.place)):
         return False
-    if str(source.labels.name).startswith(f"{parts[0]}/") or any(holds(group, part) for part in referred_to([root])):
+    tops = (str(name).strip("/").partition("/")[0] for name in (source.labels.name, source.opening.part))
+    if parts[0] in tops or any(holds(group, part) for part in (*source.files, *referred_to([root]))):
         return False
     # A run that was killed at its very start has left a marker alone.
     return _store.is_vacant(group) or _finished.own_marker(group) is not None

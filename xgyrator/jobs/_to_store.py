@@ -1,6 +1,8 @@
 """`xg.to_store`."""
 
+import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -18,6 +20,7 @@ from xgyrator.io.stores import _store, _whole
 from xgyrator.io.stores._failures import reading
 from xgyrator.io.stores._marker import Marker
 from xgyrator.io.stores._place import JobTarget, Place
+from xgyrator.io.stores._sameness import holds, underlying
 from xgyrator.io.stores._storage import Encoding
 from xgyrator.jobs import _target
 from xgyrator.jobs._graph_work import GraphWork
@@ -110,12 +113,12 @@ def to_store(
 
 
 class _DataJob(Job):
-    _other_function = "other data, or by the same with another dask token"
+    _other_function = "other data, or by the same with another dask token or changed files"
 
     def __init__(self, request: JobRequest) -> None:
         from dask.base import tokenize
 
-        super().__init__(request)
+        super().__init__(replace(request, gives_pictures=True))
         if self._is_file:
             raise GyratorError(f"to_store writes zarr stores. Save {self._root} with xg.save_field.")
         whole = labelled_for(request.source, self._root)
@@ -124,8 +127,16 @@ class _DataJob(Job):
         self._groups = _store.groups_of(whole)
         self._variables = _whole.chunked_variables(self._groups)
         self._data = {name: self._in_blocks(name, one) for name, one in self._variables.items()}
-        self._token = tokenize(sorted((name, one.name) for name, one in self._data.items()))
+        self._parts = _held.places_read_by(request.source)
         self._require_source_apart(self._target)
+        self._token = tokenize(sorted((name, one.name) for name, one in self._data.items()), self._times())
+
+    def _times(self) -> list:
+        """Those of the local files that the data come from. xarray's token misses a change within a store."""
+        parts = (underlying(part) for part in self._parts if not holds(part, self._target))
+        with reading("the files of the data"):
+            local = (part for part in parts if not part.is_url and (part.is_file() or _store.is_store(part)))
+            return sorted(sum(zlib.crc32(ascii(entry).encode()) for entry in part.files()) for part in local)
 
     def _in_blocks(self, name: str, field: xr.DataArray) -> Any:
         if field.chunks is not None and not hasattr(field.data, "dask"):
@@ -136,7 +147,7 @@ class _DataJob(Job):
         return variable.data
 
     def _require_source_apart(self, store: Place) -> None:
-        _target.require_unread(self._request.source, store)
+        _target.require_unread(self._parts, store)
 
     def _describe(self, store: Place, stored: Marker | None) -> Marker:
         shapes = {
@@ -149,7 +160,7 @@ class _DataJob(Job):
         request = {"direction": "store", "arrays": shapes, "labels": labels, "shape": [], "dims": []}
         request["blocks"] = {name: list(one.chunksize) for name, one in self._data.items()}
         last = list(self._variables.values())[-1]
-        own = {"request": request, "stack": list(map(str, last.dims[:-2])), "functions": [self._token]}
+        own: Marker = {"request": request, "stack": list(map(str, last.dims[:-2])), "functions": [self._token]}
         return {"source": str(_held.NOWHERE), "relative_source": str(_held.NOWHERE)} | own
 
     def _work(self, context: Context, stored: Marker | None) -> Sequence[Work]:

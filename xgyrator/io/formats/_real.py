@@ -58,6 +58,7 @@ def write_tiff(field: xr.DataArray, path: Path) -> None:
 
 
 def write_npy(field: xr.DataArray, path: Path) -> None:
+    field = _as_picture(field)[0].astype(field.dtype) if _fields.named_dims(field.dims) else field
     _fill(np.lib.format.open_memmap(path, "w+", field.dtype, field.shape), field)
 
 

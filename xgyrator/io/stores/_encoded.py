@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._chunks import UNKNOWN, ChunkedArray, Contents, Index, checksum
 from xgyrator.io.stores._place import Place
@@ -57,7 +58,7 @@ class EncodedArray(ChunkedArray):
 
     def contents(self, index: Sequence[int], values: np.ndarray) -> tuple[Contents, int]:
         files: dict[str, Any] = {}
-        self._zarr(files, self._parsed)[self.region(index)] = self._packed(values)
+        self._zarr(files, self._parsed)[self.region(index)] = packed(values, self.packing, self.name)
         contents = {key: files[key].to_bytes() for key in self._keys(index)}
         return [(self.place / key, [content]) for key, content in contents.items()], _checksum(contents)
 
@@ -87,35 +88,37 @@ class EncodedArray(ChunkedArray):
         if not self.packing:
             return values, 0.0
         dtype, step = np.dtype(self.packing["dtype"]), abs(self.packing.get("scale_factor", 1))
-        rounded = self._unpacked(self._packed(values))
+        rounded = self._unpacked(packed(values, self.packing, self.name))
         largest = np.abs(rounded).max(initial=0, where=np.isfinite(rounded))
         return rounded, 1.01 * step if dtype.kind in "iu" else 2 * np.finfo(dtype).eps * largest
-
-    def _packed(self, values: np.ndarray) -> np.ndarray:
-        """xarray would let a value that does not fit wrap around, without a word."""
-        if not self.packing:
-            return values
-        dtype, fill = np.dtype(self.packing["dtype"]), self.packing.get("_FillValue")
-        numbers = (values - self.packing.get("add_offset", 0.0)) / self.packing.get("scale_factor", 1)
-        is_missing = np.isnan(numbers)
-        limits: Any = np.iinfo(dtype) if dtype.kind in "iu" else np.finfo(dtype)
-        if dtype.kind in "iu":
-            numbers = np.rint(numbers)
-            is_beyond = (numbers < limits.min) | (numbers > limits.max) | (is_missing & (fill is None))
-        else:
-            is_beyond = np.isfinite(numbers) & (np.abs(numbers) > limits.max)
-        if (is_beyond := is_beyond | (numbers == fill)).any():
-            raise GyratorError(
-                f"The value {values[is_beyond].flat[0]:.6g} of {self.name} does not fit its encoding as {dtype}. "
-                "Choose a larger scale_factor or dtype, and for NaN a _FillValue that no other value takes."
-            )
-        return (numbers if fill is None else np.where(is_missing, fill, numbers)).astype(dtype)
 
     def _unpacked(self, stored: np.ndarray) -> np.ndarray:
         attrs = {key: value for key, value in self.packing.items() if key != "dtype"}
         if attrs:
             stored = xr.decode_cf(xr.Dataset({"values": (range(stored.ndim), stored, attrs)}))["values"].values
         return stored.astype(self.dtype, copy=False)
+
+
+def packed(values: np.ndarray, packing: Mapping[str, Any], name: str) -> np.ndarray:
+    """xarray would let a value that does not fit wrap around, without a word."""
+    if not packing:
+        return values
+    dtype, fill = np.dtype(packing["dtype"]), packing.get("_FillValue")
+    numbers = (values - packing.get("add_offset", 0.0)) / packing.get("scale_factor", 1)
+    is_missing = np.isnan(numbers)
+    limits: Any = np.iinfo(dtype) if dtype.kind in "iu" else np.finfo(dtype)
+    if dtype.kind in "iu":
+        numbers = np.rint(numbers)
+        is_beyond = (numbers < limits.min) | (numbers > limits.max) | (is_missing & (fill is None))
+    else:
+        is_beyond = np.isfinite(numbers) & (np.abs(numbers) > limits.max)
+    if (is_beyond := is_beyond | (numbers == fill)).any():
+        raise GyratorError(
+            f"The value {values[is_beyond].flat[0]:.6g} of {name} does not fit its encoding as {dtype}. "
+            "Choose a larger scale_factor or dtype, and for NaN a _FillValue that no other value takes. Then "
+            f"start again, with {keyword(overwrite=True)}."
+        )
+    return (numbers if fill is None else np.where(is_missing, fill, numbers)).astype(dtype)
 
 
 def _checksum(contents: Mapping[str, bytes]) -> int:

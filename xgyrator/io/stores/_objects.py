@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 import re
 from collections.abc import AsyncIterator, Callable
 from typing import Any
@@ -162,7 +163,13 @@ class VersionedFileSystem(StoreFileSystem):
     """Icechunk holds only zarr's own keys, refuses to be asked for others, and lists only whole groups and arrays."""
 
     def isfile(self, path: str) -> bool:
-        return bool(re.search(r"(^|/)zarr\.json$|(^|/)c(/\d+)*$", path)) and super().isfile(path)
+        # A last part c is the chunk of a scalar array, the folder of any other's chunks, or a group of that name.
+        if re.search(r"(^|/)c$", path):
+            parent = f"{path[:-1]}zarr.json"
+            return (
+                super().isfile(parent) and json.loads(self.cat_file(parent)).get("shape") == [] and super().isfile(path)
+            )
+        return bool(re.search(r"(^|/)zarr\.json$|/c(/\d+)+$", path)) and super().isfile(path)
 
     def cat_file(self, path: str, start: int | None = None, end: int | None = None) -> bytes:
         if not self.isfile(path):

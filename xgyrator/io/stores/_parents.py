@@ -33,8 +33,20 @@ def format_of(root: Place, parts: list[str], wanted: int | None) -> int | None:
 def create(root: Place, parts: list[str], zarr_format: int | None) -> None:
     for depth in range(len(parts)):
         if not _store.is_store(place := root / "/".join(parts[:depth])):
-            own = {"zarr_format": 2} if zarr_format == 2 else {"zarr_format": 3, "node_type": "group", "attributes": {}}
-            (place / (".zgroup" if zarr_format == 2 else "zarr.json")).write(json.dumps(own).encode())
+            files: dict[str, dict] = {"zarr.json": {"zarr_format": 3, "node_type": "group", "attributes": {}}}
+            if zarr_format == 2:
+                files = {".zgroup": {"zarr_format": 2}}
+            # xarray looks for consolidated metadata at the root, and warns without them.
+            if zarr_format == 2 and not depth:
+                files[".zmetadata"] = {"zarr_consolidated_format": 1, "metadata": dict(files)}
+            elif not depth and not root.is_versioned:
+                files["zarr.json"]["consolidated_metadata"] = {
+                    "kind": "inline",
+                    "must_understand": False,
+                    "metadata": {},
+                }
+            for name, content in files.items():
+                (place / name).write(json.dumps(content).encode())
 
 
 def consolidate(root: Place, parts: list[str]) -> None:

@@ -80,7 +80,12 @@ class Storage:
     def packing(self, name: str, variable: xr.Variable) -> dict[str, Any]:
         own = self.of(name)
         packing = {key: plain(own[key]) for key in _PACKING if own.get(key) is not None and own[key] == own[key]}
-        dtype = np.dtype(own.get("dtype", variable.dtype))
+        try:
+            dtype = np.dtype(own.get("dtype", variable.dtype))
+        except TypeError:
+            raise GyratorError(
+                f'The dtype {own["dtype"]!r} for {name} is not known. Pass one such as "uint16".'
+            ) from None
         if (variable.dtype.kind == "c") != (dtype.kind == "c") or (
             dtype.kind in "cb" and (packing or dtype.kind == "b" != variable.dtype.kind)
         ):

@@ -12,7 +12,7 @@ from xgyrator._wording import keyword
 from xgyrator.errors import GyratorError
 from xgyrator.io.stores._attrs import for_json
 from xgyrator.io.stores._chunks import ChunkedArray, checksum, fill_value
-from xgyrator.io.stores._encoded import EncodedArray
+from xgyrator.io.stores._encoded import EncodedArray, packed
 from xgyrator.io.stores._failures import environmental_cause, is_denial
 from xgyrator.io.stores._finished import OWN_ENDING
 from xgyrator.io.stores._ledger import Ledger
@@ -149,7 +149,7 @@ class Labels:
             try:
                 for path, group in groups.items():
                     self._describe(memory, path, group)
-            except (ValueError, TypeError, KeyError, AttributeError) as error:
+            except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
                 if storage.is_plain:
                     raise
                 raise GyratorError(f"zarr cannot use this encoding. {type(error).__name__}: {error}") from error
@@ -184,6 +184,8 @@ class Labels:
                 values = one.values.astype(object) if one.dtype.kind in "UT" else one.values
                 small[name] = one.dims, values, _attrs(group, name) if name in group.data_vars else for_json(one.attrs)
                 checked = {} if storage.zarr_format == 2 else {"compressors": [ZstdCodec(), Crc32cCodec()]}
+                if one.dtype.kind in "iuf" and storage.of(key):
+                    packed(values, storage.packing(key, one), key)
                 encoding[name] = checked | storage.of(key)
             elif storage.encodes(key):
                 # xarray writes the metadata for a lazy stand-in, and none of its values.
@@ -218,6 +220,17 @@ class Labels:
                     dimension_names=[str(dim) for dim in one.dims],
                     attributes=_attrs(group, name),
                 )
+
+    def keep_groups_of(self, place: Place) -> None:
+        """Groups that were added to a store since stay in its consolidated metadata."""
+        is_old = self._storage.zarr_format == 2
+        stored = (place / (".zmetadata" if is_old else "zarr.json")).read_json() or {}
+        old, new = (
+            (one if is_old else one.get("consolidated_metadata") or {}).get("metadata", {})
+            for one in (stored, self.root)
+        )
+        own = {key.partition("/")[0] for key in new}
+        new |= {key: one for key, one in old.items() if key.partition("/")[0] not in own}
 
     def arrays(self, place: Place) -> dict[str, ChunkedArray]:
         return {
