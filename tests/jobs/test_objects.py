@@ -89,6 +89,15 @@ def test_a_dataset_is_a_source_for_every_job():
     np.testing.assert_array_equal(xg.map_store(abs, data, "abs.zarr", variable="b"), abs(data.b))
 
 
+def test_a_tree_is_a_source():
+    tree = xr.DataTree.from_dict({"near": beams(4).to_dataset(), "far": beams(3, 96).to_dataset()})
+    result = xg.transform_store(tree, "out.zarr", 0.7, scale=10)
+    assert max(beams_error(result[f"{node}/beam"], 0.7) for node in tree) < 1e-12
+    assert abs(xg.inverse_store(result, "back.zarr")["far/beam"] - beams(3, 96)).max() < 1e-12
+    with pytest.raises(xg.GyratorError, match="to_store"):
+        xg.map_store(abs, tree, "abs.zarr")
+
+
 def test_other_values_are_another_job():
     run(beams(4), "out.zarr")
     with pytest.raises(xg.GyratorError, match="source has changed"):
@@ -99,7 +108,7 @@ def test_other_values_are_another_job():
     ("source", "target", "options", "words"),
     [
         (beams(2), "out.zarr", {"pixel_size": 1}, "open already"),
-        (xr.DataTree(beams(2).to_dataset()), "out.zarr", {}, "to_store"),
+        (xr.DataTree(beams(2).to_dataset()), "out.zarr", {"memory": "1GB"}, "in place of memory"),
         ([], "out.zarr", {}, "empty"),
         (["missing.npy"], "out.zarr", {}, "no file"),
         (beams(2), MemoryStore(read_only=True), {}, "Cannot write"),

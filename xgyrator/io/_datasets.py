@@ -78,9 +78,7 @@ def _held_sources(data: Any, opening: Opening, dims: Any, variables: Any) -> tup
     if opening.variable is not None and not isinstance(data, xr.DataArray):
         data = data[next(iter(names_in(data, opening.variable)))]
     if isinstance(data, xr.DataTree):
-        raise GyratorError(
-            "This job takes one node of a tree. For all of it, use xg.to_store(xg.gyrator(tree, ...), ...)."
-        )
+        raise GyratorError("xg.map_store takes one node of a tree. For all of it, pass a lazy result to xg.to_store.")
     if variables is not None:
         names_in(data, variables)
     if isinstance(data, xr.DataArray):

@@ -29,10 +29,14 @@ class _Held(Values):
         return np.asarray(part.data.compute(scheduler="synchronous") if hasattr(part._data, "dask") else part.values)
 
 
-def source_of(field: xr.DataArray, opening: Opening) -> Source:
+def require_nothing_to_open(opening: Opening) -> None:
     given = [name for name, value in vars(opening).items() if value is not None and value is not False]
     for name in set(given) - {"variable", "storage_options"}:
         raise GyratorError(f"{name} is for opening a file, and this source is open already. Leave it out.")
+
+
+def source_of(field: xr.DataArray, opening: Opening) -> Source:
+    require_nothing_to_open(opening)
     field = _fields.as_field(field)
     labels = field.copy(deep=False, data=np.broadcast_to(np.zeros((), field.dtype), field.shape))
     labels = labels.assign_coords(field.coords.to_dataset().compute().coords).drop_encoding()

@@ -1,6 +1,7 @@
 """The public jobs: `xg.transform_store`, `xg.inverse_store`, `xg.propagate_store` and `xg.map_store`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Unpack
 
 import xarray as xr
@@ -8,16 +9,19 @@ from typing_extensions import TypeAliasType
 
 from xgyrator._progress import Progress
 from xgyrator.errors import GyratorError
+from xgyrator.io import _held
 from xgyrator.io._open import field_of, open_field
 from xgyrator.io._opening import Opening, OpenOptions
 from xgyrator.io._source import Source
+from xgyrator.io.stores import _whole
 from xgyrator.io.stores._place import JobTarget, Readable
-from xgyrator.io.stores._storage import Encoding
+from xgyrator.io.stores._storage import Encoding, Storage
 from xgyrator.jobs._job import Job, JobRequest
 from xgyrator.jobs._mapping import Function, Mapped
 from xgyrator.jobs._pool import Scheduler
 from xgyrator.jobs._stream_job import StreamJob
 from xgyrator.jobs._streams import Stream
+from xgyrator.jobs._to_store import DataJob
 from xgyrator.jobs._transforming import Transforming
 from xgyrator.labelled._keywords import forwards_keywords
 from xgyrator.labelled._operation import Operation
@@ -41,8 +45,8 @@ _JOB_OPTIONS = (
     "branch",
 )
 
-Origin = TypeAliasType("Origin", "Readable | xr.DataArray | xr.Dataset")
-Stored = TypeAliasType("Stored", xr.DataArray | xr.Dataset)
+Origin = TypeAliasType("Origin", "Readable | xr.DataArray | xr.Dataset | xr.DataTree")
+Stored = TypeAliasType("Stored", xr.DataArray | xr.Dataset | xr.DataTree)
 Prepare = Callable[[Source, bool], Stream]
 Kind = Callable[[dict[str, Any]], Prepare]
 
@@ -51,22 +55,34 @@ def run_job(source: Origin, target: JobTarget, command: str, progress: Progress,
     """Run a job. The options that are not the job's own, or for opening, go to its kind of operation."""
     own = {key: options.pop(key) for key in _JOB_OPTIONS if key in options}
     opening, dims = take(Opening, options), options.get("dims")
-    job = StreamJob(
-        JobRequest(
-            source,
-            target,
-            command,
-            progress,
-            opening,
-            dims,
-            kind in (inverse, mapping),
-            kind is inverse,
-            **own,
-        ),
-        kind(options),
+    request = JobRequest(
+        source, target, command, progress, opening, dims, kind in (inverse, mapping), kind is inverse, **own
     )
+    job: Job
+    if isinstance(source, xr.DataTree) and opening.variable is None and kind is not mapping:
+        job = DataJob(replace(request, source=_lazy_tree(request, kind, options)))
+    else:
+        job = StreamJob(request, kind(options))
     job.run()
     return job
+
+
+def _lazy_tree(request: JobRequest, kind: Kind, options: dict[str, Any]) -> xr.DataTree:
+    """The nodes of a tree may differ in everything, so its job stores the lazy result."""
+    _held.require_nothing_to_open(request.opening)
+    if request.memory is not None:
+        raise GyratorError("The memory of a job on a tree follows from its chunks. Pass chunks in place of memory.")
+
+    def lazy(node: xr.Dataset) -> xr.Dataset:
+        stacks = {name: one for name, one in node.items() if one.ndim > 2 and one.chunks is None}
+        blocks = {
+            name: dict(zip(one.dims, _whole.block_of("", one, Storage()), strict=True)) for name, one in stacks.items()
+        }
+        return node.assign({name: one.variable.chunk(blocks[name]) for name, one in stacks.items()})
+
+    tree = request.source.map_over_datasets(lazy) if request.chunks is None else request.source.chunk(request.chunks)
+    functions: dict[Any, Any] = {forward: gyrator, inverse: igyrator, propagation: propagate}
+    return functions[kind](tree, variables=request.variables, **options)
 
 
 def _transforming(prepare: Callable[[Source], Operation]) -> Prepare:
@@ -141,7 +157,7 @@ def transform_store(
     Parameters
     ----------
     source
-        Whatever `xg.open_field` reads, or a DataArray or a Dataset.
+        Whatever `xg.open_field` reads, or a DataArray, a Dataset or a DataTree.
     target
         A zarr store as a path, a URL or a Store, an Icechunk Repository, or a file that ends in .nc or .mat.
     alpha

@@ -107,12 +107,12 @@ def to_store(
     options: dict[str, Any] = {"encoding": encoding, "zarr_format": zarr_format, "group": group, "branch": branch}
     options |= {"overwrite": overwrite, "scheduler": scheduler, "workers": workers}
     command, opening = "xg.to_store with the same data", Opening(storage_options=storage_options)
-    job = _DataJob(JobRequest(data, target, command, Progress(progress), opening, **options))
+    job = DataJob(JobRequest(data, target, command, Progress(progress), opening, **options))
     job.run()
     return job.opened()
 
 
-class _DataJob(Job):
+class DataJob(Job):
     _other_function = "other data, or by the same with another dask token or changed files"
 
     def __init__(self, request: JobRequest) -> None:
