@@ -151,7 +151,7 @@ def test_a_scheduler_that_is_closed_or_none(cluster):
     for scheduler, words in (
         (closed, "closed or lost"),
         (4, "must be the address"),
-        ("threads", "must be the address"),
+        ("processes", "must be the address"),
     ):
         with pytest.raises(xg.GyratorError, match=words):
             xg.transform_store("in.zarr", "out.zarr", 1.0, scale=10, scheduler=scheduler)

@@ -109,6 +109,7 @@ def test_what_a_repository_cannot_do_is_refused(options, words, repository):
         xg.to_store(beams(2), repository.writable_session("main").store)
 
 
+@pytest.mark.slow
 def test_the_workers_of_a_cluster_write_to_it(repository):
     with (
         LocalCluster(n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster,

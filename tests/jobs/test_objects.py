@@ -121,6 +121,7 @@ def test_what_cannot_be_used_is_refused(source, target, options, words, here):
     assert not snapshot(here)
 
 
+@pytest.mark.slow
 def test_a_cluster_takes_the_stores_that_it_can_share(here):
     xg.save_field(beams(6), memory := MemoryStore())
     with (

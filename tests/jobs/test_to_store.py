@@ -124,6 +124,7 @@ def test_it_warns_once_and_strict_stops_it():
         xg.open_field("b.zarr")
 
 
+@pytest.mark.slow
 def test_on_a_cluster():
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,

@@ -78,6 +78,7 @@ def test_tasks_bear_the_name_of_the_transform(name, after):
     assert sum(name in key_split(key).split("-") for key in keys) == 2
 
 
+@pytest.mark.slow
 def test_a_cluster_shows_the_tasks_and_gives_the_true_values(here):
     field = beams(10, 512).transpose("t", ...).chunk(t=5).rename("E")
     alpha = xr.DataArray(np.linspace(0.1, 1, 10), dims="t").chunk(t=5)
