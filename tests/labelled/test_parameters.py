@@ -166,8 +166,11 @@ def test_kept_parameters_serve_when_the_record_is_lost():
 
 
 def test_an_older_record_in_place_of_the_true_one_is_doubted():
+    first = xg.gyrator(beam(), 0.2, scale=38)
+    result = mapped(first).E.drop_encoding()
+    result.attrs = first.attrs
     with pytest.warns(xg.GyratorWarning, match="Dataset.map"):
-        xg.igyrator(mapped(xg.gyrator(beam(), 0.2, scale=38)).drop_encoding())
+        xg.igyrator(result)
 
 
 @pytest.mark.parametrize("how", ["append", "region"])

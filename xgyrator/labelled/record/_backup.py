@@ -24,11 +24,16 @@ def repaired(field: xr.DataArray) -> xr.DataArray:
     if _KEY not in field.encoding:
         return field
     (before, own), found = field.encoding[_KEY], _stamps.only_record(field.attrs)
-    if found not in before or found == own:
+    if found == own or not any(found in (one, _merged(one, own)) for one in before):
         return field
     field = field.copy(deep=False)
     field.attrs, field.encoding = _stamps.without_record(field.attrs) | own, field.encoding | {_REPLACED: [found]}
     return field
+
+
+def _merged(first: dict, second: dict) -> dict:
+    """Newer releases of xarray keep the attributes of both, without those that conflict."""
+    return {key: value for key, value in (first | second).items() if first.get(key, value) == value}
 
 
 def repaired_variables(dataset: xr.Dataset) -> xr.Dataset:
