@@ -40,7 +40,7 @@ def for_png(image: xr.DataArray, dtype: Any, path: str | Place) -> np.ndarray:
     """The image as whole numbers, in the order that a PNG or a TIFF stores."""
     values = image.transpose(..., *["channel"] * ("channel" in image.dims)).values
     is_colour = values.ndim == 3 and "channel" in image.dims and values.shape[2] <= 4
-    is_tiff = (path if isinstance(path, Place) else target_of(path, None)).suffix != ".png"
+    is_tiff = target_of(path, None).suffix != ".png"
     if is_tiff and np.dtype(dtype).kind == "f" and values.dtype.kind == "f":
         return values.astype(dtype)
     if np.dtype(dtype).name not in ("uint8", "uint16") or not (values.ndim == 2 or is_colour or is_tiff):
@@ -80,7 +80,7 @@ def as_shown(field: xr.DataArray, suffix: str) -> xr.DataArray:
 
 
 def save_image(image: xr.DataArray, path: str | Place, dtype: Any, overwrite: bool) -> None:
-    place = path if isinstance(path, Place) else target_of(path, None)
+    place = target_of(path, None)
     if not is_picture_file(place):
         save_field(image, path if isinstance(path, str) else path.name, overwrite=overwrite)
         return

@@ -49,6 +49,8 @@ REAL_WRITERS = {".npy": _real.write_npy, ".png": _real.write_png, ".tif": _real.
 
 def target_of(path: Any, storage_options: Mapping[str, Any] | None) -> Place:
     """A link's own name says the format, whatever the file behind it is called."""
+    if isinstance(path, Place):
+        return path
     place = Place.of(path, storage_options)
     if place.store is not None:
         if place.is_versioned:

@@ -192,7 +192,7 @@ def former_names(stamp: _stamps.Stamp, field: xr.DataArray, rulers: Sequence[Rul
 
 
 def _match_axis(stamp: _stamps.Stamp, dim: str, ruler: Ruler) -> _AxisMatch:
-    center = stamp["center"][dim].get("value", 0.0)
+    center = stamp["center"][dim]["value"]
     if dim not in stamp["grid"]:
         return _AxisMatch(_Change.UNKNOWN, center)
     first, last, size = stamp["grid"][dim]
